@@ -1,0 +1,1 @@
+"""The lark grammars of the PRISM language."""

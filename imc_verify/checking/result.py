@@ -1,0 +1,86 @@
+"""What checking a property gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    """A scheduler and a choice of nature that together attain a query's value in every state."""
+
+    scheduler: NDArray[np.int32]
+    """For each state, the position of the chosen row among that state's choices."""
+    actions: tuple[str, ...]
+    """For each state, the action name of that choice, which may be empty."""
+    matrix: csr_array
+    """The transition matrix that results."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The answer to one property.
+
+    `value` is the answer in the initial state. Where there is no single number, it is None and
+    `ends` holds a result for the least and one for the greatest.
+    """
+
+    text: str
+    name: str | None
+    value: bool | int | float | None
+    bounds: tuple[float, float] | None
+    """Proven to contain the true value, or the whole range. None for a Boolean."""
+    values: NDArray[Any] | None
+    """The value in each state. None if that is a range: then each of `ends` has its vector."""
+    lower_bounds: NDArray[np.float64] | None = None
+    upper_bounds: NDArray[np.float64] | None = None
+    """Proven bounds in each state. None for Booleans."""
+    exact: Fraction | None = None
+    """With `exact=True`, the value as a rational, unless it is infinite."""
+    exact_values: tuple[Fraction | None, ...] | None = None
+    ends: tuple[Result, Result] | None = None
+    shortfall: str | None = None
+    """Why the bounds, though proven, are wider than asked for, or `exact` is missing."""
+    iterations: int = 0
+    """Linear solves in the component that needed most, or steps of a bounded query."""
+    seconds: float = 0.0
+    witness: Witness | None = None
+    """With `witness=True`, for an unbounded query."""
+    trace: tuple[NDArray[np.float64], ...] = ()
+    """With `method="paper"`, the vector after each linear solve."""
+    printed: tuple[tuple[NDArray[np.int32], Result], ...] = ()
+    """For each `filter(print, …)`, the states to show and the result to show in them."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def range(self) -> tuple[float, float] | None:
+        """The least and greatest value, if there is no single one."""
+        if self.ends is None:
+            return None
+        least, greatest = (end.value for end in self.ends)
+        assert least is not None and greatest is not None
+        return least, greatest
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """The paper's partition of the states for a target, as masks."""
+
+    target: NDArray[np.bool_]
+    lower_zero: NDArray[np.bool_]
+    """𝒜_T: the lower probability of reaching the target is 0. Contains `upper_zero`."""
+    upper_zero: NDArray[np.bool_]
+    """𝒲_T: the upper probability is 0."""
+
+    @property
+    def rest(self) -> NDArray[np.bool_]:
+        """The states outside the target whose lower probability is positive."""
+        return ~(self.target | self.lower_zero)

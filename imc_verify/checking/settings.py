@@ -1,0 +1,37 @@
+"""How a property is to be checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from imc_verify.errors import InputError
+
+DEFAULT_PRECISION = 1e-6
+FINEST_PRECISION = 1e-15
+DEFAULT_BUDGET = 60.0
+
+Method = Literal["components", "paper"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `imc_verify.check`, which explains them."""
+
+    precision: float = DEFAULT_PRECISION
+    exact: bool = False
+    all_states: bool = True
+    method: Method = "components"
+    witness: bool = False
+    budget: float = DEFAULT_BUDGET
+
+    def __post_init__(self) -> None:
+        if not FINEST_PRECISION <= self.precision < 1:
+            raise InputError(
+                f"the precision must be at least {FINEST_PRECISION:g} and below 1, "
+                f"not {self.precision:g}; exact arithmetic gives all digits"
+            )
+        if not self.budget >= 0:
+            raise InputError(f"the budget must be 0 seconds or more, not {self.budget:g}")
+        if self.method not in ("components", "paper"):
+            raise InputError(f'the method must be "components" or "paper", not {self.method!r}')

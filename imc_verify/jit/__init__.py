@@ -1,0 +1,14 @@
+"""Kernels: one source that runs as plain Python or as cached machine code.
+
+A kernel is a function marked `@kernel` or `@inline`, in the subset of Python that numba compiles
+without its runtime: it allocates nothing, and takes numbers, contiguous one-dimensional arrays,
+callbacks, and named tuples of those. `run` starts one. Small jobs are interpreted, on memory views
+of the arrays, so a kernel may only index, slice and take `len` of them, and must rely neither on
+integers wrapping round nor on division by zero. Called directly on lists of rationals, the same
+source computes exactly.
+"""
+
+from imc_verify.jit.launch import forced, run
+from imc_verify.jit.marks import Callback, ask, inline, kernel
+
+__all__ = ["Callback", "ask", "forced", "inline", "kernel", "run"]

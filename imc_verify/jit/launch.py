@@ -1,0 +1,74 @@
+"""Start a kernel, interpreted or compiled, whichever ends sooner."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVarTuple
+
+import numpy as np
+
+Arguments = TypeVarTuple("Arguments")
+
+# Interpreted microseconds that are worth less than loading a kernel, and than compiling one.
+_LOADING = 20_000
+_COMPILING = 1_500_000
+
+_forced: ContextVar[bool | None] = ContextVar("forced", default=None)
+_spent: dict[Callable[..., Any], float] = {}
+
+
+def run(function: Callable[[*Arguments], int | None], work: float, *arguments: *Arguments) -> int:
+    """Run a kernel and return its integer result (0 for none).
+
+    `work` estimates the microseconds that interpreting this call would take. It adds up over
+    calls, so a process that makes many small ones moves to machine code too.
+    """
+    spent = _spent[function] = _spent.get(function, 0) + work
+    compiled = _forced.get()
+    if compiled or (compiled is None and spent > _LOADING):
+        from imc_verify.jit import store
+
+        signature = _signature(arguments)
+        if (
+            compiled
+            or store.is_loaded(function, signature)
+            or work > _COMPILING
+            or spent > 5 * _COMPILING
+            or store.is_stored(function, signature)
+        ):
+            return store.load(function, signature, arguments)(arguments)
+    return int(function(*_viewed(arguments)) or 0)
+
+
+@contextmanager
+def forced(*, compiled: bool) -> Iterator[None]:
+    """Run every kernel inside the block in one way, whatever its size."""
+    token = _forced.set(compiled)
+    try:
+        yield
+    finally:
+        _forced.reset(token)
+
+
+def _viewed(value: Any) -> Any:
+    """Memory views yield Python numbers, several times faster than numpy's scalars."""
+    if isinstance(value, np.ndarray):
+        return value.data
+    if isinstance(value, tuple):
+        parts = map(_viewed, value)
+        return value._make(parts) if hasattr(value, "_make") else tuple(parts)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _signature(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        if value.ndim != 1 or not value.flags.c_contiguous:
+            raise TypeError("kernels take contiguous one-dimensional arrays")
+        return f"{value.dtype.str}[]"
+    if isinstance(value, tuple):
+        return f"{getattr(value, '_fields', '')}({','.join(map(_signature, value))})"
+    if isinstance(value, bool | np.bool_):
+        return "bool"
+    return "float" if isinstance(value, float) else "int"

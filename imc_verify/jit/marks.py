@@ -1,0 +1,30 @@
+"""The marks that make a function a kernel, and the way back from a kernel into Python."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Callback = Callable[[int, int], int]
+"""A Python function that a kernel may `ask`. It returns an integer that is not negative."""
+
+KERNELS: dict[Callable[..., Any], bool] = {}
+"""Every kernel, and whether it is inlined."""
+
+
+def kernel(function: Function) -> Function:
+    """Let `function` be compiled, as an entry or as part of another kernel."""
+    KERNELS[function] = False
+    return function
+
+
+def inline(function: Function) -> Function:
+    """Like `kernel`, for hot functions: a call that stays copies every array of its tuples."""
+    KERNELS[function] = True
+    return function
+
+
+def ask(callback: Callback, first: int, second: int) -> int:
+    """Call Python from a kernel. An exception there ends the kernel and reaches its caller."""
+    return callback(first, second)

@@ -1,0 +1,109 @@
+"""A resolved PRISM model, and resolved properties."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from imc_verify.errors import InputError, Location
+from imc_verify.language.expressions import Expression, Source, Type, Value
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A variable. A Boolean ranges over 0 and 1; a plain `int` over 32 bits."""
+
+    name: str
+    type: Type
+    low: int
+    high: int
+    initial: int
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Update:
+    """One branch of a command. A precise probability is both `lower` and `upper`."""
+
+    lower: Expression
+    upper: Expression
+    assignments: tuple[tuple[int, Expression], ...]
+    """The index of a variable, and its new value."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Command:
+    """A guarded command."""
+
+    guard: Expression
+    updates: tuple[Update, ...]
+    source: Source
+    offset: int
+
+    @property
+    def location(self) -> Location:
+        """Where the command is written."""
+        return self.source.locate(self.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Synchronisation:
+    """One way for the modules to move: every participant takes one of its enabled commands.
+
+    Renaming, hiding and `system … endsystem` are already applied. `action` may be empty.
+    """
+
+    action: str
+    participants: tuple[tuple[Command, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class RewardItem:
+    """A line of a reward structure. `action` is None for a state reward and empty for `[]`."""
+
+    action: str | None
+    guard: Expression
+    amount: Expression
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names that a model offers to properties."""
+
+    names: Mapping[str, Expression]
+    """Variables, constants and formulas."""
+    labels: tuple[str, ...]
+    rewards: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A model with every constant given a value."""
+
+    kind: Literal["dtmc", "mdp"]
+    source: Source
+    variables: tuple[Declaration, ...]
+    synchronisations: tuple[Synchronisation, ...]
+    initial: Expression | None
+    """The condition of `init … endinit`; None if the variables give the one initial state."""
+    labels: Mapping[str, Expression]
+    rewards: Mapping[str, tuple[RewardItem, ...]]
+    """Keyed as `Model.rewards` is."""
+    scope: Scope
+    given: Mapping[str, Value]
+    """The values given for undefined constants."""
+
+
+@dataclass(frozen=True, eq=False)
+class Property:
+    """One property: its resolved `expression`, or the `error` that says why there is none."""
+
+    text: str
+    name: str | None
+    location: Location
+    expression: Expression | None
+    error: InputError | None = None
+    comment: str = ""
+    """The comment lines directly above it."""
+    given: Mapping[str, Value] = field(default_factory=dict)
+    """The values given for undefined constants of its file."""

@@ -1,0 +1,1 @@
+"""The one immutable sparse model, its validation, and ways to build it from arrays."""

@@ -1,0 +1,140 @@
+"""The one model that every source is turned into."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Generic, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imc_verify.errors import Location
+from imc_verify.model.exact import Rational, decimal
+from imc_verify.model.normalise import ExactRow
+from imc_verify.model.rows import UNIT, Rows
+from imc_verify.model.valuations import Valuations
+
+Mask = NDArray[np.bool_]
+Vector = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True, eq=False)
+class Amounts:
+    """A reward for each state, or for each choice: finite, not negative, 0 only if exactly so."""
+
+    values: Vector
+    exact: Callable[[int], Rational] | None = None
+    """None if each double stands for its shortest decimal."""
+    error: float = UNIT
+    """Bounds the relative error of each double."""
+
+    def exactly(self, index: int) -> Rational:
+        """Return one reward as a rational."""
+        return self.exact(index) if self.exact else decimal(self.values[index])
+
+
+@dataclass(frozen=True, eq=False)
+class Rewards:
+    """A reward structure. A missing part is 0 everywhere."""
+
+    states: Amounts | None = None
+    choices: Amounts | None = None
+
+
+class Lazy(Mapping[str, Item], Generic[Item]):
+    """Named items, each computed when it is first asked for."""
+
+    def __init__(self, makers: Mapping[str, Callable[[], Item]]) -> None:
+        self._makers = makers
+        self._made: dict[str, Item] = {}
+
+    def __getitem__(self, name: str) -> Item:
+        if name not in self._made:
+            self._made[name] = self._makers[name]()
+        return self._made[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._makers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """An interval Markov chain or MDP. Get one from `load` or a `from_…` function.
+
+    The public attributes are `kind`, `state_count`, `choice_count`, `transition_count`,
+    `initial_states`, `labels`, `constants`, `warnings` and `state`; the others may change.
+    """
+
+    kind: Literal["dtmc", "mdp"]
+    """A chain with several choices in a state has a credal set there, with those as vertices:
+    nature picks among them."""
+    rows: Rows
+    exact_row: ExactRow
+    initial_states: Indices
+    valuations: Valuations
+    labels: Mapping[str, Mask]
+    """Always includes `init` and `deadlock`."""
+    rewards: Mapping[str, Rewards] = field(default_factory=dict)
+    """In the order of the source. An unnamed structure is `#1`, `#2`, … by its position."""
+    action_names: tuple[str, ...] = ("",)
+    actions: Indices | None = None
+    """For each choice, an index into `action_names`; None if no choice has a name."""
+    constants: Mapping[str, bool | int | float] = field(default_factory=dict)
+    """The values given for undefined constants."""
+    warnings: tuple[str, ...] = ()
+    irrational: Callable[[], tuple[str, Location | None] | None] = lambda: None
+    """Names an expression, if any so far, whose value `exact_row` or a reward only approximates."""
+    program: object = None
+    """The PRISM program that the model was built from, if any."""
+
+    def __post_init__(self) -> None:
+        for array in (*self.rows[:6], self.initial_states):
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model: {self.kind}, {self.state_count} states, {self.transition_count} transitions>"
+        )
+
+    @property
+    def state_count(self) -> int:
+        """The number of states."""
+        return len(self.rows.choice_start) - 1
+
+    @property
+    def choice_count(self) -> int:
+        """The number of rows over all states."""
+        return len(self.rows.entry_start) - 1
+
+    @property
+    def transition_count(self) -> int:
+        """The number of entries that nature can give positive probability."""
+        return len(self.rows.successor)
+
+    def state(self, index: int) -> dict[str, int | bool]:
+        """Return the values of the variables in a state."""
+        return self.valuations.of(index)
+
+    def action(self, choice: int) -> str:
+        """Return the action name of a choice, which may be empty."""
+        return "" if self.actions is None else self.action_names[self.actions[choice]]
+
+    def owners(self) -> Indices:
+        """Return the state of each choice."""
+        states = np.arange(self.state_count, dtype=np.int32)
+        return np.repeat(states, np.diff(self.rows.choice_start))
+
+    @cached_property
+    def longest_row(self) -> int:
+        """The greatest number of entries in a row."""
+        return int(np.diff(self.rows.entry_start).max())

@@ -1,0 +1,119 @@
+"""Interval rows in compressed form, and the few operations on them that everything shares.
+
+The kernels here serve doubles and rationals alike: with rationals `error`, `unit` and `tiny` are
+the integer 0, and every margin vanishes.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+from imc_verify.jit import inline, kernel
+
+Array: TypeAlias = Any
+"""What a kernel indexes: a numpy array, a view of one, or a list of exact numbers."""
+Number: TypeAlias = Any
+"""A double, or one of gmpy2's rationals or long floats."""
+
+UNIT = 2.0**-52
+"""Twice the relative error of one operation on doubles."""
+TINY = 2.0**-1040
+"""Far more than the absolute error of one operation that underflows."""
+
+
+class Rows(NamedTuple):
+    """States → choices → entries.
+
+    Every state has a choice. In a row, successors are distinct, 0 ≤ lower ≤ upper ≤ 1,
+    Σ lower ≤ 1 ≤ Σ upper, and nature can give each entry positive probability. A stored bound
+    is 0 only if the exact one is, an upper bound is 1 only if the exact one is, and in a row of k
+    entries each is within `error + k * unit` of the exact one, relatively, plus `tiny`.
+    """
+
+    choice_start: Array
+    entry_start: Array
+    successor: Array
+    lower: Array
+    upper: Array
+    denominator: Array
+    """For each choice, a common denominator of its exact bounds; 0 if no small one is known."""
+    error: Number
+    unit: Number = UNIT
+    tiny: Number = TINY
+
+
+@inline
+def row_error(rows: Rows, choice: int) -> Number:
+    """Bound the relative error of any sum of this row's bounds, with room for a few more steps."""
+    return (
+        rows.error + (2 * (rows.entry_start[choice + 1] - rows.entry_start[choice]) + 4) * rows.unit
+    )
+
+
+@inline
+def ceiling(rows: Rows, entry: int) -> Number:
+    """The upper bound for use in sums. A bound of 1 never binds; as 2 it is clear of rounding."""
+    return 2 if rows.upper[entry] >= 1 else rows.upper[entry]
+
+
+@inline
+def remainder(rows: Rows, choice: int, total: Number) -> tuple[Number, Number]:
+    """Return 1 - `total`, a sum of the row's bounds, and a bound on the error of that.
+
+    This is the one place that decides whether bounds add up to 1. The exact sum is a multiple
+    of 1/denominator, so where that is coarser than the rounding error, the rounding is undone.
+    """
+    rest = 1 - total
+    if total == 0 or rows.unit == 0:
+        return rest, 0
+    doubt = total * row_error(rows, choice) + rows.unit
+    denominator = rows.denominator[choice]
+    if denominator > 0 and doubt * denominator < 0.25:
+        rest = math.floor(rest * denominator + 0.5) / denominator
+        doubt = abs(rest) * rows.unit
+    return rest, doubt
+
+
+@inline
+def sort_by_key(order: Array, key: Array, count: int) -> None:
+    """Fill `order` with 0 … count - 1 by rising key, equal keys in their given order."""
+    if count > 24:
+        _heap_sort(order, key, count)
+        return
+    for item in range(count):
+        place = item
+        while place > 0 and key[order[place - 1]] > key[item]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = item
+
+
+@kernel
+def _heap_sort(order: Array, key: Array, count: int) -> None:
+    for item in range(count):
+        order[item] = item
+    for root in range(count // 2 - 1, -1, -1):
+        _sift_down(order, key, root, count)
+    for end in range(count - 1, 0, -1):
+        order[0], order[end] = order[end], order[0]
+        _sift_down(order, key, 0, end)
+
+
+@inline
+def _sift_down(order: Array, key: Array, root: int, end: int) -> None:
+    item = order[root]
+    while 2 * root + 1 < end:
+        child = 2 * root + 1
+        if child + 1 < end and _before(key, order[child], order[child + 1]):
+            child += 1
+        if not _before(key, item, order[child]):
+            break
+        order[root] = order[child]
+        root = child
+    order[root] = item
+
+
+@inline
+def _before(key: Array, first: int, second: int) -> Any:
+    return (key[first] < key[second]) | ((key[first] == key[second]) & (first < second))
