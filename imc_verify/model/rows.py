@@ -18,7 +18,7 @@ Number: TypeAlias = Any
 
 UNIT = 2.0**-52
 """Twice the relative error of one operation on doubles."""
-TINY = 2.0**-1040
+TINY = 2.0**-1010
 """Far more than the absolute error of one operation that underflows."""
 
 
@@ -73,6 +73,16 @@ def remainder(rows: Rows, choice: int, total: Number) -> tuple[Number, Number]:
         rest = math.floor(rest * denominator + 0.5) / denominator
         doubt = abs(rest) * rows.unit
     return rest, doubt
+
+
+@inline
+def is_delicate(rows: Rows, choice: int) -> bool:
+    """Whether rounding may hide if nature can drop an edge of this row."""
+    if rows.unit > 0 and not 0 < rows.denominator[choice] * row_error(rows, choice) < 0.1:
+        for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
+            if rows.lower[entry] == 0:
+                return True
+    return False
 
 
 @inline

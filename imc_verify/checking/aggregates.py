@@ -1,0 +1,58 @@
+"""What `filter` makes of the numbers in some states."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from gmpy2 import mpq
+
+from imc_verify.checking.numbers import Numbers, combine
+from imc_verify.model.model import Mask, Model, Vector
+
+_ONE = np.ones(1, np.bool_)
+
+
+def aggregate(operator: str, numbers: Numbers) -> Numbers:
+    """Return the `min`, `max`, `sum` or `avg`, as the number of a single state."""
+    count = len(numbers.low)
+    if numbers.exact is not None:
+        values = numbers.exact.tolist()
+        if operator in ("min", "max"):
+            return Numbers.exactly([min(values) if operator == "min" else max(values)], _ONE)
+        total = sum(values) / mpq(count if operator == "avg" else 1)
+        return Numbers.exactly([total if isinstance(total, type(mpq())) else float(total)], _ONE)
+    if operator in ("min", "max"):
+        choose = np.min if operator == "min" else np.max
+        low, high, estimate = (
+            choose(part, keepdims=True) for part in (numbers.low, numbers.high, numbers.estimate)
+        )
+        return Numbers(low, high, estimate)
+    total = Numbers.between(_sum(numbers.low, -math.inf), _sum(numbers.high, math.inf))
+    if operator == "sum":
+        return total
+    share = combine("inv", [Numbers.exactly([mpq(count)], _ONE)])
+    mean = combine("*", [total, share])
+    low, high = np.maximum(mean.low, numbers.low.min()), np.minimum(mean.high, numbers.high.max())
+    return Numbers.between(low, high, mean.estimate)
+
+
+def _sum(values: Vector, toward: float) -> Vector:
+    """`fsum` rounds correctly, so a second sum tells on which side the exact one lies."""
+    terms = values.tolist()
+    try:
+        total = math.fsum(terms)
+        if math.isfinite(total) and math.fsum([*terms, -total]) * toward > 0:
+            total = math.nextafter(total, toward)
+    except (OverflowError, ValueError):
+        total = toward
+    return np.array([total])
+
+
+def first_state(model: Model, states: Mask) -> int:
+    """Return the first state in PRISM's order: by variable values, or by number in a file."""
+    candidates = np.flatnonzero(states)
+    for field in model.valuations.fields if model.program else ():
+        values = model.valuations.column(field)[candidates]
+        candidates = candidates[values == values.min()]
+    return int(candidates[0])

@@ -1,0 +1,67 @@
+"""What a result holds only on request: a witness, and the textbook iteration."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from imc_verify import progress
+from imc_verify.checking.result import Result, Witness
+from imc_verify.errors import UnsupportedError
+from imc_verify.language.expressions import Expression
+from imc_verify.model.game import Objective
+from imc_verify.solve.matrices import extreme_matrix, matrix_of, starting_matrix
+from imc_verify.solve.solution import Solution
+from imc_verify.solve.textbook import iterates
+
+
+def with_witness(result: Result, solution: Solution | None) -> Result:
+    """Add the strategies that attain an unbounded query."""
+    if solution is None:
+        note = "no witness: only an unbounded P or R operator that stands alone has one"
+        return replace(result, notes=(*result.notes, note))
+    model, play = solution.problem.model, solution.witness()
+    actions = tuple(map(model.action, play.choice.tolist()))
+    scheduler = play.choice - model.rows.choice_start[:-1]
+    witness = Witness(scheduler, actions, matrix_of(model, play.choice, play.mass))
+    return replace(result, witness=witness)
+
+
+def with_textbook_iteration(
+    result: Result, node: Expression, solution: Solution | None, precision: float
+) -> Result:
+    """Add the iterates of the paper's loop. They prove nothing, so the bounds judge them."""
+    problem = solution.problem if solution else None
+    if (
+        solution is None
+        or problem is None
+        or problem.objective is not Objective.REACH
+        or problem.scheduler_maximises != problem.nature_maximises
+        or result.lower_bounds is None
+        or result.upper_bounds is None
+    ):
+        raise UnsupportedError(
+            "the paper's method answers Pmin=? and Pmax=? over unbounded F and U; "
+            "use the default method for this property",
+            node.location,
+        )
+    decided, trace = solution.decided, []
+    for values, _ in iterates(
+        starting_matrix(problem, decided),
+        partial(extreme_matrix, problem),
+        problem.goal,
+        ~decided.open & (decided.values == 0),
+        maximise=problem.nature_maximises,
+    ):
+        trace.append(values)
+        progress.report(f"textbook iteration {len(trace)}")
+    nearest = np.clip(trace[-1], result.lower_bounds, result.upper_bounds)
+    notes = result.notes
+    if not np.allclose(trace[-1], nearest, rtol=precision, atol=1e-290):
+        notes += (
+            "in doubles the textbook iteration ends outside the proven bounds; "
+            "the answer shown is the proven one",
+        )
+    return replace(result, trace=tuple(trace), iterations=len(trace), notes=notes)

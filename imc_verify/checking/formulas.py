@@ -1,0 +1,268 @@
+"""Evaluate state formulas: operators and filters over queries, in the states that need them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from gmpy2 import mpq
+
+from imc_verify.checking.aggregates import aggregate, first_state
+from imc_verify.checking.functions import RELATIONS, apply_at_corners, apply_exactly
+from imc_verify.checking.numbers import ARITHMETIC, Numbers, combine, compare
+from imc_verify.checking.queries import EXACT, SIGNS, Directions, Queries, Request
+from imc_verify.errors import InputError, Location, NotProvenError
+from imc_verify.explore import evaluate_condition, evaluate_number
+from imc_verify.language.evaluate import evaluate
+from imc_verify.language.expressions import (
+    Constant,
+    Expression,
+    Filter,
+    Label,
+    Operation,
+    Path,
+    Query,
+    Type,
+    Variable,
+)
+from imc_verify.model.model import Mask
+from imc_verify.solve.budget import Budget, OverBudgetError
+
+PRINTS = ("print", "printall")
+_FINE = 1e-13
+
+
+class Formulas:
+    """The evaluation of one property. What it returns holds only in the states that were needed."""
+
+    def __init__(self, queries: Queries, precision: float, budget: Budget) -> None:
+        self._queries, self._model = queries, queries.model
+        self._precision, self.budget = precision, budget
+        self._everywhere = np.ones(self._model.state_count, np.bool_)
+        self._plain: dict[Expression, bool] = {}
+        self._known: dict[Expression, Mask] = {}
+        self.irrational: Location | None = None
+        """Where a value had to be rounded, if any."""
+        self.prints: dict[Filter, Mask] = {}
+
+    def precisions(self) -> Iterator[float]:
+        """The precisions to try in turn, when bounds leave a question open."""
+        yield self._precision
+        if self._precision > _FINE:
+            yield _FINE
+        yield EXACT
+
+    def condition(self, node: Expression, needed: Mask | None = None) -> Mask:
+        """Return where a Boolean formula holds. Raises NotProvenError if that stays open."""
+        if node in self._known:
+            return self._known[node]
+        if needed is None or needed.all():
+            self._known[node] = self._condition(node, self._everywhere)
+            return self._known[node]
+        return self._condition(node, needed) if needed.any() else needed
+
+    def numbers(
+        self, node: Expression, needed: Mask, precision: float, side: bool | None = None
+    ) -> Numbers:
+        """Return a numeric formula. `side` is nature's direction for a `P=?` that has none."""
+        if not needed.any():
+            return Numbers.exactly([], needed)
+        if self._is_plain(node):
+            return self._plain_numbers(node, needed, precision)
+        if isinstance(node, Query):
+            return self._query(node, self.directions(node, side), needed, precision)
+        if isinstance(node, Filter):
+            return self._numeric_filter(node, needed, precision, side)
+        assert isinstance(node, Operation)
+        if node.operator == "?":
+            parts = [
+                (at, self.numbers(part, at, precision)) for at, part in self._cases(node, needed)
+            ]
+            return reduce(lambda whole, part: whole.replaced(*part), parts, parts[0][1])
+        operands = [self.numbers(operand, needed, precision) for operand in node.operands]
+        if precision == EXACT:
+            columns = zip(*(_exact(operand[needed]) for operand in operands), strict=True)
+            return Numbers.exactly(
+                [apply_exactly(node, row, self._notice) for row in columns], needed
+            )
+        if node.operator in ARITHMETIC:
+            return combine(node.operator, operands)
+        return apply_at_corners(node, operands, needed)
+
+    def directions(self, query: Query, side: bool | None = None) -> Directions:
+        """Return who maximises. A threshold must hold for everyone, so they all work against it."""
+        if query.directions:
+            return query.directions[0] == "max", query.directions[-1] == "max"
+        if query.relation is not None:
+            side = query.relation in ("<", "<=")
+        elif self._model.kind == "mdp" or (side is None and self.is_uncertain):
+            letter = "P" if isinstance(query.path, Path) else "R"
+            reason = (
+                "on an MDP" if self._model.kind == "mdp" else "is a range here, so as an operand it"
+            )
+            raise InputError(
+                f"{letter}=? {reason} needs a direction: write {letter}min=? or {letter}max=?",
+                query.location,
+            )
+        return bool(side), bool(side)
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether the model leaves anything to choose."""
+        return not self._queries.is_precise or self._model.choice_count > self._model.state_count
+
+    def filter_states(self, node: Filter) -> Mask:
+        """Return the states that a filter ranges over."""
+        states = self._everywhere if node.states is None else self.condition(node.states)
+        count = int(states.sum())
+        if node.operator in PRINTS:
+            self.prints[node] = states
+        elif count == 0:
+            raise InputError("no state satisfies the filter's condition", node.location)
+        elif node.operator == "state" and count > 1:
+            raise InputError(f"filter(state, …) needs one state, but {count} match", node.location)
+        elif node.operator == "first":
+            return np.arange(len(states)) == first_state(self._model, states)
+        return states
+
+    def _is_plain(self, node: Expression) -> bool:
+        """Whether the formula reads only variables."""
+        if not isinstance(node, Operation):
+            return isinstance(node, Constant | Variable)
+        if node not in self._plain:
+            self._plain[node] = all(map(self._is_plain, node.operands))
+        return self._plain[node]
+
+    def _notice(self, location: Location) -> None:
+        self.irrational = self.irrational or location
+
+    def _plain_numbers(self, node: Expression, needed: Mask, precision: float) -> Numbers:
+        if isinstance(node, Constant):
+            value = mpq(evaluate(node, (), self._notice))
+            number = Numbers.exactly([value], self._everywhere[:1])
+            return (number if precision == EXACT else replace(number, exact=None)).everywhere(
+                len(needed)
+            )
+        low, high = evaluate_number(self._model, node, needed)
+        if precision != EXACT:
+            return Numbers.between(np.where(needed, low, -np.inf), np.where(needed, high, np.inf))
+        states = (self._model.state(state).values() for state in np.flatnonzero(needed).tolist())
+        values = [mpq(evaluate(node, list(map(int, state)), self._notice)) for state in states]
+        return Numbers.exactly(values, needed)
+
+    def _query(
+        self, node: Query, directions: Directions, needed: Mask, precision: float
+    ) -> Numbers:
+        path, request = node.path, Request(precision, needed, self.budget)
+        if isinstance(path, Path):
+            left = self._everywhere if path.left is None else self.condition(path.left)
+            return self._queries.probability(
+                path, left, self.condition(path.right), directions, request
+            )
+        target = None if path.target is None else self.condition(path.target)
+        return self._queries.reward(path, target, directions, request)
+
+    def _cases(self, node: Operation, needed: Mask) -> Iterator[tuple[Mask, Expression]]:
+        """Yield each value of a conditional with the states that take it."""
+        for test, value in zip(node.operands[::2], node.operands[1::2], strict=False):
+            holds = self.condition(test, needed)
+            yield needed & holds, value
+            needed = needed & ~holds
+        yield needed, node.operands[-1]
+
+    def _numeric_filter(
+        self, node: Filter, needed: Mask, precision: float, side: bool | None
+    ) -> Numbers:
+        states = self.filter_states(node)
+        if node.operator in PRINTS:
+            return self.numbers(node.operand, needed, precision, side)
+        if node.operator == "range":
+            raise InputError("filter(range, …) is no number, so it must stand alone", node.location)
+        if node.operator == "count":
+            count = int((self.condition(node.operand, states) & states).sum())
+            return Numbers.exactly([mpq(count)], self._everywhere[:1]).everywhere(len(needed))
+        numbers = self.numbers(node.operand, states, precision, side)[states]
+        if precision != EXACT:
+            numbers = replace(numbers, exact=None)
+        if node.operator not in ("state", "first"):
+            numbers = aggregate(node.operator, numbers)
+        return numbers.everywhere(len(needed))
+
+    def _condition(self, node: Expression, needed: Mask) -> Mask:
+        if isinstance(node, Constant):
+            return self._everywhere & bool(node.value)
+        if self._is_plain(node):
+            return evaluate_condition(self._model, node, needed)
+        if isinstance(node, Label):
+            return self._model.labels[node.name]
+        if isinstance(node, Query):
+            assert node.relation is not None and node.threshold is not None
+            return self._decide(node, node.relation, node, node.threshold, needed)
+        if isinstance(node, Filter):
+            return self._boolean_filter(node, needed)
+        assert isinstance(node, Operation)
+        if node.operands[0].type is not Type.BOOL:
+            return self._decide(node, node.operator, node.operands[0], node.operands[1], needed)
+        return self._connective(node, needed)
+
+    def _connective(self, node: Operation, needed: Mask) -> Mask:
+        if node.operator == "?":
+            parts = (at & self.condition(part, at) for at, part in self._cases(node, needed))
+            return reduce(np.logical_or, parts)
+        holds = self.condition(node.operands[0], needed)
+        if node.operator in ("!", "=>"):
+            holds = ~holds
+        for operand in node.operands[1:]:
+            if node.operator == "&":
+                holds = holds & self.condition(operand, needed & holds)
+            elif node.operator in ("|", "=>"):
+                holds = holds | self.condition(operand, needed & ~holds)
+            else:
+                holds = RELATIONS[node.operator](holds, self.condition(operand, needed))
+        return holds
+
+    def _boolean_filter(self, node: Filter, needed: Mask) -> Mask:
+        states = self.filter_states(node)
+        if node.operator in PRINTS:
+            return self.condition(node.operand, needed)
+        if node.operator in ("argmin", "argmax"):
+            best = replace(node, type=node.operand.type, operator=node.operator[3:])
+            return states & self._decide(node, "=", node.operand, best, needed & states)
+        holds = self.condition(node.operand, states)[states]
+        return self._everywhere & (holds.any() if node.operator == "exists" else holds.all())
+
+    def _decide(
+        self, node: Expression, relation: str, left: Expression, right: Expression, needed: Mask
+    ) -> Mask:
+        """Decide a comparison by the graph, then by bounds, and exactly where those leave it open."""
+        holds, still_open = ~self._everywhere, needed
+        is_threshold = left is node and isinstance(right, Constant)
+        qualitative = isinstance(node, Query) and isinstance(node.path, Path) and is_threshold
+        qualitative = qualitative and isinstance(right, Constant) and right.value in (0, 1)
+        for precision in [SIGNS] * qualitative + list(self.precisions()):
+            if not still_open.any():
+                break
+            try:
+                sides = [self.numbers(side, still_open, precision) for side in (left, right)]
+            except OverBudgetError:
+                state = self._model.valuations.describe(int(np.argmax(still_open)))
+                raise NotProvenError(
+                    f"in state {state} the bounds are too close to decide `{relation}`, and exact "
+                    f"arithmetic needs more than the budget of {self.budget.seconds:g} s",
+                    node.location,
+                ) from None
+            if precision == EXACT:
+                first, second = (_exact(side[still_open]) for side in sides)
+                holds[still_open] = list(map(RELATIONS[relation], first, second))
+            else:
+                surely, surely_not = compare(relation, *sides)
+                holds |= surely & still_open
+                still_open = still_open & ~(surely | surely_not)
+        return holds
+
+
+def _exact(numbers: Numbers) -> list[object]:
+    assert numbers.exact is not None
+    return list(numbers.exact)

@@ -1,0 +1,76 @@
+"""Operators applied state by state: exactly, or at the corners of the operands' bounds."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import operator as operators
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from gmpy2 import mpq
+
+from imc_verify.checking.numbers import Numbers
+from imc_verify.errors import InputError, Location
+from imc_verify.language.evaluate import apply
+from imc_verify.language.expressions import Operation, Type
+from imc_verify.model.exact import Rational, round_down, round_up
+from imc_verify.model.model import Mask
+
+RELATIONS = {
+    "<": operators.lt,
+    "<=": operators.le,
+    ">": operators.gt,
+    ">=": operators.ge,
+    "=": operators.eq,
+    "!=": operators.ne,
+}
+
+
+def apply_exactly(
+    node: Operation, operands: Sequence[Rational], notice: Callable[[Location], None]
+) -> Rational:
+    """Apply an operator to exact numbers, of which expected rewards may be infinite."""
+    if not any(isinstance(operand, float) for operand in operands):
+        typed = zip(node.operands, operands, strict=True)
+        values = [int(value) if part.type is Type.INT else mpq(value) for part, value in typed]
+        return mpq(apply(node.operator, values, node, notice))
+    if node.operator in ("min", "max"):
+        return min(operands) if node.operator == "min" else max(operands)
+    if node.operator == "inv":
+        return mpq(0)
+    signs = [x if isinstance(x, float) else (x > 0) - (x < 0) for x in operands]
+    result = {"+": sum(signs), "*": math.prod(signs), "neg": -signs[0]}.get(node.operator, math.nan)
+    if math.isnan(result):
+        raise InputError(f"`{node.operator}` is undefined on this infinite value", node.location)
+    return result
+
+
+def apply_at_corners(node: Operation, operands: Sequence[Numbers], needed: Mask) -> Numbers:
+    """Enclose `floor`, `ceil`, `round`, `pow`, `log` or `mod` where it is monotone."""
+    low, high = np.full(len(needed), -math.inf), np.full(len(needed), math.inf)
+    for state in np.flatnonzero(needed):
+        ends = [{float(part.low[state]), float(part.high[state])} for part in operands]
+        if _is_monotone(node.operator, ends):
+            rounded: list[Location] = []
+            try:
+                corners = [
+                    apply_exactly(node, list(map(mpq, corner)), rounded.append)
+                    for corner in itertools.product(*ends)
+                ]
+            except InputError:
+                continue  # Exact operands will show whether the fault is real.
+            margin = max(map(abs, corners)) / 2**200 if rounded else 0
+            low[state] = round_down(min(corners) - margin)
+            high[state] = round_up(max(corners) + margin)
+    return Numbers.between(low, high)
+
+
+def _is_monotone(operator: str, ends: Sequence[set[float]]) -> bool:
+    if not all(math.isfinite(end) for part in ends for end in part):
+        return False
+    if len(ends) == 1 or all(len(part) == 1 for part in ends):
+        return True
+    if operator == "log":
+        return min(ends[0]) > 0 and min(ends[1]) > 0 and not min(ends[1]) <= 1 <= max(ends[1])
+    return operator == "pow" and min(ends[0]) > 0

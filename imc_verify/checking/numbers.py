@@ -1,0 +1,152 @@
+"""A number for each state, known within proven bounds or exactly, and arithmetic on such."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imc_verify.model.exact import Rational, nearest, round_down, round_up
+from imc_verify.model.model import Mask, Vector
+
+Rationals = NDArray[np.object_]
+"""Exact numbers; infinite ones are floats."""
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """Bounds and an estimate within them. A state that nobody asked about may have (-∞, ∞)."""
+
+    low: Vector
+    high: Vector
+    estimate: Vector
+    exact: Rationals | None = None
+
+    @classmethod
+    def between(cls, low: Vector, high: Vector, estimate: Vector | None = None) -> Numbers:
+        """Enclose; without an estimate, take the middle."""
+        with np.errstate(invalid="ignore"):
+            if estimate is None:
+                estimate = np.where(np.isfinite(high), low + (high - low) / 2, low)
+            return cls(low, high, np.fmin(np.fmax(estimate, low), high) + 0.0)
+
+    @classmethod
+    def exactly(cls, values: Sequence[Rational] | Rationals, where: Mask) -> Numbers:
+        """Place exact values, one for each state in `where`."""
+        exact = np.full(len(where), None, object)
+        exact[where] = values
+        low, high, estimate = (
+            np.full(len(where), fill) for fill in (-math.inf, math.inf, math.nan)
+        )
+        low[where], high[where] = list(map(round_down, values)), list(map(round_up, values))
+        estimate[where] = np.clip(list(map(nearest, values)), -_LARGEST, _LARGEST)
+        estimate[low == high] = low[low == high]
+        return cls(low, high, estimate, exact)
+
+    def __getitem__(self, states: Any) -> Numbers:
+        exact = None if self.exact is None else self.exact[states]
+        return Numbers(self.low[states], self.high[states], self.estimate[states], exact)
+
+    def everywhere(self, count: int) -> Numbers:
+        """Give the value of the one state to `count` states."""
+        return self[np.zeros(count, np.intp)]
+
+    def replaced(self, where: Mask, other: Numbers) -> Numbers:
+        """Take the values of `other` in the states of `where`."""
+        exact = None
+        if self.exact is not None and other.exact is not None:
+            exact = np.where(where, other.exact, self.exact)
+        pairs = ((other.low, self.low), (other.high, self.high), (other.estimate, self.estimate))
+        low, high, estimate = (np.where(where, new, old) for new, old in pairs)
+        return Numbers(low, high, estimate, exact)
+
+
+_LARGEST = np.finfo(np.float64).max
+
+
+def compare(relation: str, left: Numbers, right: Numbers) -> tuple[Mask, Mask]:
+    """Return where the relation surely holds, and where it surely does not."""
+    if relation in (">", ">="):
+        return compare(relation.replace(">", "<"), right, left)
+    if relation == "!=":
+        return compare("=", left, right)[::-1]
+    if relation == "<=":
+        return compare("<", right, left)[::-1]
+    if relation == "<":
+        return left.high < right.low, left.low >= right.high
+    equal = (left.high <= right.low) & (right.high <= left.low)
+    return equal, (left.high < right.low) | (right.high < left.low)
+
+
+def combine(operator: str, operands: Sequence[Numbers]) -> Numbers:
+    """Apply `neg`, `inv`, `+`, `*`, `min` or `max`, rounding outward."""
+    result = operands[0]
+    with np.errstate(all="ignore"):
+        if operator == "neg":
+            return Numbers(0.0 - result.high, 0.0 - result.low, 0.0 - result.estimate)
+        if operator == "inv":
+            return _inverse(result)
+        for operand in operands[1:]:
+            result = _BINARY[operator](result, operand)
+    return result
+
+
+def _enclose(low: Vector, high: Vector, estimate: Vector) -> Numbers:
+    """An undefined end, as of ∞ − ∞, leaves nothing known."""
+    unknown = np.isnan(low) | np.isnan(high)
+    low, high = np.where(unknown, -math.inf, low), np.where(unknown, math.inf, high)
+    return Numbers.between(low + 0.0, high + 0.0, estimate)
+
+
+def _rounded_sum(left: Vector, right: Vector, toward: float) -> Vector:
+    """Knuth's two-sum tells whether the sum is exact, so that 1 − 1 stays 0."""
+    total = left + right
+    part = total - left
+    is_exact = ((left - (total - part)) + (right - part) == 0) | np.isinf(left) | np.isinf(right)
+    return np.where(is_exact, total, np.nextafter(total, toward))
+
+
+def _add(left: Numbers, right: Numbers) -> Numbers:
+    low = _rounded_sum(left.low, right.low, -math.inf)
+    high = _rounded_sum(left.high, right.high, math.inf)
+    return _enclose(low, high, left.estimate + right.estimate)
+
+
+def _rounded_product(left: Vector, right: Vector, toward: float) -> Vector:
+    product = left * right
+    whole = (left % 1 == 0) & (right % 1 == 0) & (abs(product) < 2**53)
+    is_exact = whole | np.isin(abs(left), _NEUTRAL) | np.isin(abs(right), _NEUTRAL)
+    return np.where(is_exact, product, np.nextafter(product, toward))
+
+
+def _multiply(left: Numbers, right: Numbers) -> Numbers:
+    corners = [(a, b) for a in (left.low, left.high) for b in (right.low, right.high)]
+    low = np.min([_rounded_product(a, b, -math.inf) for a, b in corners], axis=0)
+    high = np.max([_rounded_product(a, b, math.inf) for a, b in corners], axis=0)
+    return _enclose(low, high, left.estimate * right.estimate)
+
+
+def _inverse(number: Numbers) -> Numbers:
+    def rounded(end: Vector, toward: float) -> Vector:
+        inverse = np.where(np.isin(abs(end), _NEUTRAL), 1 / end, np.nextafter(1 / end, toward))
+        return np.where((number.low > 0) | (number.high < 0), inverse, math.nan)
+
+    low, high = rounded(number.high, -math.inf), rounded(number.low, math.inf)
+    return _enclose(low, high, 1 / number.estimate)
+
+
+def _endwise(choose: Any) -> Any:
+    return lambda left, right: Numbers(
+        choose(left.low, right.low),
+        choose(left.high, right.high),
+        choose(left.estimate, right.estimate),
+    )
+
+
+_NEUTRAL = (0.0, 1.0, math.inf)
+_BINARY = {"+": _add, "*": _multiply, "min": _endwise(np.minimum), "max": _endwise(np.maximum)}
+ARITHMETIC = frozenset({"neg", "inv", *_BINARY})

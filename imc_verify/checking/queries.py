@@ -1,0 +1,239 @@
+"""The numbers of `P` and `R` operators, once their operands are known as sets of states."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from gmpy2 import mpq
+
+from imc_verify.checking.numbers import Numbers
+from imc_verify.errors import InputError
+from imc_verify.language.expressions import Path, RewardPath
+from imc_verify.model.game import LARGEST, Objective, Problem
+from imc_verify.model.graph import Predecessors, predecessors_of
+from imc_verify.model.model import Amounts, Mask, Model, Vector
+from imc_verify.model.rows import TINY, UNIT
+from imc_verify.solve.budget import Budget
+from imc_verify.solve.horizon import bound_after, exactly_after
+from imc_verify.solve.solution import Solution, within
+
+Directions = tuple[bool, bool]
+"""Whether the scheduler maximises, and whether nature does."""
+
+EXACT, SIGNS = 0.0, math.inf
+"""Precisions with a meaning of their own: rationals, and only telling 0 and 1 from the rest."""
+_KEPT_STATES = 10_000_000
+_LONG_HORIZON = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """How well some numbers are needed, and where."""
+
+    precision: float
+    needed: Mask
+    budget: Budget
+
+
+class Queries:
+    """Answers queries on one model, which share its reversed graph and recent solutions."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.iterations = 0
+        self.last_solution: Solution | None = None
+        """Of the latest query, if that was unbounded."""
+        self._solutions: dict[object, Solution] = {}
+        self._rewards: dict[str, Amounts] = {}
+        self._everywhere = np.ones(model.state_count, np.bool_)
+
+    def probability(
+        self, path: Path, left: Mask, right: Mask, directions: Directions, request: Request
+    ) -> Numbers:
+        """Return the probability of a path formula whose operands hold in `left` and `right`.
+
+        `W` and `R` are negated untils. Their payoffs are flipped instead of the result, since
+        1 − p would lose a small value.
+        """
+        self.last_solution = None
+        if path.operator == "X":
+            problem = self._problem(Objective.REACH, directions)
+            return self._after(
+                problem, self._indicator(right, request), self._everywhere, 1, request
+            )
+        if path.operator != "U":
+            left, right = (
+                (~left, ~right) if path.operator == "R" else (left & ~right, ~left & ~right)
+            )
+        objective = Objective.REACH if path.operator == "U" else Objective.AVOID
+        problem = self._problem(objective, directions, right, ~left & ~right)
+        failure = self._indicator(self._everywhere & (objective is Objective.AVOID), request)
+        if path.last is not None and path.last < path.first:
+            return failure
+        later = replace(request, needed=self._everywhere) if path.first else request
+        if path.last is None:
+            numbers = self._unbounded(problem, later)
+        else:
+            numbers = self._within(problem, path.last - path.first, later)
+        if path.first == 0:
+            return numbers
+        self.last_solution = None
+        numbers = self._after(problem, numbers, left, 1, request).replaced(~left, failure)
+        return self._after(problem, numbers, left, path.first - 1, request)
+
+    def reward(
+        self, path: RewardPath, target: Mask | None, directions: Directions, request: Request
+    ) -> Numbers:
+        """Return an expected reward."""
+        self.last_solution = None
+        if path.operator == "I":
+            problem = self._problem(Objective.TOTAL, directions)
+            start = self._state_rewards(path.structure, request)
+        else:
+            objective = Objective.TOTAL if target is None else Objective.COST
+            problem = self._problem(objective, directions, target)
+            problem = replace(problem, reward=self._choice_rewards(path.structure))
+            if path.steps is None:
+                return self._unbounded(problem, request)
+            start = self._indicator(~self._everywhere, request)
+        return self._after(problem, start, self._everywhere, path.steps or 0, request)
+
+    def reaching(self, target: Mask, directions: Directions) -> Solution:
+        """Return the problem of reaching `target`, with its graph analysed."""
+        return self._solution(self._problem(Objective.REACH, directions, target))
+
+    @cached_property
+    def is_precise(self) -> bool:
+        """Whether nature has no choice within any row."""
+        return bool((self.model.rows.lower == self.model.rows.upper).all())
+
+    @cached_property
+    def _predecessors(self) -> Predecessors:
+        return predecessors_of(self.model)
+
+    def _problem(
+        self,
+        objective: Objective,
+        directions: Directions,
+        goal: Mask | None = None,
+        blocked: Mask | None = None,
+    ) -> Problem:
+        scheduler, nature = directions
+        if self.model.kind == "dtmc" or self.model.choice_count == self.model.state_count:
+            scheduler = nature
+        elif self.is_precise:
+            nature = scheduler
+        goal, blocked = (~self._everywhere if mask is None else mask for mask in (goal, blocked))
+        return Problem(self.model, objective, scheduler, nature, goal, blocked)
+
+    def _solution(self, problem: Problem) -> Solution:
+        masks = (np.packbits(mask).tobytes() for mask in (problem.goal, problem.blocked))
+        directions = (problem.scheduler_maximises, problem.nature_maximises)
+        key = (problem.objective, directions, problem.reward, *masks)
+        solution = self._solutions.pop(key, None)
+        while len(self._solutions) >= min(16, max(1, _KEPT_STATES // self.model.transition_count)):
+            del self._solutions[next(iter(self._solutions))]
+        self._solutions[key] = solution or Solution(problem, self._predecessors)
+        return self._solutions[key]
+
+    def _unbounded(self, problem: Problem, request: Request) -> Numbers:
+        solution = self.last_solution = self._solution(problem)
+        if request.precision == SIGNS:
+            signs = np.where(solution.decided.open, 0.5, solution.decided.values)
+            return Numbers(signs, signs, signs)
+        if request.precision == EXACT:
+            values = solution.exact(request.needed, request.budget)
+            states = np.flatnonzero(request.needed).tolist()
+            numbers = Numbers.exactly([values[state] for state in states], request.needed)
+        else:
+            solution.refine(request.precision, request.needed, request.budget)
+            numbers = Numbers.between(
+                solution.lower.copy(), solution.upper.copy(), solution.play.values
+            )
+        self.iterations = max(self.iterations, solution.iterations)
+        return numbers
+
+    def _within(self, problem: Problem, steps: int, request: Request) -> Numbers:
+        start = self._indicator(problem.payoffs(problem.objective is Objective.AVOID) > 0, request)
+        if steps >= _LONG_HORIZON and EXACT < request.precision < SIGNS:
+            numbers = self._near_the_limit(problem, start, steps, request)
+            if numbers is not None:
+                return numbers
+        return self._after(problem, start, ~problem.ended, steps, request)
+
+    def _near_the_limit(
+        self, problem: Problem, start: Numbers, steps: int, request: Request
+    ) -> Numbers | None:
+        """The values move monotonically to the unbounded ones, so fewer steps bound them too."""
+        limit = self._unbounded(problem, replace(request, precision=request.precision / 4))
+        self.last_solution = None
+        falls = problem.objective is Objective.AVOID
+        near = start.low.copy()
+        low, high = (limit.low, near) if falls else (near, limit.high)
+
+        def is_close() -> bool:
+            return bool(within(low, high, request.precision / 2)[request.needed].all())
+
+        taken = bound_after(problem, near, ~problem.ended, steps, is_upper=falls, until=is_close)
+        self.iterations = max(self.iterations, taken)
+        return Numbers.between(low, high, limit.estimate) if is_close() else None
+
+    def _after(
+        self, problem: Problem, start: Numbers, moving: Mask, steps: int, request: Request
+    ) -> Numbers:
+        if start.exact is not None:
+            values = start.exact.copy()
+            taken = exactly_after(problem, values, moving, steps, request.budget)
+            numbers = Numbers.exactly([mpq(value) for value in values], self._everywhere)
+        else:
+            low, high, signs = start.low.copy(), start.high.copy(), request.precision == SIGNS
+            taken = max(
+                bound_after(problem, side, moving, steps, is_upper=side is high, signs_only=signs)
+                for side in (low, high)
+            )
+            numbers = Numbers.between(low, high)
+        self.iterations = max(self.iterations, taken)
+        return numbers
+
+    def _indicator(self, states: Mask, request: Request) -> Numbers:
+        values = states.astype(np.float64)
+        exact = (
+            np.array([mpq(0), mpq(1)], object)[states * 1] if request.precision == EXACT else None
+        )
+        return Numbers(values, values, values, exact)
+
+    def _state_rewards(self, structure: str, request: Request) -> Numbers:
+        amounts = self.model.rewards[structure].states
+        if amounts is None:
+            return self._indicator(~self._everywhere, request)
+        if request.precision == EXACT:
+            values = [amounts.exactly(state) for state in range(self.model.state_count)]
+            return Numbers.exactly(values, self._everywhere)
+        margin = _checked(amounts.values) * (amounts.error + 2 * UNIT) + TINY * (amounts.values > 0)
+        low = np.maximum(amounts.values - margin, 0)
+        return Numbers(low, amounts.values + margin, amounts.values)
+
+    def _choice_rewards(self, structure: str) -> Amounts:
+        """Return what each choice earns: its own reward and that of its state."""
+        if structure not in self._rewards:
+            rewards, owners = self.model.rewards[structure], self.model.owners()
+            states, choices = rewards.states, rewards.choices
+            values = np.zeros(len(owners)) if states is None else states.values[owners]
+            values += 0 if choices is None else choices.values
+
+            def exact(choice: int) -> object:
+                own = choices.exactly(choice) if choices else mpq(0)
+                return own + states.exactly(int(owners[choice])) if states else own
+
+            error = max((part.error for part in (states, choices) if part), default=0.0) + UNIT
+            self._rewards[structure] = Amounts(_checked(values), exact, error)
+        return self._rewards[structure]
+
+
+def _checked(rewards: Vector) -> Vector:
+    if not rewards.max() <= LARGEST:
+        raise InputError(f"rewards above {LARGEST:g} are not supported")
+    return rewards

@@ -1,0 +1,37 @@
+"""From a file of any format to a model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Mapping
+
+from imc_verify import formats, progress
+from imc_verify.errors import InputError, Location
+from imc_verify.explore import explore
+from imc_verify.explore.limits import DEFAULT_MAX_STATES
+from imc_verify.language import parse_program
+from imc_verify.language.expressions import Source
+from imc_verify.model.model import Model
+from imc_verify.text import read_text
+
+
+def read_model(
+    path: str | os.PathLike[str],
+    constants: Mapping[str, object],
+    *,
+    max_states: int = DEFAULT_MAX_STATES,
+    spare: Collection[str] = (),
+    source: Source | None = None,
+) -> Model:
+    """Read a model, or build it from `source`, PRISM text that is already read.
+
+    `spare` names the constants that belong to the properties, which the model need not have.
+    """
+    name = os.fspath(path)
+    if source is None and formats.is_explicit(name):
+        if unknown := [constant for constant in constants if constant not in spare]:
+            raise InputError(f"an explicit model has no constant {unknown[0]}", Location(name))
+        return formats.read(name, max_states)
+    progress.report(f"reading {name}")
+    program = parse_program(source or Source(name, read_text(name)), constants, spare=spare)
+    return explore(program, max_states)

@@ -1,0 +1,89 @@
+"""The paper's iteration on one component, and strategy iteration around it for games."""
+
+from __future__ import annotations
+
+from imc_verify.jit import ask, inline, kernel
+from imc_verify.model.rows import Array
+from imc_verify.solve.evaluation import evaluate
+from imc_verify.solve.improvement import KEEP_VALUES, SWEEP_BACKWARD, SWEEP_FORWARD, improve
+from imc_verify.solve.starting import steer
+from imc_verify.solve.state import NODES, Bench, Play
+
+_PATIENCE = 6
+_SWEPT_FROM = 8
+_SWEEPS = 12
+_PULSE_FROM = 2000
+
+
+@kernel
+def optimise(bench: Bench, play: Play, states: Array) -> bool:
+    """Make both strategies optimal, as far as the arithmetic can tell; False if it fails.
+
+    In a game, the player who must make progress iterates outside, and the other's best reply is
+    the one-sided iteration.
+    """
+    game = bench.game
+    is_game = game.scheduler_maximises != game.nature_maximises
+    scheduler_outside = is_game and game.scheduler_maximises == game.least
+    nature_outside = is_game and not scheduler_outside
+    maximises = not game.least if is_game else game.nature_maximises
+    setbacks = 0
+    while best_reply(bench, play, states, not scheduler_outside, not nature_outside, maximises):
+        if not is_game:
+            return True
+        setbacks += not _advanced(bench, play, bench.previous_outside, game.least)
+        if setbacks > _PATIENCE or not improve(
+            bench, play, states, scheduler_outside, nature_outside, KEEP_VALUES
+        ):
+            return True
+    return False
+
+
+@kernel
+def best_reply(
+    bench: Bench, play: Play, states: Array, scheduler: bool, nature: bool, maximises: bool
+) -> bool:
+    """Alternate linear solves with extreme points for the given players, who share a direction.
+
+    In exact arithmetic every round gains. With rounding, the loop ends after a few that do not;
+    the proof then shows whether that mattered.
+    """
+    setbacks = 0
+    while True:
+        if len(states) >= _PULSE_FROM or not bench.arithmetic.is_double:
+            ask(bench.pulse, len(states), 0)
+        solved = evaluate(bench, play, states)
+        if not solved and play.margin == 0:
+            solved = steer(bench, play, states, scheduler, nature) and evaluate(bench, play, states)
+        if not solved:
+            return False
+        setbacks += not _advanced(bench, play, bench.previous, maximises)
+        if setbacks > _PATIENCE or not _improve_far(bench, play, states, scheduler, nature):
+            return True
+
+
+@inline
+def _improve_far(bench: Bench, play: Play, states: Array, scheduler: bool, nature: bool) -> bool:
+    """Improve once against the solved values, then by sweeps while those still change moves."""
+    sweeps = bench.arithmetic.unit > 0 and _SWEPT_FROM <= bench.counters[NODES] == len(states)
+    mode = KEEP_VALUES
+    for sweep in range(_SWEEPS if sweeps else 1):
+        if not improve(bench, play, states, scheduler, nature, mode):
+            return sweep > 0
+        mode = SWEEP_BACKWARD if mode == SWEEP_FORWARD else SWEEP_FORWARD
+    return True
+
+
+@inline
+def _advanced(bench: Bench, play: Play, previous: Array, maximises: bool) -> bool:
+    """Whether some value improved on `previous` and none got clearly worse; then remember them."""
+    if bench.arithmetic.unit == 0:
+        return True
+    better = worse = False
+    for node in range(bench.counters[NODES]):
+        value = play.values[bench.leader[node]]
+        gain = value - previous[node] if maximises else previous[node] - value
+        noise = 4 * bench.arithmetic.unit * abs(value) + bench.arithmetic.floor
+        better, worse = better or gain > noise, worse or gain < -1e6 * noise
+        previous[node] = value
+    return better and not worse

@@ -1,0 +1,164 @@
+"""The default method: decide what the graph decides, then solve and prove each component."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from imc_verify import progress
+from imc_verify.errors import NotProvenError
+from imc_verify.jit import run
+from imc_verify.model.game import Problem
+from imc_verify.model.graph import NEVER, Predecessors
+from imc_verify.model.model import Mask, Vector
+from imc_verify.model.tables import Table, arrays
+from imc_verify.proof.ledger import Ledger
+from imc_verify.solve.benches import double_bench
+from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.solve.candidates import UNDERFLOW
+from imc_verify.solve.components import Components, components_behind, components_of
+from imc_verify.solve.decided import Decided, decide
+from imc_verify.solve.extended import Extended
+from imc_verify.solve.settling import Task, settle_all
+from imc_verify.solve.state import Play, new_play
+from imc_verify.solve.witness import complete_play
+
+
+class Solution:
+    """A problem's values and proven bounds, which get tighter on request."""
+
+    def __init__(self, problem: Problem, predecessors: Predecessors) -> None:
+        self.problem = problem
+        self._predecessors = predecessors
+        progress.report("analysing the graph")
+        self.decided: Decided = decide(problem, predecessors)
+        self.play = new_play(problem.model, arrays, self.decided.values.copy())
+        self._ledgers = (
+            Ledger(problem, predecessors, is_upper=False),
+            Ledger(problem, predecessors, is_upper=True),
+        )
+        self._prove_decided()
+        self._exact: Table | None = None
+        self._exact_in = problem.ended
+        self._allowance = math.inf
+        self.iterations = 0
+
+    @property
+    def lower(self) -> Vector:
+        """Proven lower bounds."""
+        return self._ledgers[0].bound
+
+    @property
+    def upper(self) -> Vector:
+        """Proven upper bounds."""
+        return self._ledgers[1].bound
+
+    def refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
+        """Try to bring the bounds of the `wanted` states within a relative `precision`.
+
+        The first pass, in doubles, gives each component most of the precision, since few add
+        much. Further passes use longer numbers, and then share the precision out evenly.
+        """
+        shares = max(1, len(self._components.start) - 1)
+        generous, even = 0.4 * precision, 0.4 * precision / shares
+        if self._allowance == math.inf or self._is_loose(precision, wanted):
+            self._settle(generous, budget if wanted.all() else None)
+        if not wanted.all() and not budget.is_spent and self._is_loose(precision, wanted):
+            self._settle(generous, budget)
+        if even > 1e-14 and not budget.is_spent and self._is_loose(precision, wanted):
+            self._settle(even, budget)
+        if self._is_loose(precision, wanted):
+            with suppress(OverBudgetError):
+                self.exact(wanted, budget)
+
+    def exact(self, wanted: Mask, budget: Budget) -> Table:
+        """Return rationals that are proven in the `wanted` states, or raise OverBudgetError."""
+        if self._exact is None or (wanted & ~self._exact_in).any():
+            if self._allowance == math.inf:
+                self._settle(1.0, None)
+            needed = components_behind(self.problem.model, self._components, wanted)
+            self._exact = self._extended(budget).solve_exactly(needed)
+            self._exact_in = ~self.decided.open
+            self._exact_in[needed.states] = True
+        if self._exact is None:
+            raise NotProvenError("the proof checker rejected the exact solution; this is a bug")
+        return self._exact
+
+    def witness(self) -> Play:
+        """Return optimal strategies for every state, once the values are refined."""
+        complete_play(self.problem, self.decided, self.play)
+        return self.play
+
+    @cached_property
+    def _components(self) -> Components:
+        return components_of(self.problem.model, self.decided.open)
+
+    def _is_loose(self, precision: float, wanted: Mask) -> bool:
+        """Whether more digits could help somewhere: doubles cannot hold what is out of range."""
+        loose = wanted & ~within(self.lower, self.upper, precision)
+        return bool((loose & (self.upper >= UNDERFLOW) & (self.lower < 1 / UNDERFLOW)).any())
+
+    def _extended(self, budget: Budget) -> Extended:
+        return Extended(
+            self.problem, self.decided, self._predecessors, self.play, self._ledgers, budget
+        )
+
+    def _prove_decided(self) -> None:
+        decided, proven = self.decided, True
+        infinite = decided.values == math.inf
+        if infinite.any():
+            level = np.where(infinite, decided.level, NEVER)
+            proven = self._ledgers[0].prove_infinite(level, decided.rank)
+        finite = ~(decided.open | infinite | self.problem.ended)
+        for ledger in self._ledgers:
+            states = np.flatnonzero(finite & (decided.values != ledger.bound)).astype(np.int32)
+            if len(states) and ledger.book.is_upper != self.problem.game.least:
+                states = states[np.argsort(decided.rank[states])]  # Then no state has to wait.
+            proven = proven and (len(states) == 0 or ledger.prove(states, decided.values))
+        if not proven:
+            raise NotProvenError("the proof checker rejected the graph analysis; this is a bug")
+
+    def _settle(self, allowance: float, budget: Budget | None) -> None:
+        components, model = self._components, self.problem.model
+        self._allowance = allowance
+        if len(components.states) == 0:
+            return
+        extended = self._extended(budget) if budget else None
+
+        def escalate(index: int, _: int) -> int:
+            states = components.states[components.start[index] : components.start[index + 1]]
+            with suppress(OverBudgetError):
+                if extended and not extended.budget.is_spent:
+                    return extended.settle(states.tolist(), allowance)
+            return False
+
+        def pulse(size: int, done: int) -> int:
+            if size:
+                progress.report(f"iterating on a component of {size:,} states")
+            elif done:
+                progress.report(f"solving: {done:,} of {len(components.states):,} states")
+            return 0
+
+        bench = double_bench(self.problem, self.decided, self._predecessors, components, pulse)
+        lower, upper = (ledger.book for ledger in self._ledgers)
+        task = Task(
+            components, self.play, new_play(model, arrays), lower, upper, allowance, escalate
+        )
+        solves = run(settle_all, self._interpreted_microseconds(), bench, task)
+        self.iterations = max(self.iterations, solves)
+
+    def _interpreted_microseconds(self) -> float:
+        model, sizes = self.problem.model, np.diff(self._components.start)
+        cyclic = sizes[sizes > 1].astype(np.float64)
+        per_state = model.transition_count / model.state_count
+        return float(per_state * (20 * sizes.sum() + (150 * cyclic + 10 * cyclic**1.5).sum()))
+
+
+def within(lower: Vector, upper: Vector, precision: float) -> Mask:
+    """Where bounds are equal, or apart by at most `precision` times the smaller magnitude."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        close: Mask = upper - lower <= precision * np.minimum(abs(lower), abs(upper))
+    return np.asarray(close | (lower == upper))

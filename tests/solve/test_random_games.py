@@ -1,0 +1,104 @@
+"""Whole vectors against enumeration of both sides' strategies, in all four directions."""
+
+import math
+import random
+
+import numpy as np
+import oracle
+import pytest
+from building import build, problem
+from gmpy2 import mpq
+from samples import NASTY, TENTHS, random_model, random_rewards
+
+from imc_verify.jit import forced
+from imc_verify.model.game import Objective
+from imc_verify.model.graph import predecessors_of
+from imc_verify.solve.budget import Budget
+from imc_verify.solve.solution import Solution
+
+
+def measure_of(objective, goal, blocked, reward):
+    def measure(chain, choices):
+        if objective is Objective.REACH:
+            return oracle.reach(chain, goal, blocked)
+        if objective is Objective.AVOID:
+            return [1 - value for value in oracle.reach(chain, goal, blocked)]
+        earned = [reward[state][choice] for state, choice in enumerate(choices)]
+        if objective is Objective.COST:
+            return oracle.cost(chain, goal, earned)
+        return oracle.total(chain, earned)
+
+    return measure
+
+
+def question(rng, states, objective):
+    count = len(states)
+    if objective is Objective.TOTAL:
+        return set(), set(), random_rewards(rng, states)
+    if objective is Objective.COST:
+        return (
+            {count - 1, rng.choice([0, count - 2, count - 2])},
+            set(),
+            random_rewards(rng, states),
+        )
+    return {count - 1}, set(rng.sample(range(count - 1), rng.choice([0, 0, 1]))), None
+
+
+def played_chain(solution):
+    """The witness in rationals. The largest mass takes up the rounding of the others."""
+    rows, play, chain = solution.problem.model.rows, solution.witness(), []
+    for choice in play.choice:
+        entries = range(rows.entry_start[choice], rows.entry_start[choice + 1])
+        row = {int(rows.successor[e]): mpq(play.mass[e]) for e in entries if play.mass[e] > 0}
+        assert all(rows.lower[e] <= play.mass[e] * (1 + 1e-15) for e in entries)
+        assert all(rows.upper[e] >= play.mass[e] * (1 - 1e-15) for e in entries)
+        assert abs(sum(row.values()) - 1) < 1e-14
+        row[max(row, key=row.get)] += 1 - sum(row.values())
+        chain.append(row)
+    return chain, (play.choice - rows.choice_start[:-1]).tolist()
+
+
+def compare(seed, objective, numbers, budget):
+    rng = random.Random(seed)
+    choices = rng.choice([1, 2, 2])
+    states = random_model(rng, choices=choices, moving=5 - choices, numbers=numbers)
+    goal, blocked, reward = question(rng, states, objective)
+    model, measure = build(states), measure_of(objective, goal, blocked, reward)
+    for directions, expected in oracle.optimal(states, measure).items():
+        asked = problem(model, objective, directions, goal, blocked, reward)
+        solution = Solution(asked, predecessors_of(model))
+        solution.refine(1e-9, np.ones(len(states), bool), Budget(budget))
+        played = measure(*played_chain(solution))
+        for state, value in enumerate(expected):
+            low, high = solution.lower[state], solution.upper[state]
+            assert low <= value <= high, (seed, directions, state)
+            if value in (0, asked.ceiling):
+                assert low == high == played[state], (seed, directions, state)
+            elif budget or numbers is TENTHS:
+                assert high - low <= 1e-9 * low, (seed, directions, state)
+                assert math.isclose(played[state], value, rel_tol=1e-8), (seed, directions, state)
+        exact = solution.exact(np.ones(len(states), bool), Budget(60))
+        assert [exact[state] for state in range(len(states))] == expected, (seed, directions)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("objective", Objective)
+def test_doubles_alone_prove_ordinary_models(objective, compiled):
+    with forced(compiled=compiled):
+        for seed in range(40 * compiled, 40 * compiled + 40):
+            compare(seed, objective, TENTHS, budget=0)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("objective", Objective)
+def test_nasty_numbers_are_proven_to_the_precision(objective, compiled):
+    with forced(compiled=compiled):
+        for seed in range(40 * compiled, 40 * compiled + 40):
+            compare(seed, objective, NASTY, budget=60)
+
+
+@pytest.mark.parametrize("objective", Objective)
+def test_bounds_hold_for_nasty_numbers_without_any_budget(objective):
+    with forced(compiled=True):
+        for seed in range(100, 130):
+            compare(seed, objective, NASTY, budget=0)
