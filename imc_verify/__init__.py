@@ -1,0 +1,68 @@
+"""A model checker for interval Markov chains and MDPs that proves every number it gives.
+
+The names in `__all__` are the public interface; the submodules are not. Each name is imported when
+it is first used, so that the command line starts at once.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from imc_verify.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from imc_verify.api import check, classes, hitting_probability, load
+    from imc_verify.checking.result import Classes, Result, Witness
+    from imc_verify.errors import (
+        ImcVerifyError,
+        InputError,
+        ModelWarning,
+        NotProvenError,
+        UnsupportedError,
+    )
+    from imc_verify.model.arrays import (
+        from_contamination,
+        from_counts,
+        from_intervals,
+        from_vertices,
+    )
+    from imc_verify.model.model import Model
+    from imc_verify.storm.convert import from_stormpy, to_stormpy
+
+__all__ = [
+    "Classes",
+    "ImcVerifyError",
+    "InputError",
+    "Model",
+    "ModelWarning",
+    "NotProvenError",
+    "Result",
+    "UnsupportedError",
+    "Witness",
+    "__version__",
+    "check",
+    "classes",
+    "from_contamination",
+    "from_counts",
+    "from_intervals",
+    "from_stormpy",
+    "from_vertices",
+    "hitting_probability",
+    "load",
+    "to_stormpy",
+]
+_HOMES = ("errors", "model.model", "checking.result", "api", "model.arrays", "storm.convert")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name in __all__:
+            for home in _HOMES:
+                module = import_module(f"{__name__}.{home}")
+                if hasattr(module, name):
+                    return globals().setdefault(name, getattr(module, name))
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return __all__

@@ -73,8 +73,10 @@ class Checker:
         return Formulas(self._queries, self.settings.precision, Budget(self.settings.budget))
 
     def _refuse_if_irrational(self, formulas: Formulas) -> None:
-        found = ("this expression", formulas.irrational) if formulas.irrational else None
-        if self.settings.exact and (found := found or self.model.irrational()):
+        found = self.model.irrational()
+        if formulas.irrational:
+            found = ("this expression", formulas.irrational)
+        if self.settings.exact and found:
             raise UnsupportedError(
                 f"{found[0]} has an irrational value, so there is no exact rational answer; "
                 "without exact arithmetic you get proven bounds",

@@ -27,6 +27,7 @@ from imc_verify.language.expressions import (
     Type,
     Variable,
 )
+from imc_verify.model.exact import Rational
 from imc_verify.model.model import Mask
 from imc_verify.solve.budget import Budget, OverBudgetError
 
@@ -236,7 +237,7 @@ class Formulas:
     def _decide(
         self, node: Expression, relation: str, left: Expression, right: Expression, needed: Mask
     ) -> Mask:
-        """Decide a comparison by the graph, then by bounds, and exactly where those leave it open."""
+        """Decide a comparison by the graph, then by bounds, and exactly where it is still open."""
         holds, still_open = ~self._everywhere, needed
         is_threshold = left is node and isinstance(right, Constant)
         qualitative = isinstance(node, Query) and isinstance(node.path, Path) and is_threshold
@@ -263,6 +264,6 @@ class Formulas:
         return holds
 
 
-def _exact(numbers: Numbers) -> list[object]:
+def _exact(numbers: Numbers) -> list[Rational]:
     assert numbers.exact is not None
     return list(numbers.exact)

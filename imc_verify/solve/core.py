@@ -102,7 +102,10 @@ class Core:
             except RuntimeError:
                 return None
             correction = self._krylov(residual / size, scale)
-        return None if correction is None else np.asarray(guess + correction * size * scale)
+        if correction is None:
+            return None
+        solution: Vector = guess + correction * size * scale
+        return solution
 
     def _first_estimate(self, right: Vector) -> Vector:
         estimate = source = np.abs(right)

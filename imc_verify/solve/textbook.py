@@ -54,7 +54,7 @@ def iterates(
         if values is None:
             return
         change = sign * (values - previous)
-        setbacks += not (change > 0).any() or (change < -1e-9 * values).any()
+        setbacks += not (change > 0).any() or bool((change < -1e-9 * values).any())
         if setbacks > _PATIENCE:
             return
 

@@ -1,0 +1,143 @@
+"""The functions that load a model and check it."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+from imc_verify.checking.checker import Checker
+from imc_verify.checking.result import Classes, Result
+from imc_verify.checking.settings import DEFAULT_BUDGET, DEFAULT_PRECISION, Method, Settings
+from imc_verify.errors import InputError, ModelWarning, suggestion
+from imc_verify.explore.limits import DEFAULT_MAX_STATES
+from imc_verify.language import parse_expression, parse_properties, scope_of, undefined_constants
+from imc_verify.language.expressions import Expression, Label, Path, Query, Source, Type
+from imc_verify.language.program import Property
+from imc_verify.loading import read_model
+from imc_verify.model.model import Model
+from imc_verify.model.states import state_mask
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+Direction = Literal["min", "max", "minmin", "minmax", "maxmin", "maxmax"]
+_DIRECTIONS: dict[str, tuple[Literal["min", "max"], ...]] = {
+    "min": ("min",),
+    "max": ("max",),
+    "minmin": ("min", "min"),
+    "minmax": ("min", "max"),
+    "maxmin": ("max", "min"),
+    "maxmax": ("max", "max"),
+}
+
+
+def load(
+    path: str | os.PathLike[str],
+    constants: Mapping[str, object] | None = None,
+    *,
+    max_states: int = DEFAULT_MAX_STATES,
+) -> Model:
+    """Read a model in the PRISM language or in an explicit format, told by its extension.
+
+    `constants` gives values to undefined constants; a float means its shortest decimal. Raises
+    InputError for bad input, and issues a ModelWarning for each of `model.warnings`.
+    """
+    model = read_model(path, constants or {}, max_states=max_states)
+    for message in model.warnings:
+        warnings.warn(message, ModelWarning, stacklevel=2)
+    return model
+
+
+def check(
+    model: Model | Any,
+    property: str | Any,
+    *,
+    constants: Mapping[str, object] | None = None,
+    precision: float = DEFAULT_PRECISION,
+    exact: bool = False,
+    all_states: bool = True,
+    witness: bool = False,
+    method: Method = "components",
+    budget: float = DEFAULT_BUDGET,
+) -> Result:
+    """Check one property, such as `Pmin=? [ F s=5 ]`.
+
+    Args:
+        model: a Model, or a sparse DTMC or MDP of stormpy.
+        property: PRISM text, which may start with declarations, or a stormpy property.
+        constants: values for constants that the property's text leaves undefined.
+        precision: how far apart the bounds may be, relative to the value.
+        exact: also give the answer as a rational.
+        all_states: meet the precision in every state, not only in the initial ones.
+        witness: also give the strategies that attain an unbounded query.
+        method: `"paper"` also runs the textbook iteration, and fills `Result.trace`.
+        budget: the seconds that may go into arithmetic beyond doubles. If they do not suffice,
+            the bounds are still proven, and `Result.shortfall` says why they are wide.
+
+    Raises:
+        InputError: the property is wrong or unsupported.
+        NotProvenError: a comparison could not be decided within the budget.
+    """
+    settings = Settings(precision, exact, all_states, method, witness, budget)
+    model = _as_model(model)
+    if not isinstance(property, str):
+        from imc_verify.storm.convert import property_text
+
+        property = property_text(property)
+    source = Source("<property>", property)
+    for name in constants or {}:
+        if name not in (known := undefined_constants(source)):
+            raise InputError(
+                f"the property has no undefined constant {name}{suggestion(name, known)}"
+            )
+    found = parse_properties(source, scope_of(model), constants or {})
+    if len(found) != 1:
+        errors = [part.error for part in found if part.error]
+        raise errors[0] if errors else InputError(f"expected one property, found {len(found)}")
+    return Checker(model, settings).check(found[0])
+
+
+def hitting_probability(
+    model: Model | Any, target: str | ArrayLike, direction: Direction, **options: Any
+) -> Result:
+    """Check `P<direction>=? [ F target ]`, with the options of `check`.
+
+    `target` is a mask, a list of state indices, a label's name, or a Boolean formula.
+    """
+    if direction not in _DIRECTIONS:
+        raise InputError(
+            f"the direction must be one of {', '.join(_DIRECTIONS)}, not {direction!r}"
+        )
+    model, goal = _with_target(_as_model(model), target)
+    query = Query(Type.DOUBLE, goal.source, 0, Path("U", None, goal), _DIRECTIONS[direction])
+    asked = Property(f"P{direction}=? [ F {goal.source.text} ]", None, goal.location, query)
+    return Checker(model, Settings(**options)).check(asked)
+
+
+def classes(model: Model | Any, target: str | ArrayLike) -> Classes:
+    """Split the states into the target, 𝒜_T, 𝒲_T and the rest; see `hitting_probability`."""
+    model, goal = _with_target(_as_model(model), target)
+    return Checker(model, Settings()).classes(goal)
+
+
+def _as_model(model: object) -> Model:
+    if isinstance(model, Model):
+        return model
+    if not type(model).__module__.startswith("stormpy"):
+        hint = "; read a file with imc_verify.load" if isinstance(model, str | os.PathLike) else ""
+        raise InputError(f"expected a model, found {type(model).__name__}{hint}")
+    from imc_verify.storm.convert import from_stormpy
+
+    return from_stormpy(model)
+
+
+def _with_target(model: Model, target: str | ArrayLike) -> tuple[Model, Expression]:
+    if isinstance(target, str):
+        if target in model.labels:
+            return model, Label(Type.BOOL, Source("<target>", f'"{target}"'), 0, target)
+        return model, parse_expression(Source("<target>", target), scope_of(model))
+    labels = {"target": state_mask(target, model.state_count)}
+    return _with_target(replace(model, labels=labels), "target")
