@@ -6,7 +6,7 @@ identity, and a formula's tree is shared between its uses.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Literal, TypeAlias
 
@@ -29,7 +29,7 @@ class Source:
     """A text and the name of its file."""
 
     name: str
-    text: str
+    text: str = field(repr=False)
 
     def locate(self, offset: int) -> Location:
         """Turn an offset into the text into a line and column."""
@@ -70,7 +70,16 @@ class Variable(Expression):
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Operation(Expression):
+class Compound(Expression):
+    """The base of nodes with operands, which know how large they are."""
+
+    depth: int = field(default=1, kw_only=True, repr=False)
+    size: int = field(default=1, kw_only=True, repr=False)
+    """The number of operators, counting a shared tree at each of its uses."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Operation(Compound):
     """An operator or built-in function.
 
     `&`, `|`, `+`, `*`, `min` and `max` take any number of operands, so that long chains stay
@@ -116,7 +125,7 @@ class RewardPath:
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Query(Expression):
+class Query(Compound):
     """A `P` or `R` operator: a number with `=?`, a Boolean with a threshold."""
 
     path: Path | RewardPath
@@ -127,7 +136,7 @@ class Query(Expression):
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Filter(Expression):
+class Filter(Compound):
     """`filter(operator, operand, states)`.
 
     The operator is min, max, avg, sum, count, forall, exists, state, first, range, argmin,

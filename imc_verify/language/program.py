@@ -74,6 +74,8 @@ class Scope:
     """Variables, constants and formulas."""
     labels: tuple[str, ...]
     rewards: tuple[str, ...]
+    lacking: Mapping[str, Mapping[str, Location]] = field(default_factory=dict)
+    """Constants and formulas without a value, each with the undefined constants that it needs."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,162 @@
+"""The text of a PRISM model to a `Program`."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+
+from imc_verify.errors import InputError, Location, suggestion
+from imc_verify.language.composition import compose
+from imc_verify.language.expressions import Expression, Source
+from imc_verify.language.given import lacking_error
+from imc_verify.language.modules import (
+    CommandReader,
+    Module,
+    action_at,
+    declaration_of,
+    declare_variables,
+    modules_of,
+)
+from imc_verify.language.namespace import BUILT_IN_LABELS, Namespace
+from imc_verify.language.operations import BOOL, DOUBLE
+from imc_verify.language.outline import Outline, RewardSyntax, outline_of
+from imc_verify.language.program import Program, RewardItem, Scope
+from imc_verify.language.tokens import Tokens
+
+
+def parse_program(
+    source: Source, constants: Mapping[str, object], *, spare: Collection[str] = ()
+) -> Program:
+    """Parse and resolve a model, with values for its undefined constants.
+
+    A value for anything else is an error, unless its name is in `spare`.
+    """
+    with _collector_paused():
+        outline = outline_of(source)
+        names = Namespace(constants)
+        for definition in outline.definitions:
+            names.define(definition)
+        _check_given(source, names, constants, spare)
+        return _program(outline, names)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Python's cycle collector would scan the growing trees again and again, and free nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _program(outline: Outline, names: Namespace) -> Program:
+    tokens = outline.tokens
+    if not outline.modules:
+        raise tokens.error("the model has no module; is the file truncated?", -1)
+    modules = modules_of(outline, names)
+    variables = declare_variables(tokens, modules)
+    _settle_definitions(outline, names)
+    declarations = tuple(
+        declaration_of(tokens, module, syntax, shift)
+        for module in modules
+        for syntax, shift in module.syntax.variables
+    )
+    commands = {
+        module.name: CommandReader(tokens, module, variables).by_action() for module in modules[1:]
+    }
+    synchronisations, actions = compose(tokens, commands, outline.systems)
+    labels = {name[1:-1]: names.known[name] for name in names.definitions if name[0] == '"'}
+    rewards = _rewards(outline, names, actions)
+    plain = {name: node for name, node in names.known.items() if name[0] != '"'}
+    return Program(
+        kind=outline.kind,
+        source=tokens.source,
+        variables=declarations,
+        synchronisations=synchronisations,
+        initial=_initial(outline, modules, names),
+        labels=labels,
+        rewards=rewards,
+        scope=Scope(plain, (*BUILT_IN_LABELS, *labels), tuple(rewards), names.lacking),
+        given=names.given,
+    )
+
+
+def _check_given(
+    source: Source, names: Namespace, constants: Mapping[str, object], spare: Collection[str]
+) -> None:
+    undefined = [name for name, definition in names.definitions.items() if definition.term is None]
+    for name in constants:
+        definition = names.definitions.get(name)
+        if name in spare or (definition and definition.term is None):
+            continue
+        if definition:
+            cause = f"{name} cannot be given a value, because the model defines it"
+            raise InputError(cause, definition.location)
+        hint = suggestion(str(name), [*undefined, *spare])
+        if undefined and not hint:
+            hint = f"; its undefined constants are {', '.join(undefined):.200}"
+        raise InputError(
+            f'the model has no undefined constant "{name}"{hint}', Location(source.name)
+        )
+
+
+def _settle_definitions(outline: Outline, names: Namespace) -> None:
+    for name in names.definitions:
+        names.settle(name)
+        if names.failed:
+            raise next(iter(names.failed.values()))
+    if names.lacking and (lacked := names.lacked_by(_words_in_use(outline))):
+        raise lacking_error({name: lacked[name] for name in names.definitions if name in lacked})
+
+
+def _words_in_use(outline: Outline) -> set[str]:
+    """Return the words outside constants and formulas, which matter only where they are used."""
+    words, used, start = outline.tokens.words, set[str](), 0
+    for definition in outline.definitions:
+        if definition.kind != "label":
+            used.update(words[start : definition.at + definition.shift])
+            start = (definition.term.last if definition.term else definition.at) + definition.shift
+            start += 1
+    return used.union(words[start:])
+
+
+def _initial(outline: Outline, modules: list[Module], names: Namespace) -> Expression | None:
+    if not outline.initial:
+        return None
+    if len(outline.initial) > 1:
+        raise outline.tokens.error("there is already an init block", outline.initial[1].first - 1)
+    for module in modules:
+        for syntax, shift in module.syntax.variables:
+            if syntax.initial:
+                cause = "a variable cannot have an initial value when there is an init block"
+                raise outline.tokens.error(cause, syntax.initial.first + shift)
+    return names.typed(outline.initial[0], 0, BOOL, "the condition of an init block")
+
+
+def _rewards(
+    outline: Outline, names: Namespace, actions: Collection[str]
+) -> dict[str, tuple[RewardItem, ...]]:
+    tokens, structures = outline.tokens, {}
+    for position, (at, lines) in enumerate(outline.rewards, 1):
+        name = (tokens.words[at][1:-1] if at else "") or f"#{position}"
+        if name in structures:
+            raise tokens.error(f'there is already a reward structure "{name}"', at or 0)
+        structures[name] = tuple(_reward(tokens, names, actions, *line) for line in lines)
+    return structures
+
+
+def _reward(
+    tokens: Tokens, names: Namespace, actions: Collection[str], syntax: RewardSyntax, shift: int
+) -> RewardItem:
+    action = None
+    if syntax.at is not None:
+        action = action_at(tokens, syntax.at + shift)
+        if action and action not in actions:
+            cause = f'unknown action "{action}"{suggestion(action, actions)}'
+            raise tokens.error(cause, syntax.at + shift + 1)
+    guard = names.typed(syntax.guard, shift, BOOL, "the guard of a reward")
+    return RewardItem(action, guard, names.typed(syntax.amount, shift, DOUBLE, "a reward"))
