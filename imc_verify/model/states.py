@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,12 +21,13 @@ def state_mask(states: States, count: int, what: str = "the set of states") -> M
     The type decides: Booleans are a mask and integers are numbers of states, even 0 and 1.
     """
     expected = f"{what} must be a Boolean mask or a list of state numbers"
+    items: Any = states
     if isinstance(states, Iterable) and not isinstance(states, np.ndarray | str | bytes):
-        states = list(states)
-        if len({isinstance(item, bool | np.bool_) for item in states}) > 1:
+        items = list(states)
+        if len({isinstance(item, bool | np.bool_) for item in items}) > 1:
             raise InputError(f"{expected}, not a mixture of both")
     try:
-        given = np.array(states)
+        given = np.array(items)
     except (TypeError, ValueError):
         raise InputError(expected) from None
     if given.dtype == np.bool_:

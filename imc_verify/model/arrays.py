@@ -1,0 +1,277 @@
+"""Models from Python arrays, with no PRISM text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imc_verify.errors import InputError
+from imc_verify.model.assemble import Kind, assemble
+from imc_verify.model.confidence import simultaneous_intervals
+from imc_verify.model.contamination import contaminate
+from imc_verify.model.layout import Integers, Layout, starts_of
+from imc_verify.model.matrices import Matrix, as_matrix, as_numbers, as_vector
+from imc_verify.model.model import Model
+from imc_verify.model.numbers import Numbers
+from imc_verify.model.states import States
+from imc_verify.model.written_rewards import WrittenRewards
+
+MatrixLike: TypeAlias = Any
+"""A two-dimensional numpy array, nested lists, or a scipy.sparse array or matrix."""
+
+_MOST_OBSERVATIONS = 1e12
+
+
+def from_intervals(
+    lower: MatrixLike,
+    upper: MatrixLike,
+    *,
+    choices_per_state: ArrayLike | None = None,
+    initial: States = 0,
+    labels: Mapping[str, States] | None = None,
+    rewards: Mapping[str, ArrayLike] | None = None,
+    choice_rewards: Mapping[str, ArrayLike] | None = None,
+) -> Model:
+    """Build an interval Markov chain or MDP from matrices of lower and upper probabilities.
+
+    A float means its shortest decimal, so 0.1 is 1/10; a `Fraction` is exact. The arguments are
+    copied. In properties, the variable `s` is the number of the state.
+
+    Args:
+        lower: A column for each state and a row for each choice; dense or sparse.
+        upper: Of the same shape. Its pattern of zeros may differ.
+        choices_per_state: Makes the model an MDP, in which each state owns this many consecutive
+            rows: one number for all states, or one for each. Without it the matrices are square.
+        initial: The initial states, as a number, several numbers, or a Boolean mask.
+        labels: Named sets of states, given likewise.
+        rewards: Named reward structures, each with a number for every state.
+        choice_rewards: Likewise for every row. A name may occur in both.
+
+    Raises:
+        InputError: For a wrong shape, or a row that holds no distribution, which it names.
+    """
+    low, high = as_matrix(lower, "lower"), as_matrix(upper, "upper")
+    if low.shape != high.shape:
+        raise InputError(f"lower has the shape {low.shape}, but upper has {high.shape}")
+    kind, layout = _layout(high, choices_per_state, "upper")
+    places = low.places_in(high)
+    if (places < 0).any():
+        entry = int(places.argmin())
+        raise InputError(f"in {low.position(entry)}, lower is {low.data[entry]} but upper is 0")
+    _require_entries(high, "row {} of upper".format)
+    aligned = np.zeros(len(high.data), low.data.dtype)
+    aligned[places] = low.data
+    bounds = as_numbers(aligned, "lower"), as_numbers(high.data, "upper")
+    return _build(kind, layout, high.column, bounds, initial, labels, rewards, choice_rewards)
+
+
+def from_contamination(
+    matrix: MatrixLike,
+    epsilon: ArrayLike,
+    *,
+    on: Literal["support", "all"] = "support",
+    choices_per_state: ArrayLike | None = None,
+    initial: States = 0,
+    labels: Mapping[str, States] | None = None,
+    rewards: Mapping[str, ArrayLike] | None = None,
+    choice_rewards: Mapping[str, ArrayLike] | None = None,
+) -> Model:
+    """Build the ε-contamination of a stochastic matrix: row p becomes {(1 - ε) p + ε q}.
+
+    The other keywords, and the meaning of numbers, are those of `from_intervals`.
+
+    Args:
+        matrix: Each row is a distribution over the states.
+        epsilon: Between 0 and 1: one number, or one for each row.
+        on: Where nature's distribution q may put weight: on the `"support"` of p, or on `"all"`
+            states. That makes every row dense, and a row with ε > 0 is then never absorbing.
+    """
+    if on not in ("support", "all"):
+        raise InputError(f'on must be "support" or "all", not {on!r}')
+    given, weights = as_matrix(matrix, "the matrix"), as_vector(epsilon, "epsilon")
+    kind, layout = _layout(given, choices_per_state, "the matrix")
+    if len(weights) not in (1, given.shape[0]):
+        raise InputError(f"epsilon has {len(weights)} values for {given.shape[0]} rows")
+    wrong = ~(weights.values >= 0) | weights.exceeds(Numbers(np.ones(len(weights))))
+    if wrong.any():
+        row = f" in row {wrong.argmax()}" if len(weights) > 1 else ""
+        raise InputError(f"epsilon must be between 0 and 1, not {weights.values[wrong][0]}{row}")
+    _require_entries(given, "row {}".format)
+    shares = as_numbers(given.data, "the matrix")
+    bounds = shares, shares
+    precise = _build(kind, layout, given.column, bounds, initial, labels, rewards, choice_rewards)
+    return contaminate(precise, weights, everywhere=on == "all")
+
+
+def from_vertices(
+    vertices: Iterable[MatrixLike],
+    *,
+    initial: States = 0,
+    labels: Mapping[str, States] | None = None,
+    rewards: Mapping[str, ArrayLike] | None = None,
+) -> Model:
+    """Build an imprecise Markov chain whose row in each state is the convex hull of some points.
+
+    The keywords, and the meaning of numbers, are those of `from_intervals`.
+
+    Args:
+        vertices: For each state, a matrix whose rows are distributions over all states, or a
+            single distribution. Points inside the hull do no harm.
+    """
+    if hasattr(vertices, "tocsr") or not isinstance(vertices, Iterable):
+        raise InputError("vertices must be a sequence with a matrix for each state")
+    parts = [
+        as_matrix(part, f"the array of vertices of state {state}", allow_vector=True)
+        for state, part in enumerate(vertices)
+    ]
+    if not parts:
+        raise InputError("the model has no states")
+    for state, part in enumerate(parts):
+        if part.shape[0] == 0 or part.shape[1] != len(parts):
+            raise InputError(
+                f"the vertices of state {state} have the shape {part.shape}, "
+                f"but need at least one row and a column for each of the {len(parts)} states"
+            )
+        _require_entries(part, f"vertex {{}} of state {state}".format)
+    layout = Layout(
+        starts_of(np.array([part.shape[0] for part in parts])),
+        starts_of(np.concatenate([np.diff(part.start) for part in parts])),
+    )
+    successor = np.concatenate([part.column for part in parts])
+    shares = as_numbers(np.concatenate([part.data for part in parts]), "the array of vertices")
+    return _build("dtmc", layout, successor, (shares, shares), initial, labels, rewards, None, None)
+
+
+def from_counts(
+    counts: MatrixLike,
+    *,
+    confidence: float = 0.95,
+    possible: MatrixLike | None = None,
+    choices_per_state: ArrayLike | None = None,
+    initial: States = 0,
+    labels: Mapping[str, States] | None = None,
+    rewards: Mapping[str, ArrayLike] | None = None,
+    choice_rewards: Mapping[str, ArrayLike] | None = None,
+) -> Model:
+    """Learn intervals from observed transitions, which all hold together with some confidence.
+
+    Each is a Clopper-Pearson interval at the level 1 - (1 - confidence) / m, rounded outward.
+    This is Bonferroni's correction, with m the number of possible transitions of the whole model
+    in rows that have more than one. The guarantee takes each row's total as fixed in advance,
+    and assumes that no other transition is possible. The other keywords are those of
+    `from_intervals`.
+
+    Args:
+        counts: How often each transition was seen.
+        confidence: Strictly between 0 and 1.
+        possible: A matrix of the same shape, not 0 where a transition can happen. One that is
+            possible but unseen gets an interval [0, x]. By default only those seen are possible.
+            A state of a chain with no possible transition gets a self-loop and a warning.
+    """
+    seen, level = as_matrix(counts, "counts"), as_vector(confidence, "confidence")
+    if len(level) != 1 or not 0 < level.values[0] < 1:
+        raise InputError(f"confidence must be strictly between 0 and 1, not {confidence}")
+    pattern = seen if possible is None else as_matrix(possible, "possible")
+    if pattern.shape != seen.shape:
+        raise InputError(f"counts has the shape {seen.shape}, but possible has {pattern.shape}")
+    kind, layout = _layout(pattern, choices_per_state, "counts")
+    numbers, places = as_numbers(seen.data, "counts").values, seen.places_in(pattern)
+    whole = (numbers > 0) & (numbers <= _MOST_OBSERVATIONS) & (numbers == np.floor(numbers))
+    for wrong, fault in (
+        (~whole, f"is not a whole number from 0 to {_MOST_OBSERVATIONS:g}"),
+        (places < 0, "is of a transition that is not marked as possible"),
+    ):
+        if wrong.any():
+            entry = int(wrong.argmax())
+            raise InputError(f"the count {numbers[entry]:g} in {seen.position(entry)} {fault}")
+    aligned = np.zeros(len(pattern.column))
+    aligned[places] = numbers
+    lower, upper = simultaneous_intervals(pattern.start, aligned, float(1 - level.exactly(0)))
+    bounds = Numbers(lower), Numbers(upper)
+    return _build(kind, layout, pattern.column, bounds, initial, labels, rewards, choice_rewards)
+
+
+def _layout(matrix: Matrix, choices_per_state: ArrayLike | None, what: str) -> tuple[Kind, Layout]:
+    height, width = matrix.shape
+    if choices_per_state is None:
+        if height != width:
+            raise InputError(
+                f"{what} has the shape {matrix.shape}, but a chain needs a square matrix; "
+                "for an MDP, give choices_per_state"
+            )
+        return "dtmc", Layout(np.arange(width + 1), matrix.start)
+    choices = as_vector(choices_per_state, "choices_per_state").values
+    if len(choices) not in (1, width):
+        raise InputError(f"choices_per_state has {len(choices)} values for {width} states")
+    choices = np.broadcast_to(choices, width)
+    wrong = ~((choices >= 1) & (choices == np.floor(choices)))
+    if wrong.any():
+        raise InputError(
+            f"choices_per_state gives state {wrong.argmax()} {choices[wrong][0]:g} choices, "
+            "but each needs a positive whole number"
+        )
+    if choices.sum() != height:
+        cause = f"choices_per_state adds up to {choices.sum():.0f}, but {what} has {height} rows"
+        raise InputError(cause)
+    return "mdp", Layout(starts_of(choices.astype(np.int64)), matrix.start)
+
+
+def _require_entries(matrix: Matrix, name: Callable[[int], str]) -> None:
+    empty = matrix.start[1:] == matrix.start[:-1]
+    if empty.any():
+        raise InputError(
+            f"{name(int(empty.argmax()))} is all 0; an absorbing state needs a 1 in its own column"
+        )
+
+
+def _build(
+    kind: Kind,
+    layout: Layout,
+    successor: Integers,
+    bounds: tuple[Numbers, Numbers],
+    initial: States,
+    labels: Mapping[str, States] | None,
+    rewards: Mapping[str, ArrayLike] | None,
+    choice_rewards: Mapping[str, ArrayLike] | None,
+    name_choice: Callable[[int], str] | None = "row {}".format,
+) -> Model:
+    labels = _named(labels, "labels")
+    if "init" in labels:
+        raise InputError('the label "init" is built in; give those states as initial')
+    on_states, on_choices = _named(rewards, "rewards"), _named(choice_rewards, "choice_rewards")
+    structures = {
+        name: WrittenRewards(*map(partial(_reward_part, name), (on_states, on_choices)))
+        for name in {**on_states, **on_choices}
+    }
+    model = assemble(
+        kind,
+        layout,
+        successor,
+        *bounds,
+        initial=initial,
+        labels=labels,
+        rewards=structures,
+        name_choice=name_choice,
+    )
+    # Rewards are validated when first used, but a wrong argument should fail in this call.
+    list(model.rewards.values())
+    return model
+
+
+def _named(given: Mapping[str, Any] | None, keyword: str) -> Mapping[str, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) and name for name in given):
+        raise InputError(f'{keyword} must map names to values, as in {keyword}={{"name": …}}')
+    for name, value in given.items():
+        if callable(value):
+            raise InputError(f'{keyword}["{name}"] must be an array, not a function')
+    return given
+
+
+def _reward_part(name: str, given: Mapping[str, ArrayLike]) -> Numbers | None:
+    return as_vector(given[name], f'the reward structure "{name}"') if name in given else None
