@@ -1,0 +1,142 @@
+"""From a program to the model of its reachable states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from imc_verify.errors import Location
+from imc_verify.explore.assembler import Assembler
+from imc_verify.explore.collect import ROUNDINGS, WIDE_AVERAGE, WIDE_PRODUCT, Output
+from imc_verify.explore.commands import COMMAND, TAKEN, list_parts, tabulate
+from imc_verify.explore.evaluation import satisfying
+from imc_verify.explore.exact_rows import ExactRows
+from imc_verify.explore.expand import DEADLOCK, Rules
+from imc_verify.explore.guards import index_guards
+from imc_verify.explore.initial import initial_states
+from imc_verify.explore.limits import DEFAULT_MAX_STATES, MOST_STATES
+from imc_verify.explore.oracle import Answers
+from imc_verify.explore.registers import ROUNDING
+from imc_verify.explore.rewards import RewardBuilder
+from imc_verify.explore.search import Search
+from imc_verify.explore.semantics import Semantics
+from imc_verify.explore.states import irrational_constant
+from imc_verify.language.expressions import Type
+from imc_verify.language.program import Program
+from imc_verify.model.exact import nearest
+from imc_verify.model.model import Indices, Lazy, Mask, Model
+from imc_verify.model.normalise import WrittenRows, normalise
+from imc_verify.model.valuations import Field, Valuations, lay_out
+
+
+def explore(program: Program, max_states: int = DEFAULT_MAX_STATES) -> Model:
+    """Build the reachable part of a program, breadth first, with the initial states first.
+
+    Raises InputError for a fault in a reachable state, and beyond `max_states` states.
+    """
+    max_states = min(max_states, MOST_STATES)
+    fields, width = lay_out((v.name, v.type is Type.BOOL, v.low, v.high) for v in program.variables)
+    names = tuple(dict.fromkeys(["", *(joint.action for joint in program.synchronisations)]))
+    initial = initial_states(program, fields, width, max_states)
+    rewarded = any(item.action is not None for items in program.rewards.values() for item in items)
+    search = Search(initial, max_states, keep_shares=rewarded)
+    rules, semantics = _translate(program, fields, names, search)
+    valuations = Valuations(fields, search.complete(rules, program.kind == "dtmc"))
+
+    output = search.output
+    exact = ExactRows(semantics, valuations, output)
+    error = int(output.tally[ROUNDINGS]) * ROUNDING
+    written = WrittenRows(*output[:5], exact.describe, exact.row, output.denominator, error)
+    rows, exact_row, warnings = normalise(written)
+    stuck = np.flatnonzero(output.action == DEADLOCK).astype(np.int32)
+    deadlocks = np.searchsorted(output.choice_start, stuck).astype(np.int32)
+    warnings += _warnings(program, exact, output, deadlocks)
+
+    starts = np.arange(len(initial), dtype=np.int32)
+    labels: dict[str, Callable[[], Mask]] = {
+        name: partial(satisfying, valuations, label) for name, label in program.labels.items()
+    }
+    labels["init"] = partial(_as_mask, starts, len(valuations.words))
+    labels["deadlock"] = partial(_as_mask, deadlocks, len(valuations.words))
+    # Only action rewards need to know which choices are deadlocks or mixtures.
+    actions = output.action if rewarded else np.zeros(0, np.int32)
+    shares = output.shares.reshape(-1, 2)
+    rewards = RewardBuilder(valuations, output.choice_start, names, actions, shares)
+    return Model(
+        kind=program.kind,
+        rows=rows,
+        exact_row=exact_row,
+        initial_states=starts,
+        valuations=valuations,
+        labels=Lazy(labels),
+        rewards=Lazy({name: partial(rewards.build, its) for name, its in program.rewards.items()}),
+        action_names=names,
+        actions=np.maximum(output.action, 0) if len(names) > 1 else None,
+        constants={
+            name: value if isinstance(value, int) else nearest(value)
+            for name, value in program.given.items()
+        },
+        warnings=tuple(warnings),
+        irrational=_irrational(semantics, rules.tables.commands[TAKEN::COMMAND] > 0, rewards),
+        program=program,
+    )
+
+
+def _translate(
+    program: Program, fields: Sequence[Field], action_names: Sequence[str], search: Search
+) -> tuple[Rules, Semantics]:
+    assembler = Assembler(fields)
+    parts = list_parts(program, fields, action_names)
+    guards = index_guards([part.guard for part in parts], fields, assembler)
+    tables = tabulate(program, parts, fields, assembler)
+    semantics = Semantics(program, parts, guards)
+    oracle = Answers(semantics, tables, fields, search.words_of).oracle()
+    room = max((part.participants for part in parts), default=0) + 1
+    starts, taken = np.zeros(room, np.int64), np.zeros(room, np.int64)
+    return Rules(guards, tables, assembler.machine(), oracle, starts, taken), semantics
+
+
+def _as_mask(states: Indices, count: int) -> Mask:
+    mask = np.zeros(count, np.bool_)
+    mask[states] = True
+    return mask
+
+
+def _warnings(
+    program: Program, exact: ExactRows, output: Output, deadlocks: Indices
+) -> Iterator[str]:
+    if len(deadlocks):
+        state, _ = exact.state(int(deadlocks[0]))
+        others = f" and {len(deadlocks) - 1:,} more" if len(deadlocks) > 1 else ""
+        yield (
+            f"{program.source.name}: deadlock in {state}{others}; "
+            'each such state gets a self-loop and the label "deadlock"'
+        )
+    for first, commands, how in (
+        (output.tally[WIDE_PRODUCT], "synchronised commands", "multiplied"),
+        (output.tally[WIDE_AVERAGE], "commands enabled together", "averaged"),
+    ):
+        if first:
+            name, location = exact.describe(int(first) - 1)
+            yield (
+                f"{location}: the intervals of {commands} are {how} bound by bound, first in "
+                f"{name}; this can allow more distributions than the commands do one by one"
+            )
+
+
+def _irrational(
+    semantics: Semantics, taken: Mask, rewards: RewardBuilder
+) -> Callable[[], tuple[str, Location | None] | None]:
+    @cache
+    def rounded_constant() -> Location | None:
+        parts = (semantics.parts[part] for part in np.flatnonzero(taken).tolist())
+        return irrational_constant(bound for part in parts for bound in part.command_bounds())
+
+    def irrational() -> tuple[str, Location | None] | None:
+        if location := semantics.irrational or rounded_constant():
+            return "a probability", location
+        return ("a reward", rewards.irrational) if rewards.irrational else None
+
+    return irrational

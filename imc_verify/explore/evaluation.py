@@ -1,0 +1,76 @@
+"""Conditions and numbers over all states of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imc_verify.explore.ranges import Box, Guard, conjuncts, field_mask, split_guard
+from imc_verify.explore.sums import GuardedSum, Term
+from imc_verify.language.expressions import Constant, Expression, Type
+from imc_verify.model.model import Mask, Model, Vector
+from imc_verify.model.valuations import Field, Valuations
+
+# Up to so many ranges, numpy is as fast as the kernel and needs no loading.
+_FEW_RANGES = 12
+
+
+def evaluate_condition(model: Model, expression: Expression, needed: Mask | None = None) -> Mask:
+    """Return the states that satisfy a condition. It is false, unevaluated, outside `needed`."""
+    return satisfying(model.valuations, expression, needed)
+
+
+def evaluate_number(
+    model: Model, expression: Expression, needed: Mask | None = None
+) -> tuple[Vector, Vector]:
+    """Return doubles below and above an expression's value in each state; 0 outside `needed`.
+
+    They are equal where the value is an integer that a double holds, and else two steps apart.
+    """
+    valuations = model.valuations
+    terms = GuardedSum([Term(Guard({}, ()), expression)], valuations.fields)
+    values, exact = _where_needed(terms, valuations.words, needed)
+    return (
+        np.where(exact, values, np.nextafter(values, -np.inf)),
+        np.where(exact, values, np.nextafter(values, np.inf)),
+    )
+
+
+def satisfying(valuations: Valuations, condition: Expression, needed: Mask | None = None) -> Mask:
+    """Do what `evaluate_condition` does, before there is a model."""
+    fields, words = valuations.fields, valuations.words
+    split = [split_guard(part, fields) for part in conjuncts(condition, "|")]
+    guards = [guard for guard in split if guard is not None]
+    if any(guard.rest for guard in guards):
+        terms = [Term(Guard({}, ()), condition)]
+    elif sum(len(guard.box) for guard in guards) > _FEW_RANGES:
+        # A list of states or boxes, however long, goes through the index.
+        one = Constant(Type.INT, condition.source, condition.offset, 1)
+        terms = [Term(guard, one) for guard in guards]
+    else:
+        holds = np.zeros(len(words), np.bool_)
+        for guard in guards:
+            holds |= _in_box(guard.box, fields, words)
+        return holds if needed is None else holds & needed
+    return np.not_equal(_where_needed(GuardedSum(terms, fields), words, needed)[0], 0)
+
+
+def _in_box(box: Box, fields: Sequence[Field], words: NDArray[np.int64]) -> Mask:
+    inside = np.ones(len(words), np.bool_)
+    for variable, (least, greatest) in box.items():
+        field = fields[variable]
+        bits = words[:, field.word] & field_mask(field)
+        inside &= (bits >= least << field.shift) & (bits <= greatest << field.shift)
+    return inside
+
+
+def _where_needed(
+    terms: GuardedSum, words: NDArray[np.int64], needed: Mask | None
+) -> tuple[Vector, Mask]:
+    if needed is None or needed.all():
+        return terms.doubles(words)
+    values, exact = np.zeros(len(words)), np.ones(len(words), np.bool_)
+    values[needed], exact[needed] = terms.doubles(words[needed])
+    return values, exact

@@ -1,0 +1,35 @@
+"""How large a model may grow. Light enough for the command line to import for its help."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from imc_verify.errors import InputError
+
+DEFAULT_MAX_STATES = 50_000_000
+MOST_STATES = 2**29
+"""The table of states has 31 bits for a state's number, and is at most half full."""
+MOST_ENTRIES = 2**31 - 1
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def memory_size() -> float:
+    """Return the bytes of memory of this machine or container; infinity if that is unknown."""
+    sizes = [float("inf")]
+    with suppress(AttributeError, OSError, ValueError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            sizes.append(int(Path(path).read_text()))
+    return min(size for size in sizes if size > 0)
+
+
+def beyond_max_states(what: str, max_states: int) -> InputError:
+    """Return the error for too many of something, such as `reachable states`."""
+    advice = "raise --max-states if that is intended"
+    if max_states >= MOST_STATES:
+        advice = "--max-states cannot go higher"
+    return InputError(f"the model has more than {max_states:,} {what}; {advice}")

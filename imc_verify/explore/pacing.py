@@ -1,0 +1,28 @@
+"""Cut long work for a kernel into slices, so that progress and Ctrl-C get their turn."""
+
+from __future__ import annotations
+
+import time
+
+_SLICE_SECONDS = 0.15
+_FIRST_SLICE_MICROSECONDS = 4_000
+
+
+class Pace:
+    """Sizes each slice by how long the last one took. Results never depend on the sizes."""
+
+    def __init__(self, microseconds: float) -> None:
+        """`microseconds` estimates what one item costs when it is interpreted."""
+        self.items = int(_FIRST_SLICE_MICROSECONDS / microseconds) + 1
+        self._cost = microseconds
+        self._began = self._last = time.perf_counter()
+
+    def work(self, items: int) -> float:
+        """Return the work for `run`. A job of unknown size may last as long as it has so far."""
+        return max(items * self._cost, (self._last - self._began) * 1e6)
+
+    def done(self, items: int) -> None:
+        """Record the end of a slice."""
+        now = time.perf_counter()
+        fitting = items * _SLICE_SECONDS / max(now - self._last, 1e-6)
+        self.items, self._last = int(min(4 * self.items, fitting)) + 1, now

@@ -1,0 +1,123 @@
+"""What a program does in one state, in exact arithmetic: the meaning that the kernel rounds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby, product
+from operator import attrgetter, xor
+
+from gmpy2 import mpq
+
+from imc_verify.errors import InputError, Location
+from imc_verify.explore.commands import Part
+from imc_verify.explore.distributions import capped
+from imc_verify.explore.guards import GuardIndex, boxes_holding
+from imc_verify.explore.states import State
+from imc_verify.language.program import Command, Program, Update
+from imc_verify.model.exact import ExactBounds, Rational
+
+Move = tuple[Part, ...]
+Words = tuple[int, ...]
+
+_ONE = mpq(1)
+
+
+class Semantics:
+    """The moves of a program's states, and where they lead."""
+
+    def __init__(self, program: Program, parts: Sequence[Part], guards: GuardIndex) -> None:
+        self.program = program
+        self.parts = parts
+        self.irrational: Location | None = None
+        """The first place where evaluating a probability had to round."""
+        self._guards = guards
+
+    def moves(self, state: State) -> list[Move]:
+        """Return the state's moves, in the kernel's order."""
+        candidates = (self.parts[number] for number in boxes_holding(self._guards, state.words))
+        enabled = [part for part in candidates if state.satisfies(part.guard.rest)]
+        moves: list[Move] = []
+        for _, joint in groupby(enabled, attrgetter("synchronisation")):
+            groups = [list(group) for _, group in groupby(joint, attrgetter("participant"))]
+            if len(groups) == groups[0][0].participants:
+                moves += product(*groups)
+        return moves
+
+    def bounds(self, command: Command, state: State) -> list[ExactBounds]:
+        """Return each update's bounds as they are written."""
+        bounds = []
+        for update in command.updates:
+            low = high = state.value(update.lower, self._notice)
+            if update.upper is not update.lower:
+                high = state.value(update.upper, self._notice)
+            bounds.append((low, high))
+        return bounds
+
+    def changes(self, command: Command, update: Update, state: State) -> list[int]:
+        """Return the bits that an update flips in each word."""
+        changes = [0] * len(state.words)
+        for index, expression in update.assignments:
+            value, variable = int(state.value(expression)), self.program.variables[index]
+            if not variable.low <= value <= variable.high:
+                shown = value if value.bit_length() < 200 else "a huge number"
+                raise InputError(
+                    f"an update sets {variable.name} to {shown}, outside its range "
+                    f"[{variable.low}..{variable.high}], in {state}",
+                    command.location,
+                )
+            field = state.fields[index]
+            flipped = (value - field.low) ^ (state.values[index] - field.low)
+            changes[field.word] |= flipped << field.shift
+        return changes
+
+    def average(self, moves: Sequence[Move], state: State) -> dict[Words, ExactBounds]:
+        """Return the row that takes each move equally often; a self-loop if there is none."""
+        if not moves:
+            return {tuple(state.words): (_ONE, _ONE)}
+        row: dict[Words, ExactBounds] = {}
+        share = _ONE / len(moves)
+        for move in moves:
+            branches = [(tuple(state.words), share, share)]
+            for part in move:
+                branches = [
+                    (tuple(map(xor, words, changes)), lower * low, upper * high)
+                    for changes, low, high in self._steps(part.command, state)
+                    for words, lower, upper in branches
+                ]
+            for words, lower, upper in branches:
+                before = row.get(words)
+                row[words] = (before[0] + lower, before[1] + upper) if before else (lower, upper)
+        return row
+
+    def refuse_clashes(self, state: State) -> None:
+        """Raise an error if two commands of a move can write one variable together."""
+        for move in self.moves(state):
+            writers: dict[int, Command] = {}
+            for part in move:
+                command = part.command
+                written = {
+                    index: command
+                    for update in command.updates
+                    if state.value(update.upper) > 0
+                    for index, _ in update.assignments
+                }
+                for index in sorted(written.keys() & writers.keys()):
+                    raise InputError(
+                        f"this command and the one on line {writers[index].location.line} "
+                        f"synchronise, and both write {self.program.variables[index].name}, "
+                        f"in {state}",
+                        command.location,
+                    )
+                writers |= written
+
+    def _steps(self, command: Command, state: State) -> list[tuple[list[int], Rational, Rational]]:
+        return [
+            (self.changes(command, update, state), *capped(low, high))
+            for update, (low, high) in zip(
+                command.updates, self.bounds(command, state), strict=True
+            )
+            if high > 0
+        ]
+
+    def _notice(self, location: Location) -> None:
+        self.irrational = self.irrational or location
