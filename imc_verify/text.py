@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_PADDINGS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
 _SPACES = "\v\f\xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
 _INVISIBLE = "\xad\u180e\u2060\ufeff" + "".join(
     map(chr, [*range(0x200B, 0x2010), *range(0x202A, 0x202F), *range(0x2066, 0x206A)])
@@ -42,12 +43,9 @@ def read_utf8(path: str | os.PathLike[str]) -> bytes:
     """Return what `read_text` does, as UTF-8. Plain ASCII is not copied."""
     data = _read_bytes(path)
     if data.isascii() and not any(byte in data for byte in b"\0\v\f\x1a"):
-        if b"\r" not in data:
-            return data
-        data = data.replace(b"\r\n", b"\n")
-        if b"\r" not in data:
-            return data
-        data = data.replace(b"\r\n", b"\n")
+        plain = data.replace(b"\r\n", b"\n") if b"\r" in data else data
+        if b"\r" not in plain:
+            return plain
     return decode(data, os.fspath(path)).encode()
 
 
@@ -120,13 +118,7 @@ def _wide_encoding(data: bytes) -> str | None:
             return encoding
     sample = data[:_SAMPLE_BYTES]
     zeros = [sample[lane::4].count(0) / max(1, len(sample[lane::4])) for lane in range(4)]
-    padded = tuple(share > 0.4 for share in zeros)
-    return {
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-    }.get(padded)
+    return _PADDINGS.get("".join("0" if share > 0.4 else "x" for share in zeros))
 
 
 def _decode_wide(data: bytes, encoding: str, location: Location) -> str:

@@ -60,12 +60,9 @@ def read_number(text: str) -> int | Rational:
             raise OverflowError(_OVERFLOW)
         return int(digits)
     mantissa, _, exponent = text.lower().partition("e")
-    whole, _, fraction = mantissa.partition(".")
-    scale = float(exponent or 0) - len(fraction)
-    if (abs(scale) + len(whole)) * math.log2(10) > RATIONAL_BITS:
+    if (abs(float(exponent or 0)) + len(mantissa)) * math.log2(10) > RATIONAL_BITS:
         raise OverflowError(_TOO_LONG)
-    numerator, power = gmpy2.mpz(whole + fraction, 10), gmpy2.mpz(10) ** int(abs(scale))
-    return mpq(numerator, power) if scale < 0 else mpq(numerator * power)
+    return mpq(mantissa) * mpq(10) ** int(float(exponent)) if exponent else mpq(mantissa)
 
 
 def _integer(value: Any) -> int:

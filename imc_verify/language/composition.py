@@ -45,8 +45,9 @@ class _Composer:
         self.actions = {action for commands in modules.values() for action in commands}
         for tree in systems:
             name = tokens.words[edge(tree.children[1])] if len(tree.children) == 4 else ""
-            if self._systems.setdefault(name, tree) is not tree:
+            if name in self._systems:
                 raise tokens.error(f"there is already a system {name}".rstrip(), edge(tree))
+            self._systems[name] = tree
             for node in tree.find_data("renamed_actions"):
                 self.actions.update(tokens.words[edge(new)] for new in node.children[4::5])
 

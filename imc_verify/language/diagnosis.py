@@ -34,6 +34,8 @@ def syntax_error(
 ) -> InputError:
     """Explain the token at `index`, where the parser takes only the kinds in `expected`."""
     wanted = _describe(expected)
+    if in_model and (misspelt := _misspelt_end(tokens, index)):
+        return misspelt
     if at_end:
         offset = tokens.end_of(index - 1) if index else 0
         cause = "the file ends too early (is it truncated?)" if in_model else "the text ends early"
@@ -127,8 +129,15 @@ def _known_mistake(tokens: Tokens, index: int, expected: set[str]) -> InputError
     if word == ";" and before == ")" and ":" in expected:
         cause = 'expected ":" after a probability; an assignment needs a prime, as in (x\'=1)'
         return tokens.error(cause, index)
-    if kinds[index - 1] == "NAME" and tokens.begins_line(index - 1):
-        # A misspelt keyword passes for a name, so the parser stops one token later.
-        if hint := suggestion(before, ["endmodule", "endrewards"] if len(before) > 5 else []):
-            return tokens.error(f'unexpected "{before}"{hint}', index - 1)
+    return None
+
+
+def _misspelt_end(tokens: Tokens, index: int) -> InputError | None:
+    """A misspelt keyword passes for a name, so the parser stops one token after it."""
+    word = tokens.words[index - 1]
+    if tokens.kinds[index - 1] != "NAME" or tokens.kinds[index - 2] != ";" or len(word) < 3:
+        return None
+    hint = suggestion(word, ["endmodule", "endrewards"])
+    if hint and not ("endmodule".startswith(word) and tokens.kinds[index] == END):
+        return tokens.error(f'unexpected "{word}"{hint}', index - 1)
     return None

@@ -24,6 +24,8 @@ from imc_verify.language.outline import Outline, RewardSyntax, outline_of
 from imc_verify.language.program import Program, RewardItem, Scope
 from imc_verify.language.tokens import Tokens
 
+_MANY_OBJECTS = 100_000
+
 
 def parse_program(
     source: Source, constants: Mapping[str, object], *, spare: Collection[str] = ()
@@ -49,6 +51,10 @@ def _collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
+        if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
+            # This makes the new objects old at no cost; aging would take two full scans.
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()
 

@@ -20,6 +20,7 @@ from imc_verify.language.outline import (
     VariableSyntax,
 )
 from imc_verify.language.program import Command, Declaration, Update
+from imc_verify.language.terms import Term
 from imc_verify.language.tokens import Tokens
 
 _PLAIN_INTEGER = (-(2**31), 2**31 - 1)
@@ -143,6 +144,7 @@ class CommandReader:
         self._names = module.names
         self._variables = variables
         self._targets: dict[tuple[str, bool], tuple[Variable, str]] = {}
+        self._guards: dict[tuple[str, ...], Expression] = {}
 
     def by_action(self) -> dict[str, list[Command]]:
         """Return the commands, grouped by their action."""
@@ -155,10 +157,18 @@ class CommandReader:
         return commands
 
     def _command(self, syntax: CommandSyntax, shift: int, has_action: bool) -> Command:
-        guard = self._names.typed(syntax.guard, shift, BOOL, "a guard")
+        guard = self._guard(syntax.guard, shift)
         offset = self._tokens.offsets[syntax.at + shift]
         updates = [self._update(update, shift, has_action, offset) for update in syntax.updates]
         return Command(guard, tuple(updates), self._tokens.source, offset)
+
+    def _guard(self, term: Term, shift: int) -> Expression:
+        """Generated models repeat each guard for every action, and can share its tree."""
+        words = tuple(self._tokens.words[term.first + shift : term.last + shift + 1])
+        guard = self._guards.get(words) or self._names.typed(term, shift, BOOL, "a guard")
+        if term.only_compares:
+            self._guards[words] = guard
+        return guard
 
     def _update(self, syntax: UpdateSyntax, shift: int, has_action: bool, offset: int) -> Update:
         tokens, typed = self._tokens, self._names.typed

@@ -207,7 +207,8 @@ def _references(term: Term | None, shift: int) -> Iterator[str]:
         return
     words, kinds = term.tokens.words, term.tokens.kinds
     for index in range(term.first + shift, term.last + shift + 1):
-        if kinds[index] == "STRING" and kinds[index - 2 : index] != ["R", "{"]:
-            yield words[index]
-        elif kinds[index] == "NAME" and kinds[index - 2] not in ("filter", "func"):
+        if kinds[index] in ("NAME", "STRING") and not (
+            kinds[index - 2] in ("filter", "func")
+            or (kinds[index] == "STRING" and kinds[index - 2 : index] == ["R", "{"])
+        ):
             yield words[index]

@@ -193,7 +193,7 @@ class _Reader:
         return CommandSyntax(edge(tree), self.term(tree.children[1]), updates)
 
     def update(self, tree: Node) -> UpdateSyntax:
-        bounds = []
+        bounds: list[Node] = []
         if tree.data == "update":
             weight, _, tree = tree.children
             bounds = weight.children[1::2] if is_a(weight, "interval") else [weight]

@@ -87,7 +87,7 @@ def _terminals() -> dict[str, str]:
 
 def _parse(tokens: Tokens, start: str, indices: Iterable[int], end: int) -> Node:
     terminals, kinds = _terminals(), tokens.kinds
-    parser = grammar_parser().parse_interactive("", start)
+    parser: Any = grammar_parser().parse_interactive("", start)
     stack = parser.parser_state.state_stack
     try:
         for index in indices:

@@ -17,7 +17,6 @@ from imc_verify.language.program import Property, Scope
 from imc_verify.language.queries import PropertyNamespace
 from imc_verify.language.terms import term_of
 from imc_verify.language.tokens import END, Tokens
-from imc_verify.text import clean
 
 _DEFINITIONS = ("constant", "formula", "label")
 _TYPES = ("int", "double", "bool")
@@ -60,17 +59,11 @@ def parse_expression(source: Source, scope: Scope) -> Expression:
 
 def undefined_constants(source: Source) -> list[str]:
     """Return the constants that a property file declares without a value."""
-    tokens = property_tokens(_cleaned(source))
+    tokens = property_tokens(source)
     undefined = [
         tokens.words[index] for index in _declared_names(tokens) if tokens.kinds[index + 1] != "="
     ]
     return list(dict.fromkeys(undefined))
-
-
-def _cleaned(source: Source) -> Source:
-    """Texts pasted into a terminal have the same odd spaces as files."""
-    text = clean(source.text)
-    return source if text == source.text else Source(source.name, text)
 
 
 def _declared_names(tokens: Tokens) -> list[int]:
@@ -83,7 +76,7 @@ def _declared_names(tokens: Tokens) -> list[int]:
 
 
 def _tokens(sources: list[Source], scope: Scope) -> list[Tokens]:
-    texts = [property_tokens(_cleaned(source)) for source in sources]
+    texts = [property_tokens(source) for source in sources]
     declared = {*scope.names, *scope.lacking}
     declared.update(tokens.words[index] for tokens in texts for index in _declared_names(tokens))
     for tokens in texts:

@@ -27,7 +27,7 @@ class Resolver:
         """The meaning of each name, and of each label by its name in quotes."""
         self.renaming: dict[str, str] = {}
         self.total_size = 0
-        self._numbers: dict[str, tuple[Type, Value]] = {}
+        self._numbers: dict[str, Value] = {}
 
     def look_up(self, tokens: Tokens, index: int) -> Expression:
         """Return the meaning of a name that is not in `known`."""
@@ -104,12 +104,13 @@ class Resolver:
 
     def _number(self, tokens: Tokens, index: int) -> Expression:
         word = tokens.words[index]
-        if word not in self._numbers:
+        value = self._numbers.get(word)
+        if value is None:
             try:
-                self._numbers[word] = (INT if word.isdigit() else DOUBLE, read_number(word))
+                value = self._numbers[word] = read_number(word)
             except OverflowError as error:
                 raise tokens.error(str(error), index) from None
-        kind, value = self._numbers[word]
+        kind = INT if type(value) is int else DOUBLE
         return Constant(kind, tokens.source, tokens.offsets[index], value)
 
     def _operation(

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import io
-import os
 import sys
 import zlib
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import lark
 
-from imc_verify import grammar
 from imc_verify.errors import InputError
 from imc_verify.storage import atomic_writer, cache_folder
 
@@ -22,7 +21,8 @@ _CHECKSUM_BYTES = 4
 @cache
 def grammar_parser() -> lark.Lark:
     """Return the parser, from the cache if that holds an intact copy."""
-    text = Path(os.path.dirname(grammar.__file__), "prism.lark").read_text(encoding="utf-8")
+    package = import_module("imc_verify.grammar")
+    text = Path(package.__path__[0], "prism.lark").read_text(encoding="utf-8")
     folder = cache_folder()
     if folder is None:
         return _build(text)

@@ -13,6 +13,7 @@ from imc_verify.language.tokens import Tokens
 _INVERSES = {"-": "neg", "/": "inv"}
 _CHAINS = {"disjunction": "|", "conjunction": "&", "sum": "+", "product": "*"}
 _PREFIXES = {"minus": "neg", "negation": "!"}
+_NEVER_FAILING = frozenset(("NAME", "NUMBER", "true", "false", "!=", "<=", ">=", *"=<>&|!"))
 _OF_PROPERTIES = ("query", "filter", "unary_temporal", "binary_temporal")
 
 
@@ -36,6 +37,8 @@ class Term:
     steps: tuple[Step, ...]
     first: int
     last: int
+    only_compares: bool
+    """It has nothing that could fail in some state, so no error will point into it."""
 
 
 def term_of(tokens: Tokens, tree: Node) -> Term:
@@ -50,7 +53,8 @@ def term_of(tokens: Tokens, tree: Node) -> Term:
             steps.append(Step(node.value, edge(node)))
         else:
             waiting += reversed(_expand(node))
-    return Term(tokens, tuple(steps), edge(tree), edge(tree, -1))
+    only_compares = all(step.operator in _NEVER_FAILING for step in steps)
+    return Term(tokens, tuple(steps), edge(tree), edge(tree, -1), only_compares)
 
 
 def _expand(tree: Node) -> list[Node]:

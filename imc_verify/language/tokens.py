@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import re
-from array import array
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, islice
+from itertools import chain
+
+import numpy as np
 
 from imc_verify.errors import InputError, Location
 from imc_verify.language.expressions import Source
+from imc_verify.text import clean
 
 END = "END"
-NUMBER_PATTERN = r"(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NUMBER_PATTERN = r"(?:[0-9]++(?:\.(?!\.)[0-9]*+|)|\.[0-9]++)(?:[eE][-+]?[0-9]++|)"
 FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log")
 COMMON_KEYWORDS = frozenset(
     ("const", "int", "double", "bool", "formula", "label", "true", "false", "func")
@@ -21,10 +23,11 @@ COMMON_KEYWORDS = frozenset(
 _SYMBOLS = frozenset(
     [*"()[]{},;:?+-*/^&|!=<>", "->", "=>", "<=>", "<=", ">=", "!=", "..", "||", "|||"]
 )
+# A token with the space after it, so that the lengths of the matches add up to offsets.
 _TOKEN = re.compile(
-    r"(?=\S)([()\[\],;:&+]|[A-Za-z_][A-Za-z0-9_]*'?|"
+    r"(?:[()\[\],;:&+]|[A-Za-z_][A-Za-z0-9_]*+'?|"
     + NUMBER_PATTERN
-    + r'|->|=>|<=>|[<>!]=|\.\.|\|{2,3}|"[^"\n]*"|/\*[\s\S]*|\S)'
+    + r'|->|=>|<=>|[<>!]=|\.\.|\|{2,3}|"[^"\n]*"|/\*[\s\S]*|\S)\s*+'
 )
 _STRING_OR_COMMENT = re.compile(r'"[^"\n]*"|//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)')
 
@@ -68,10 +71,14 @@ class Tokens:
 
 def tokenise(source: Source, keywords: Collection[str]) -> tuple[Tokens, Collection[str]]:
     """Return the tokens and their distinct words. What fits no token is of the kind INVALID."""
-    parts = _TOKEN.split(_without_comments(source.text))
-    words = parts[1::2]
-    offsets = array("q", islice(accumulate(map(len, parts)), 0, None, 2))
-    offsets[-1] -= len(parts[-1])
+    # Text that was pasted into a terminal or a script has the same odd spaces as a file.
+    if (text := clean(source.text)) != source.text:
+        source = Source(source.name, text)
+    text = _without_comments(text).rstrip()
+    indent = len(text) - len(text.lstrip())
+    spaced = _TOKEN.findall(text, indent)
+    lengths = np.fromiter(chain([indent], map(len, spaced)), np.int64, len(spaced) + 1)
+    words, offsets = list(map(str.rstrip, spaced)), lengths.cumsum().data
     kind_of = {word: _kind(word, keywords) for word in set(words)}
     tokens = Tokens(source, words, list(map(kind_of.__getitem__, words)), offsets)
     words.append("")
