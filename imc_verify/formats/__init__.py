@@ -1,0 +1,102 @@
+"""Explicit model files, to and from the model. Each format is imported when it is needed."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from imc_verify import progress
+from imc_verify.errors import InputError, Location
+
+if TYPE_CHECKING:
+    from imc_verify.model.model import Mask, Model
+
+__all__ = ["is_explicit", "read", "write"]
+
+COMPRESSED = (".gz", ".xz")
+_READERS = {
+    ".drn": ("drn_reader", "read_drn"),
+    ".tra": ("prism_reader", "read_tra"),
+    ".pexp": ("prism_reader", "read_pexp"),
+    ".umb": ("umb_reader", "read_umb"),
+    ".bmdp": ("bmdp_reader", "read_bmdp"),
+    ".txt": ("bmdp_reader", "read_bmdp"),
+}
+_WRITERS = {
+    ".drn": ("drn_writer", "write_drn"),
+    ".tra": ("prism_writer", "write_tra"),
+    ".pexp": ("prism_writer", "write_pexp"),
+    ".umb": ("umb_writer", "write_umb"),
+}
+_SIDE_FILES = (".sta", ".lab", ".srew", ".trew", ".rews", ".rewt", ".rew")
+_SAMPLE_BYTES = 2**16
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """Return a name's stem, and its extension in lower case, not counting `.gz` or `.xz`."""
+    stem, extension = os.path.splitext(name)
+    if extension.lower() in COMPRESSED:
+        stem, extension = os.path.splitext(stem)
+    return stem, extension.lower()
+
+
+def is_explicit(path: str | os.PathLike[str]) -> bool:
+    """Whether the file is for `read`, rather than a PRISM program."""
+    name = os.fspath(path)
+    if name.lower().endswith(".txt"):
+        return _begins_with_a_number(name)
+    return split_name(name)[1] in (*_READERS, *_SIDE_FILES)
+
+
+def _begins_with_a_number(name: str) -> bool:
+    """Tell bmdp-tool's text from a PRISM program, which cannot begin so, in any encoding."""
+    if not os.path.isfile(name):
+        return False
+    try:
+        with open(name, "rb") as stream:
+            sample = stream.read(_SAMPLE_BYTES)
+    except OSError:
+        return False
+    plain = sample.translate(None, bytes([0, *range(128, 256)]))
+    return re.sub(rb"(?:#|//)[^\r\n]*", b"", plain).lstrip()[:1].isdigit()
+
+
+def read(path: str | os.PathLike[str], max_states: int) -> Model:
+    """Read a model in the format that the extension names."""
+    name = os.fspath(path)
+    stem, extension = split_name(name)
+    if extension in _SIDE_FILES:
+        cause = f"this is a side file; name the transitions instead, as in {Path(stem).name}.tra"
+        raise InputError(cause, Location(name))
+    if extension not in _READERS:
+        raise InputError(f"the extension must be one of {', '.join(_READERS)}", Location(name))
+    progress.report(f"reading {name}")
+    module, function = _READERS[extension]
+    model: Model = getattr(import_module(f"{__name__}.{module}"), function)(name, max_states)
+    return model
+
+
+def write(
+    model: Model, path: str | os.PathLike[str], *, classes: Mapping[str, Mask] | None = None
+) -> list[Path]:
+    """Write a model in the format that the extension names, and return the files written.
+
+    `classes` colours a drawing, by the masks "target", "lower_zero" and "upper_zero".
+    """
+    target = Path(path)
+    extension = target.suffix.lower()
+    progress.report(f"writing {target}")
+    if extension in (".dot", ".gv"):
+        from imc_verify.formats.dot_writer import write_dot
+
+        return write_dot(model, target, classes)
+    if extension not in _WRITERS:
+        cause = f"cannot tell the format; the extension must be {', '.join(_WRITERS)} or .dot"
+        raise InputError(cause, Location(str(target)))
+    module, function = _WRITERS[extension]
+    files: list[Path] = getattr(import_module(f"{__name__}.{module}"), function)(model, target)
+    return files

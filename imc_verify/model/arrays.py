@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -244,7 +243,7 @@ def _build(
         raise InputError('the label "init" is built in; give those states as initial')
     on_states, on_choices = _named(rewards, "rewards"), _named(choice_rewards, "choice_rewards")
     structures = {
-        name: WrittenRewards(*map(partial(_reward_part, name), (on_states, on_choices)))
+        name: WrittenRewards(_reward_part(name, on_states), _reward_part(name, on_choices))
         for name in {**on_states, **on_choices}
     }
     model = assemble(

@@ -60,7 +60,7 @@ def _describe(choice: int) -> tuple[str, None]:
 
 
 def _complements(epsilon: Numbers) -> tuple[Vector, Vector]:
-    """Return each 1 - ε rounded once, which a subtraction of doubles is not, and ε's denominator."""
+    """Return each 1 - ε, rounded once and so free of cancellation, and ε's denominator."""
     keys = epsilon.values + 1j * epsilon.codes()
     _, examples, inverse = np.unique(keys, return_index=True, return_inverse=True)
     exact = [epsilon.exactly(index) for index in examples.tolist()]

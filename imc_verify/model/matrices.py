@@ -51,7 +51,7 @@ class Matrix:
 def as_matrix(given: Any, what: str, *, allow_vector: bool = False) -> Matrix:
     """Copy a two-dimensional array, nested list or scipy.sparse matrix; `what` names it."""
     is_sparse = hasattr(given, "tocsr")
-    array = given if is_sparse else _dense(given, what)
+    array: Any = given if is_sparse else _dense(given, what)
     if allow_vector and array.ndim == 1:
         array = array.reshape(1, array.shape[0])
     if array.ndim != 2:

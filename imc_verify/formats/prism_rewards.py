@@ -1,0 +1,103 @@
+"""Read the state rewards (.srew) and transition rewards (.trew) of PRISM's explicit format."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imc_verify.errors import InputError, Location
+from imc_verify.explore.limits import MOST_ENTRIES
+from imc_verify.formats.lines import NUMBER, VALUE, Lines, scan
+from imc_verify.formats.prism_files import Structure
+from imc_verify.formats.source import COUNT, Source
+from imc_verify.model.layout import Integers, Layout, groups_of
+from imc_verify.model.model import Indices
+from imc_verify.model.numbers import Numbers
+from imc_verify.model.written_rewards import Part, WrittenRewards
+
+
+@dataclass(frozen=True, eq=False)
+class RewardReader:
+    """What a reward file must agree with."""
+
+    layout: Layout
+    successor: Indices
+    choice_numbers: Indices | None
+    """Each choice's number within its state, as the .tra file has it; None for a chain."""
+    has_headers: bool
+    """Storm's variant of the format has no line of counts."""
+
+    def read(self, structure: Structure) -> WrittenRewards:
+        """Read one structure."""
+        states, transitions = structure.states, structure.transitions
+        files = dict.fromkeys(source.name for source in (states, transitions) if source)
+        return WrittenRewards(
+            states=self._of_states(states) if states else None,
+            entries=self._of_transitions(transitions) if transitions else None,
+            location=Location(" and ".join(files)),
+        )
+
+    def _of_states(self, source: Source) -> Part:
+        count = self.layout.state_count
+        lines, bounds = self._table(source, 1, "a state and its reward")
+        return _looked_up(lines, bounds, lines.indices(0, count, "state"), np.arange(count))
+
+    def _of_transitions(self, source: Source) -> Part:
+        layout, numbers = self.layout, self.choice_numbers
+        if numbers is None:
+            lines, bounds = self._table(source, 2, "a state, a successor and the reward")
+        else:
+            lines, bounds = self._table(source, 3, "a state, a choice, a successor and the reward")
+        known = groups_of(layout.choice_start).astype(np.int64) << 31
+        row = lines.indices(0, layout.state_count, "state").astype(np.int64) << 31
+        if numbers is not None:
+            known |= numbers
+            row |= lines.indices(1, MOST_ENTRIES, "choice")
+        choice = np.searchsorted(known, row)
+        choice[np.append(known, -1)[choice] != row] = len(known)
+        successor = lines.indices(1 if numbers is None else 2, layout.state_count, "state")
+        owner = groups_of(layout.entry_start).astype(np.int64)
+        if layout.order is not None:
+            owner[layout.order] = owner.copy()
+        return _looked_up(lines, bounds, (choice << 31) | successor, (owner << 31) | self.successor)
+
+    def _table(
+        self, source: Source, index_columns: int, expected: str
+    ) -> tuple[Lines, tuple[Numbers, Numbers]]:
+        declared = 0
+        if self.has_headers:
+            pattern = f"{COUNT}(?: {COUNT})? {COUNT}"
+            match, offset = source.header(pattern, "the numbers of states and of rewards")
+            if int(match[1]) != self.layout.state_count:
+                cause = f"these rewards are for {match[1]} states, not {self.layout.state_count}"
+                raise InputError(cause, source.location(offset))
+            source, declared = source.after(offset), int(match[3])
+        lines = scan(source)
+        matches = lines.match(f"{NUMBER} " * index_columns + f"(?P<value>{VALUE})", expected)
+        if len(lines) < declared:
+            raise source.truncated(len(lines), declared, "rewards")
+        return lines, lines.bounds(matches, "value")
+
+
+def _looked_up(
+    lines: Lines, bounds: tuple[Numbers, Numbers], keys: Integers, wanted: Integers
+) -> Part:
+    """Return the reward of each wanted key, or 0 where no line has it."""
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    again = np.flatnonzero(keys[1:] == keys[:-1])
+    for side in bounds:
+        conflict = side[order[again]].differs(side[order[again + 1]])
+        if conflict.any():
+            line = int(order[again + 1][conflict].min())
+            raise InputError("an earlier line gives this another reward", lines.location(line))
+    places = np.searchsorted(keys, wanted)
+    places[np.append(keys, -1)[places] != wanted] = len(keys)
+    used = np.zeros(len(keys) + 1, np.bool_)
+    used[places] = used[again + 1] = True
+    if not used[:-1].all():
+        line = int(order[~used[:-1]].min())
+        raise InputError("the model has no such transition", lines.location(line))
+    lower, upper = (side[order].inserted(np.array([len(keys)]), 0.0)[places] for side in bounds)
+    return lower, upper

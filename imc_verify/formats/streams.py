@@ -1,0 +1,44 @@
+"""Files that may be compressed, read in pieces so that memory follows what is really there."""
+
+from __future__ import annotations
+
+import gzip
+import lzma
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
+
+from imc_verify.errors import InputError, Location
+
+_PIECE_BYTES = 2**24
+
+
+@contextmanager
+def unpacked(name: str) -> Iterator[BufferedIOBase]:
+    """Open a plain, gzip or xz file, told apart by content. Faults in it become InputError."""
+    location = Location(name)
+    try:
+        with open(name, "rb") as stream:
+            magic = stream.peek(6)
+            if magic.startswith(b"\x1f\x8b"):
+                yield gzip.GzipFile(fileobj=stream)
+            elif magic.startswith(b"\xfd7zXZ\0"):
+                yield lzma.LZMAFile(stream)
+            else:
+                yield stream
+    except FileNotFoundError as error:
+        raise InputError("no such file", location) from error
+    except EOFError as error:
+        raise InputError("the file is truncated", location) from error
+    except (gzip.BadGzipFile, lzma.LZMAError, zlib.error) as error:
+        raise InputError(f"the compressed data is damaged: {error}", location) from error
+    except OSError as error:
+        raise InputError(f"cannot read: {error.strerror or error}", location) from error
+
+
+def pieces(stream: BufferedIOBase, size: int) -> Iterator[bytes]:
+    """Yield the next `size` bytes, or as many as there are."""
+    while size > 0 and (piece := stream.read(min(size, _PIECE_BYTES))):
+        size -= len(piece)
+        yield piece
