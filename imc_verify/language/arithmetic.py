@@ -20,6 +20,8 @@ Notice: TypeAlias = Callable[[Location], None]
 INTEGER_BITS = 64
 RATIONAL_BITS = 2**20
 """The limit on the length of a numerator or denominator."""
+EXACT_POWER_BITS = 2**17
+"""A longer power is rounded: each sum with it would take milliseconds."""
 ROUNDED_BITS = 256
 
 _GUARD_BITS = 64
@@ -99,8 +101,8 @@ def _inverse(value: Value) -> Rational:
 
 
 def _modulo(dividend: int, divisor: int) -> int:
-    if divisor == 0:
-        raise _RefusalError("modulo zero")
+    if divisor <= 0:
+        raise _RefusalError(f"modulo {divisor or 'zero'}: the divisor must be positive")
     return dividend % divisor
 
 
@@ -126,7 +128,7 @@ def _power(base: Rational, exponent: Rational) -> tuple[Rational, bool]:
     if base == 0:
         return base, True
     root = _root(abs(base), exponent.denominator)
-    if root is not None and _length(root) * abs(exponent.numerator) <= RATIONAL_BITS:
+    if root is not None and (_length(root) - 1) * abs(exponent.numerator) <= EXACT_POWER_BITS:
         return sign * root**exponent.numerator, True
     with gmpy2.context(precision=ROUNDED_BITS + _GUARD_BITS):
         logarithm = _natural_logarithm(abs(base)) * mpfr(exponent)

@@ -34,6 +34,8 @@ def syntax_error(
 ) -> InputError:
     """Explain the token at `index`, where the parser takes only the kinds in `expected`."""
     wanted = _describe(expected)
+    if not in_model:
+        wanted = wanted.replace('";"', "the end").replace('"]" or "{"', '"]"')
     if in_model and (misspelt := _misspelt_end(tokens, index)):
         return misspelt
     if at_end:
@@ -54,7 +56,8 @@ def syntax_error(
     if "MODEL_TYPE" in expected:
         keywords += ["dtmc", "mdp"]
     hint = suggestion(word, keywords) if tokens.kinds[index] == "NAME" else ""
-    if word.isalpha() and tokens.kinds[index] != "NAME" and "NAME" in expected:
+    used_as_name = "NAME" in expected and tokens.kinds[index + 1] in (":", "=", ";", "]")
+    if word.isalpha() and tokens.kinds[index] != "NAME" and used_as_name:
         hint = ", which is a keyword"
     return tokens.error(f"expected {wanted}, but found {_quoted(word)}{hint}", index)
 
@@ -100,7 +103,7 @@ def _invalid(word: str) -> str:
 
 def _decimal_comma(tokens: Tokens, index: int) -> int | None:
     """Find a comma between digits at the error, or just before it as in `[0,4, 0,6]`."""
-    if tokens.kinds[index] != ",":
+    if tokens.kinds[index] not in (",", ";"):
         return None
     for comma in (index - 2, index):
         between = comma > 0 and tokens.kinds[comma - 1 : comma + 2] == ["NUMBER", ",", "NUMBER"]
@@ -126,9 +129,21 @@ def _known_mistake(tokens: Tokens, index: int, expected: set[str]) -> InputError
         return tokens.error(f'unknown function "{before}"{hint}', index - 1)
     if word == "clock" and "bool" in expected:
         return tokens.error("clocks belong to timed automata (pta), which are not supported", index)
-    if word == ";" and before == ")" and ":" in expected:
-        cause = 'expected ":" after a probability; an assignment needs a prime, as in (x\'=1)'
-        return tokens.error(cause, index)
+    if word == "?" and before == "=" and kinds[index - 2] == "NAME":
+        written = tokens.words[index - 2]
+        hint = suggestion(written, ["P", "Pmin", "Pmax", "R", "Rmin", "Rmax"])
+        return tokens.error(f'unknown query "{written}"{hint}', index - 2)
+    advice = _advice_on_update(kinds, index, expected)
+    return tokens.error(f"unexpected {_quoted(word)}: {advice}", index) if advice else None
+
+
+def _advice_on_update(kinds: list[str], index: int, expected: set[str]) -> str | None:
+    if kinds[index - 1 : index + 1] == [")", ";"] and ":" in expected:
+        return "an assignment needs a prime, as in (x'=1), and a probability needs a colon"
+    if kinds[index] == "PRIMED":
+        return "an assignment stands in brackets after the arrow, as in -> (x'=1)"
+    if kinds[index - 1 : index + 3] == [")", "+", "(", "PRIMED"]:
+        return "each of several updates needs a probability, as in 0.5:(x'=1)"
     return None
 
 

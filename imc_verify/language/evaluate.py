@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from collections.abc import Sequence
 
 from gmpy2 import mpq
 
@@ -11,11 +10,7 @@ from imc_verify.errors import InputError
 from imc_verify.language.arithmetic import Notice, apply
 from imc_verify.language.expressions import Constant, Expression, Operation, Type, Value, Variable
 
-__all__ = ["Evaluator", "Notice", "apply", "compile_expression", "evaluate", "leaves"]
-
-Evaluator: TypeAlias = Callable[[Sequence[int]], Value]
-
-_REMEMBERED_RESULTS = 2**16
+__all__ = ["Notice", "apply", "evaluate", "leaves"]
 
 
 def evaluate(expression: Expression, values: Sequence[int], notice: Notice | None = None) -> Value:
@@ -43,28 +38,6 @@ def evaluate(expression: Expression, values: Sequence[int], notice: Notice | Non
         return mpq(result) if expression.type is Type.DOUBLE else result
     arguments = [evaluate(operand, values, notice) for operand in operands]
     return apply(operator, arguments, expression, notice)
-
-
-def compile_expression(expression: Expression, notice: Notice | None = None) -> Evaluator:
-    """Return `evaluate` for one expression, remembering results by the variables that it reads.
-
-    Probabilities and rewards read few variables, so most states repeat an earlier result.
-    """
-    if isinstance(expression, Constant) and not expression.irrational:
-        constant = expression.value
-        return lambda values: constant
-    indices = sorted({leaf.index for leaf in leaves(expression) if isinstance(leaf, Variable)})
-    results: dict[tuple[int, ...], Value] = {}
-
-    def remembered(values: Sequence[int]) -> Value:
-        key = tuple([values[index] for index in indices])
-        if key not in results:
-            if len(results) >= _REMEMBERED_RESULTS:
-                results.clear()
-            results[key] = evaluate(expression, values, notice)
-        return results[key]
-
-    return remembered
 
 
 def leaves(expression: Expression) -> list[Expression]:

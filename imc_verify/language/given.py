@@ -32,7 +32,7 @@ def given_value(name: str, wanted: Type, given: object, location: Location) -> V
             return value
         if value.denominator == 1 and -(2 ** (INTEGER_BITS - 1)) <= value < 2 ** (INTEGER_BITS - 1):
             return int(value)
-    shown = str(value) if isinstance(given, int) and not isinstance(given, bool) else repr(given)
+    shown = repr(given) if isinstance(given, str) or value is None else str(value).lower()
     cause = f"{name} needs {TYPE_NAMES[wanted]} ({_EXAMPLES[wanted]}), but is given {shown:.60}"
     if isinstance(given, str) and re.search(r"[0-9],[0-9]", given):
         cause += "; write a point, not a decimal comma"

@@ -20,9 +20,8 @@ from imc_verify.language.modules import (
 )
 from imc_verify.language.namespace import BUILT_IN_LABELS, Namespace
 from imc_verify.language.operations import BOOL, DOUBLE
-from imc_verify.language.outline import Outline, RewardSyntax, outline_of
+from imc_verify.language.outline import Outline, outline_of
 from imc_verify.language.program import Program, RewardItem, Scope
-from imc_verify.language.tokens import Tokens
 
 _MANY_OBJECTS = 100_000
 
@@ -66,28 +65,27 @@ def _program(outline: Outline, names: Namespace) -> Program:
     modules = modules_of(outline, names)
     variables = declare_variables(tokens, modules)
     _settle_definitions(outline, names)
-    declarations = tuple(
-        declaration_of(tokens, module, syntax, shift)
-        for module in modules
-        for syntax, shift in module.syntax.variables
-    )
-    commands = {
-        module.name: CommandReader(tokens, module, variables).by_action() for module in modules[1:]
-    }
+    declarations, commands = [], {}
+    for module in modules:
+        with module.blamed():
+            declarations += [declaration_of(tokens, module, *at) for at in module.syntax.variables]
+            if module.name:
+                commands[module.name] = CommandReader(tokens, module, variables).by_action()
     synchronisations, actions = compose(tokens, commands, outline.systems)
     labels = {name[1:-1]: names.known[name] for name in names.definitions if name[0] == '"'}
-    rewards = _rewards(outline, names, actions)
+    rewards = _rewards(outline, names)
     plain = {name: node for name, node in names.known.items() if name[0] != '"'}
     return Program(
         kind=outline.kind,
         source=tokens.source,
-        variables=declarations,
+        variables=tuple(declarations),
         synchronisations=synchronisations,
         initial=_initial(outline, modules, names),
         labels=labels,
         rewards=rewards,
         scope=Scope(plain, (*BUILT_IN_LABELS, *labels), tuple(rewards), names.lacking),
         given=names.given,
+        warnings=_idle_rewards(rewards, actions),
     )
 
 
@@ -143,26 +141,30 @@ def _initial(outline: Outline, modules: list[Module], names: Namespace) -> Expre
     return names.typed(outline.initial[0], 0, BOOL, "the condition of an init block")
 
 
-def _rewards(
-    outline: Outline, names: Namespace, actions: Collection[str]
-) -> dict[str, tuple[RewardItem, ...]]:
+def _rewards(outline: Outline, names: Namespace) -> dict[str, tuple[RewardItem, ...]]:
     tokens, structures = outline.tokens, {}
     for position, (at, lines) in enumerate(outline.rewards, 1):
         name = (tokens.words[at][1:-1] if at else "") or f"#{position}"
         if name in structures:
             raise tokens.error(f'there is already a reward structure "{name}"', at or 0)
-        structures[name] = tuple(_reward(tokens, names, actions, *line) for line in lines)
+        structures[name] = tuple(
+            RewardItem(
+                None if line.at is None else action_at(tokens, line.at + shift),
+                names.typed(line.guard, shift, BOOL, "the guard of a reward"),
+                names.typed(line.amount, shift, DOUBLE, "a reward"),
+            )
+            for line, shift in lines
+        )
     return structures
 
 
-def _reward(
-    tokens: Tokens, names: Namespace, actions: Collection[str], syntax: RewardSyntax, shift: int
-) -> RewardItem:
-    action = None
-    if syntax.at is not None:
-        action = action_at(tokens, syntax.at + shift)
-        if action and action not in actions:
-            cause = f'unknown action "{action}"{suggestion(action, actions)}'
-            raise tokens.error(cause, syntax.at + shift + 1)
-    guard = names.typed(syntax.guard, shift, BOOL, "the guard of a reward")
-    return RewardItem(action, guard, names.typed(syntax.amount, shift, DOUBLE, "a reward"))
+def _idle_rewards(
+    rewards: Mapping[str, tuple[RewardItem, ...]], actions: Collection[str]
+) -> tuple[str, ...]:
+    """PRISM accepts a reward for an action that no command has, but it may well be a slip."""
+    for items in rewards.values():
+        for item in items:
+            if item.action and item.action not in actions:
+                cause = f'no command has the action "{item.action}", so its reward is never earned'
+                return (f"{item.amount.location}: {cause}{suggestion(item.action, actions)}",)
+    return ()

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from gmpy2 import mpq
 
-from imc_verify.errors import suggestion
+from imc_verify.errors import InputError, suggestion
 from imc_verify.language.expressions import Constant, Expression, Type, Variable
 from imc_verify.language.namespace import Namespace, RenamedNamespace
 from imc_verify.language.operations import BOOL, DOUBLE, INT
@@ -47,6 +49,16 @@ class Module:
     def renamed(self, word: str) -> str:
         """Return what a name in the statements is called in this module."""
         return self.renaming.get(word, word)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name a copy in its errors, which point into the module that it copies."""
+        try:
+            yield
+        except InputError as error:
+            if not self.renaming:
+                raise
+            raise InputError(f'in the copy "{self.name}": {error.cause}', error.location) from None
 
 
 def modules_of(outline: Outline, names: Namespace) -> list[Module]:

@@ -77,12 +77,10 @@ class Namespace(Resolver):
     def check_new(self, name: str, tokens: Tokens, index: int) -> None:
         """Refuse a name that already has a meaning."""
         earlier = self.definitions.get(name) or self.known.get(name)
-        if earlier is None and name not in self.lacking:
-            return
-        place = earlier.location if earlier else None
-        same_file = place and place.line and place.file == tokens.source.name
-        where = f"on line {place.line}" if place and same_file else "elsewhere"
-        raise tokens.error(f"{quoted(name)} is already defined {where}", index)
+        if earlier or name in self.lacking:
+            place = earlier.location if earlier else None
+            where = f"at {place}" if place and place.text else "in the model"
+            raise tokens.error(f"{quoted(name)} is already defined {where}", index)
 
     def settle(self, name: str) -> None:
         """Put a definition, and all that it refers to, into `known`, `failed` or `lacking`."""
@@ -181,7 +179,6 @@ class RenamedNamespace(Namespace):
     def __init__(self, original: Namespace, renaming: dict[str, str]) -> None:
         super().__init__({})
         self.renaming = renaming
-        self.total_size = original.total_size
         self.definitions = {
             name: definition
             for name, definition in original.definitions.items()

@@ -18,6 +18,7 @@ OPERAND_STARTS = frozenset(
     ("NAME", "NUMBER", "STRING", "FUNCTION", "true", "false", "func", "filter", "(", "!", "P", "R")
 )
 
+_DECLARING = COMMON_KEYWORDS - {"true", "false"}
 _RELATIONS = ("<", "<=", ">", ">=")
 _QUERIES = {
     letter + direction: letter for letter in ("P", "R", "S", "T", "LRA") for direction in DIRECTIONS
@@ -43,7 +44,7 @@ def mark_operators(tokens: Tokens, declared: Collection[str]) -> None:
     """Give each operator its own kind."""
     kinds, last_query = tokens.kinds, ""
     for index, word in enumerate(tokens.words):
-        if kinds[index] != "NAME" or kinds[index - 1] in COMMON_KEYWORDS - {"true", "false"}:
+        if kinds[index] != "NAME" or kinds[index - 1] in _DECLARING:
             continue
         if word == "filter" and kinds[index + 1] == "(":
             kinds[index] = word
@@ -61,8 +62,12 @@ def refuse_unsupported(tokens: Tokens, first: int, end: int) -> None:
         what = _UNSUPPORTED.get(kind)
         if kind == "NAME" and follower == "(":
             what = _UNSUPPORTED_CALLS.get(tokens.words[index])
-        elif kind in (*_TEMPORAL, "C") and follower in ("{", "^"):
-            what = "reward-bounded paths" if kind != "C" or follower == "^" else None
+        elif (kind in _TEMPORAL and follower in ("{", "^")) or (
+            kind == "C" and kinds[index + 1 : index + 5] == ["{", "STRING", "}", "<="]
+        ):
+            what = "reward-bounded paths"
+        elif tokens.words[index] == "HOA" and follower == ":":
+            what = "automata (HOA)"
         elif (kind, follower) in (("<", "<"), ("[", "[")):
             what = "strategy operators (<<…>>, [[…]])"
         elif kinds[index : index + 3] == ["}", "/", "{"]:
@@ -99,7 +104,7 @@ def _is_query(tokens: Tokens, index: int, declared: bool) -> bool:
 def _is_path_operator(tokens: Tokens, index: int, declared: bool, last_query: str) -> bool:
     word, before, after = tokens.words[index], tokens.kinds[index - 1], tokens.kinds[index + 1]
     if word in ("E", "A"):
-        return after == "[" and before not in _RELATIONS
+        return after == "[" and before not in (*_RELATIONS, *"+-*/^")
     if word in ("C", "I"):
         return before == "[" and (not declared or (last_query == "R" and after != ","))
     if word not in (*_TEMPORAL, "R"):

@@ -94,6 +94,7 @@ class Program:
     scope: Scope
     given: Mapping[str, Value]
     """The values given for undefined constants."""
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from imc_verify.errors import Location, suggestion
 from imc_verify.language.arithmetic import read_number
@@ -89,7 +90,7 @@ class Resolver:
         return Constant(node.type, node.source, node.offset, value, next(iter(rounded), None))
 
     def _placed(self, node: Expression, tokens: Tokens, index: int) -> Expression:
-        """Move a lone constant or variable to its use, where errors about it should point."""
+        """Move a lone name to its use, where errors about it should point."""
         offset = tokens.offsets[index]
         if isinstance(node, Compound):
             self.total_size += node.size
@@ -98,8 +99,8 @@ class Resolver:
                 raise tokens.error(cause, index)
         elif isinstance(node, Constant):
             return Constant(node.type, tokens.source, offset, node.value, node.irrational)
-        elif isinstance(node, Variable):
-            return Variable(node.type, tokens.source, offset, node.name, node.index)
+        else:
+            return replace(node, source=tokens.source, offset=offset)
         return node
 
     def _number(self, tokens: Tokens, index: int) -> Expression:
