@@ -45,7 +45,7 @@ _REWARDS = rf"(?: ?\[ ?(?P<rewards>(?:{_REWARD})(?: ?, ?(?:{_REWARD}))*+)? ?\])?
 _STATE = rf"state {NUMBER}{_REWARDS}(?P<names>(?: (?!\[){NAMES})?)"
 _ACTION = rf"action(?: (?P<names>(?!\[)[^ ]+(?: (?!\[)[^ ]+)*+))?{_REWARDS}"
 _TRANSITION = rf"{NUMBER} ?: ?(?P<value>{VALUE})"
-_ASSIGNMENT = re.compile(r"(!?)([^\W\d]\w*)(?: ?= ?(.*))?")
+_ASSIGNMENT = re.compile(r"(!?)([^\W\d]\w*)?(?: ?= ?(.*))?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,24 +211,26 @@ def _reward_part(lines: Lines, positions: list[list[tuple[int, int]]], index: in
 
 
 def _variables(lines: Lines, state_count: int) -> dict[str, NDArray[Any] | None]:
-    """Read comments such as `//[x=1 & !done]`, if there is one for each state."""
-    if len(lines) != state_count:
+    """Read comments such as `//[x=1 & !done]`, if each state has one with the same variables."""
+    shapes = [_assignments(shape) for shape in lines.shapes] if len(lines) == state_count else []
+    if len(set(map(len, shapes))) != 1:
         return {}
-    shapes = [_assignments(shape) for shape in lines.shapes]
     columns: dict[str, NDArray[Any] | None] = {}
-    for name in shapes[0]:
-        positions = [assignments.get(name, NOT_A_NUMBER) for assignments in shapes]
-        values = lines.column(positions).values
-        columns[name] = values == 1 if set(positions) <= {ZERO, ONE} else values
+    for assignments in zip(*shapes, strict=True):
+        names, positions = {name for name, _ in assignments} - {""}, [at for _, at in assignments]
+        if len(names) == 1:
+            values = lines.column(positions).values
+            columns[names.pop()] = values == 1 if set(positions) <= {ZERO, ONE} else values
     return columns
 
 
-def _assignments(shape: str) -> dict[str, int]:
-    positions, at = {}, 0
+def _assignments(shape: str) -> list[tuple[str, int]]:
+    """Return each variable's name and position. Storm writes no name for a true Boolean."""
+    assignments, at = [], 0
     for item in re.split("[&,]", shape.removeprefix("//[").removesuffix("]")):
-        if match := _ASSIGNMENT.fullmatch(item.strip()):
-            negated, name, value = match.groups()
-            known = {NUMBER: at, "true": ONE, "false": ZERO, None: ZERO if negated else ONE}
-            positions[name] = known.get(value, NOT_A_NUMBER)
+        match = _ASSIGNMENT.fullmatch(item.strip())
+        negated, name, value = match.groups("") if match else ("", "", item)
+        known = {NUMBER: at, "true": ONE, "false": ZERO, "": ZERO if negated else ONE}
+        assignments.append((name, known.get(value, NOT_A_NUMBER)))
         at += item.count(NUMBER)
-    return positions
+    return assignments

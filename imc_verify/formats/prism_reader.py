@@ -111,6 +111,9 @@ def _header(source: Source, max_states: int) -> _Header:
     if match[1]:
         return _Header(model_kind(match[1], location), [], location, body)
     counts = [int(count) for count in match[0].split()]
+    if counts[0] == 0 and counts[-1]:
+        cause = "the numbers of states and transitions must come before the first transition"
+        raise InputError(cause, location)
     check_state_count(counts[0], max_states, location)
     kind = model_kind({2: "DTMC", 3: "MDP", 4: "POMDP"}[len(counts)], location)
     return _Header(kind, counts, location, body)

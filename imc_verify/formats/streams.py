@@ -22,9 +22,11 @@ def unpacked(name: str) -> Iterator[BufferedIOBase]:
         with open(name, "rb") as stream:
             magic = stream.peek(6)
             if magic.startswith(b"\x1f\x8b"):
-                yield gzip.GzipFile(fileobj=stream)
+                with gzip.GzipFile(fileobj=stream) as inner:
+                    yield inner
             elif magic.startswith(b"\xfd7zXZ\0"):
-                yield lzma.LZMAFile(stream)
+                with lzma.LZMAFile(stream) as inner:
+                    yield inner
             else:
                 yield stream
     except FileNotFoundError as error:

@@ -61,9 +61,7 @@ def _describe(choice: int) -> tuple[str, None]:
 
 def _complements(epsilon: Numbers) -> tuple[Vector, Vector]:
     """Return each 1 - ε, rounded once and so free of cancellation, and ε's denominator."""
-    keys = epsilon.values + 1j * epsilon.codes()
-    _, examples, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    exact = [epsilon.exactly(index) for index in examples.tolist()]
+    exact, inverse = epsilon.distinct()
     kept = np.array([nearest(1 - weight) for weight in exact])
     denominator = np.array([float(w.denominator) if w.denominator < SHORT else 0.0 for w in exact])
     return kept[inverse], denominator[inverse]

@@ -55,6 +55,12 @@ class Numbers:
         """Return `denominators`, as zeros if all numbers are decimals."""
         return np.zeros(len(self)) if self.denominators is None else self.denominators
 
+    def distinct(self) -> tuple[list[Rational], NDArray[np.intp]]:
+        """Return the numbers as rationals, each computed once, and every item's index there."""
+        keys = self.values + 1j * self.codes()
+        _, examples, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        return [self.exactly(index) for index in examples.tolist()], inverse
+
     def inserted(self, places: NDArray[Any], value: float) -> Numbers:
         """Return the numbers with a decimal put in before each of these places."""
         denominators = self.denominators
