@@ -169,9 +169,11 @@ class CommandReader:
         return commands
 
     def _command(self, syntax: CommandSyntax, shift: int, has_action: bool) -> Command:
-        guard = self._guard(syntax.guard, shift)
+        guard = self._guard(syntax.guard[0], syntax.guard[1] + shift)
         offset = self._tokens.offsets[syntax.at + shift]
-        updates = [self._update(update, shift, has_action, offset) for update in syntax.updates]
+        updates = [
+            self._update(update, own + shift, has_action, offset) for update, own in syntax.updates
+        ]
         return Command(guard, tuple(updates), self._tokens.source, offset)
 
     def _guard(self, term: Term, shift: int) -> Expression:

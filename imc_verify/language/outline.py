@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import Literal, NamedTuple, TypeVar
 
 from imc_verify.errors import InputError, Location, UnsupportedError
 from imc_verify.language.expressions import Source, Type
 from imc_verify.language.namespace import Definition, definition_of
-from imc_verify.language.parsing import Node, Repeats, edge, is_a, parse_model, subtrees
+from imc_verify.language.parsing import Node, edge, is_a, parse_model, subtrees
+from imc_verify.language.repeats import Repeats
 from imc_verify.language.terms import Term, term_of
 from imc_verify.language.tokens import COMMON_KEYWORDS, END, Tokens, tokenise
 
@@ -62,11 +63,11 @@ class UpdateSyntax(NamedTuple):
 
 
 class CommandSyntax(NamedTuple):
-    """`at` is the bracket before the action."""
+    """`at` is the bracket before the action. Each part has a shift, on top of the command's."""
 
     at: int
-    guard: Term
-    updates: tuple[UpdateSyntax, ...]
+    guard: tuple[Term, int]
+    updates: tuple[tuple[UpdateSyntax, int], ...]
 
 
 class RewardSyntax(NamedTuple):
@@ -154,6 +155,8 @@ def _model_type(tokens: Tokens, present: Collection[str]) -> Kind:
 class _Reader:
     tokens: Tokens
     repeats: Repeats
+    guards: dict[int, Term] = field(default_factory=dict)
+    updates: dict[int, UpdateSyntax] = field(default_factory=dict)
 
     def each(
         self, trees: Iterable[Node], read: Callable[[Node], Statement]
@@ -162,7 +165,7 @@ class _Reader:
         placed = []
         for tree in trees:
             first, statement = edge(tree), read(tree)
-            shifts = [0, *self.repeats.get(first, ())]
+            shifts = [0, *self.repeats.statements.get(first, ())]
             placed += [(first + shift, (statement, shift)) for shift in shifts]
         return [entry for _, entry in sorted(placed, key=itemgetter(0))]
 
@@ -189,8 +192,20 @@ class _Reader:
         return ModuleSyntax(edge(children[1]), variables, commands)
 
     def command(self, tree: Node) -> CommandSyntax:
-        updates = tuple(map(self.update, subtrees(tree, "update", "assignments")))
-        return CommandSyntax(edge(tree), self.term(tree.children[1]), updates)
+        guard = self.part(tree, self.guards, lambda node: self.term(node.children[1]))
+        updates = subtrees(tree, "update", "assignments")
+        parts = tuple(self.part(update, self.updates, self.update) for update in updates)
+        return CommandSyntax(edge(tree), guard, parts)
+
+    def part(
+        self, tree: Node, earlier: dict[int, Statement], read: Callable[[Node], Statement]
+    ) -> tuple[Statement, int]:
+        """Read a part of a command, or take the earlier part that it repeats, with a shift."""
+        first = edge(tree)
+        original = self.repeats.originals.get(first, first)
+        if original == first:
+            earlier[first] = read(tree)
+        return earlier[original], first - original
 
     def update(self, tree: Node) -> UpdateSyntax:
         bounds: list[Node] = []

@@ -1,8 +1,7 @@
-"""Feed tokens to lark, leaving out statements that only repeat the form of an earlier one."""
+"""Feed tokens to lark, and find the way around its trees."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -10,33 +9,28 @@ from lark import Token, Tree
 from lark.exceptions import UnexpectedToken
 
 from imc_verify.language.diagnosis import syntax_error
+from imc_verify.language.repeats import STAND_INS, Feed, Repeats, plain_feed
 from imc_verify.language.tables import grammar_parser
 from imc_verify.language.tokens import END, Tokens
 
 Node: TypeAlias = Any
 """A lark tree, or a lark token whose `start_pos` is its index among the `Tokens`."""
-Repeats: TypeAlias = dict[int, list[int]]
-"""For the first token of a statement, the distances to later statements of the same form."""
 
 MAX_OPEN_TOKENS = 50_000
 """The limit on the parser's stack, which grows with brackets and operators still open."""
 
-_DECLARED = ("NAME", "PRIMED", "NUMBER", "STRING", "FUNCTION", "MODEL_TYPE")
-_BLOCK_KEYWORDS = frozenset(
-    ("module", "endmodule", "rewards", "endrewards", "endinit", "endsystem", "MODEL_TYPE")
-)
+_DECLARED = ("NAME", "PRIMED", "NUMBER", "STRING", "FUNCTION", "MODEL_TYPE", *STAND_INS)
 
 
 def parse_model(tokens: Tokens) -> tuple[Node, Repeats]:
-    """Return the tree of a model, and the statements that are left out of it."""
-    repeats: Repeats = {}
-    end = len(tokens.kinds) - 1
-    return _parse(tokens, "model", _new_forms(tokens.kinds, repeats), end), repeats
+    """Return the tree of a model, and the parts that are left out of it."""
+    repeats = Repeats(tokens.kinds)
+    return _parse(tokens, "model", repeats.feed(), len(tokens.kinds) - 1), repeats
 
 
 def parse_entry(tokens: Tokens, first: int, end: int) -> Node:
     """Return the tree of a property or declaration that is written without its semicolon."""
-    return _parse(tokens, "entry", range(first, end), end).children[0]
+    return _parse(tokens, "entry", plain_feed(tokens.kinds, first, end), end).children[0]
 
 
 def is_a(node: Node, *rules: str) -> bool:
@@ -56,28 +50,6 @@ def edge(node: Node, side: int = 0) -> int:
     return int(node.start_pos)
 
 
-def _new_forms(kinds: list[str], repeats: Repeats) -> Iterator[int]:
-    """Yield the indices of the tokens to parse, and note the other statements in `repeats`.
-
-    The parser sees only kinds, and within one block it is in the same state after each
-    semicolon. So a statement with the kinds of an earlier one has that one's tree.
-    """
-    seen: dict[tuple[str, ...], int] = {}
-    first = 0
-    for _ in range(kinds.count(";")):
-        end = kinds.index(";", first) + 1
-        form = tuple(kinds[first:end])
-        original = seen.setdefault(form, first)
-        if original != first:
-            repeats.setdefault(original, []).append(first - original)
-        else:
-            if not _BLOCK_KEYWORDS.isdisjoint(form):
-                seen.clear()
-            yield from range(first, end)
-        first = end
-    yield from range(first, len(kinds) - 1)
-
-
 @cache
 def _terminals() -> dict[str, str]:
     """Return lark's name for each kind of token."""
@@ -85,13 +57,12 @@ def _terminals() -> dict[str, str]:
     return {**names, **{name: name for name in _DECLARED}, END: "$END"}
 
 
-def _parse(tokens: Tokens, start: str, indices: Iterable[int], end: int) -> Node:
-    terminals, kinds = _terminals(), tokens.kinds
+def _parse(tokens: Tokens, start: str, feed: Feed, end: int) -> Node:
+    terminals = _terminals()
     parser: Any = grammar_parser().parse_interactive("", start)
     stack = parser.parser_state.state_stack
     try:
-        for index in indices:
-            kind = kinds[index]
+        for kind, index in feed:
             parser.feed_token(Token(terminals.get(kind, "INVALID"), kind, index))
             if len(stack) > MAX_OPEN_TOKENS:
                 cause = (
@@ -103,6 +74,6 @@ def _parse(tokens: Tokens, start: str, indices: Iterable[int], end: int) -> Node
             parser.feed_token(Token(terminals[";"], ";", end))
         return parser.feed_token(Token(terminals[END], END, end))
     except UnexpectedToken:
-        accepted = parser.accepts()
+        accepted = parser.accepts().difference(STAND_INS)
         expected = {kind for kind, name in terminals.items() if name in accepted}
         raise syntax_error(tokens, index, expected, start == "model", index == end) from None

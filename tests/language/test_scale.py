@@ -1,6 +1,8 @@
 """Long inputs work, absurd ones are refused, and repeated statements keep their own places."""
 
 import gc
+import random
+import re
 from fractions import Fraction
 
 import pytest
@@ -90,3 +92,32 @@ def test_statements_of_one_form_keep_their_own_words_order_and_places():
 def test_a_repeated_form_is_still_wrong_in_the_wrong_block():
     with pytest.raises(InputError, match="f:2:1: expected"):
         parse_program(Source("f", "const a; const b; module m x : bool;\nconst c; endmodule"), {})
+
+
+def _summary(command, state):
+    """Everything that a command means in one state, with the columns of its parts."""
+    summary = [evaluate(command.guard, state)]
+    for update in command.updates:
+        parts = [update.lower, update.upper, *(new for _, new in update.assignments)]
+        summary.append([(evaluate(part, state), part.location.column) for part in parts])
+    return summary
+
+
+def test_commands_that_share_parts_mean_what_they_mean_alone():
+    generator = random.Random(6)
+    guards = ["s=#", "s>-#", "(s+#)>3"]
+    weights = ["0.#", "(#)+s", "[0,1/#]", "(true?#:0)", "s=#?1:0"]
+    effects = ["true", "(s'=#)", "(s'=(s)+#)", "(b'=true)&(s'=-#)"]
+
+    def commands(lines):
+        text = "\n".join(["module m s : int; b : bool;", *lines, "endmodule"])
+        return parse_program(Source("f", text), {}).synchronisations[0].participants[0]
+
+    lines = []
+    for _ in range(150):
+        count = generator.randrange(4)
+        updates = [f"{generator.choice(weights)}:{generator.choice(effects)}" for _ in range(count)]
+        line = f"[] {generator.choice(guards)} -> {'+'.join(updates) or generator.choice(effects)};"
+        lines.append(re.sub("#", lambda _: str(generator.randint(1, 12)), line))
+    for line, command in zip(lines, commands(lines), strict=True):
+        assert _summary(command, (2, 0)) == _summary(commands([line])[0], (2, 0))
