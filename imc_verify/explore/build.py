@@ -17,6 +17,7 @@ from imc_verify.explore.expand import DEADLOCK, Rules
 from imc_verify.explore.guards import index_guards
 from imc_verify.explore.initial import initial_states
 from imc_verify.explore.limits import DEFAULT_MAX_STATES, MOST_STATES
+from imc_verify.explore.memo import new_memo
 from imc_verify.explore.oracle import Answers
 from imc_verify.explore.registers import ROUNDING
 from imc_verify.explore.rewards import RewardBuilder
@@ -42,7 +43,7 @@ def explore(program: Program, max_states: int = DEFAULT_MAX_STATES) -> Model:
     initial = initial_states(program, fields, width, max_states)
     rewarded = any(item.action is not None for items in program.rewards.values() for item in items)
     search = Search(initial, max_states, keep_shares=rewarded)
-    rules, semantics = _translate(program, fields, names, search)
+    rules, semantics = _translate(program, fields, width, names, search)
     valuations = Valuations(fields, search.complete(rules, program.kind == "dtmc"))
 
     output = search.output
@@ -85,17 +86,22 @@ def explore(program: Program, max_states: int = DEFAULT_MAX_STATES) -> Model:
 
 
 def _translate(
-    program: Program, fields: Sequence[Field], action_names: Sequence[str], search: Search
+    program: Program,
+    fields: Sequence[Field],
+    width: int,
+    action_names: Sequence[str],
+    search: Search,
 ) -> tuple[Rules, Semantics]:
     assembler = Assembler(fields)
     parts = list_parts(program, fields, action_names)
     guards = index_guards([part.guard for part in parts], fields, assembler)
-    tables = tabulate(program, parts, fields, assembler)
+    tables = tabulate(program, parts, fields, width, assembler)
     semantics = Semantics(program, parts, guards)
     oracle = Answers(semantics, tables, fields, search.words_of).oracle()
+    memo = new_memo(tables, parts, fields, width)
     room = max((part.participants for part in parts), default=0) + 1
     starts, taken = np.zeros(room, np.int64), np.zeros(room, np.int64)
-    return Rules(guards, tables, assembler.machine(), oracle, starts, taken), semantics
+    return Rules(guards, tables, assembler.machine(), memo, oracle, starts, taken), semantics
 
 
 def _as_mask(states: Indices, count: int) -> Mask:

@@ -82,14 +82,17 @@ def written_variables(command: Command) -> set[int]:
 
 
 def tabulate(
-    program: Program, parts: Sequence[Part], fields: Sequence[Field], assembler: Assembler
+    program: Program,
+    parts: Sequence[Part],
+    fields: Sequence[Field],
+    width: int,
+    assembler: Assembler,
 ) -> Commands:
     """Translate the parts, keeping their order."""
     writer = _Writer(program.variables, fields, assembler)
     contested = [_contested_variables(joint) for joint in program.synchronisations]
     for part in parts:
         writer.add(part, contested[part.synchronisation])
-    width = fields[-1].word + 1 if fields else 1
     return Commands(
         np.array(writer.commands, np.int64),
         np.array(writer.updates, np.int64),

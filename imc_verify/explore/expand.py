@@ -15,12 +15,14 @@ from imc_verify.explore.commands import (
     PARTICIPANT,
     PARTICIPANTS,
     SYNCHRONISATION,
+    VARYING,
     Commands,
 )
 from imc_verify.explore.distributions import CERTAIN, LOOSE
 from imc_verify.explore.guards import NOTHING, GuardIndex, find_boxes
 from imc_verify.explore.machine import UNDECIDED, Machine, execute
-from imc_verify.explore.prepare import Oracle, prepare
+from imc_verify.explore.memo import Memo
+from imc_verify.explore.prepare import Oracle, prepare_bounds, prepare_changes
 from imc_verify.explore.registers import LEAST_DOUBLE, denominator_product
 from imc_verify.explore.table import StateTable, copy_words
 from imc_verify.jit import ask, inline
@@ -41,6 +43,7 @@ class Rules(NamedTuple):
     guards: GuardIndex
     tables: Commands
     machine: Machine
+    memo: Memo
     oracle: Oracle
     starts: Array
     """Scratch: where each participant's enabled commands start in `guards.found`."""
@@ -60,14 +63,17 @@ class Branches(NamedTuple):
 @inline
 def expand(rules: Rules, table: StateTable, branches: Branches, state: int, first_move: int) -> int:
     """Append the state's moves; return the number of moves now, or FULL if there is no room."""
-    commands, found = rules.tables.commands, rules.guards.found
+    tables, machine, oracle = rules.tables, rules.machine, rules.oracle
+    commands, found = tables.commands, rules.guards.found
     count, position, move = _find_enabled(rules, table, state), 0, first_move
     while position < count:
         participants = _find_participants(rules, position, count)
         end = rules.starts[participants]
         if participants == commands[found[position] * COMMAND + PARTICIPANTS]:
             for place in range(position, end):
-                prepare(rules.tables, rules.machine, rules.oracle, table, found[place], state)
+                if commands[found[place] * COMMAND + VARYING]:
+                    prepare_bounds(tables, machine, rules.memo, oracle, table, found[place], state)
+                prepare_changes(tables, machine, oracle, table, found[place], state)
             more = True
             while more:
                 if not _open_move(table, branches, state, move):

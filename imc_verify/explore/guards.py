@@ -21,10 +21,9 @@ from imc_verify.model.valuations import Field
 NOTHING = -1
 
 # A switch: children, sibling, word, shift, mask, value of the first child; then the children.
-# A leaf: 0, members; then for each its guard, number of further tests, and tests.
-_SWITCH = 6
-# A test: word, mask, least, greatest.
-_TEST = 4
+# A leaf: 0, members; then for each its first test, its guard, and where its further tests are.
+# A test: word, mask, least, greatest. Further tests end with NOTHING.
+_SWITCH, _TEST, _MEMBER = 6, 4, 6
 _FEWEST_TO_SWITCH = 4
 _DEEPEST = 64
 
@@ -61,22 +60,27 @@ def find_boxes(index: GuardIndex, words: Array, first_word: int) -> int:
 @inline
 def _scan_leaf(index: GuardIndex, leaf: int, words: Array, first_word: int, count: int) -> int:
     nodes, found, member = index.nodes, index.found, leaf + 2
-    for _ in range(nodes[leaf + 1]):
-        guard, test = nodes[member], member + 2
-        member = test + nodes[member + 1]
-        while test < member:
-            bits = words[first_word + nodes[test]] & nodes[test + 1]
-            if (bits < nodes[test + 2]) | (bits > nodes[test + 3]):
-                break
-            test += _TEST
-        if test == member:
-            place = count
-            while place > 0 and found[place - 1] > guard:
-                found[place] = found[place - 1]
-                place -= 1
-            found[place] = guard
-            count += 1
+    end = member + nodes[leaf + 1] * _MEMBER
+    while member < end:
+        if _passes(nodes, member, words, first_word):
+            guard, test = nodes[member + _TEST], nodes[member + _TEST + 1]
+            while nodes[test] != NOTHING and _passes(nodes, test, words, first_word):
+                test += _TEST
+            if nodes[test] == NOTHING:
+                place = count
+                while place > 0 and found[place - 1] > guard:
+                    found[place] = found[place - 1]
+                    place -= 1
+                found[place] = guard
+                count += 1
+        member += _MEMBER
     return count
+
+
+@inline
+def _passes(nodes: Array, test: int, words: Array, first_word: int) -> bool:
+    bits = words[first_word + nodes[test]] & nodes[test + 1]
+    return bool((bits - nodes[test + 2]) | (nodes[test + 3] - bits) >= 0)
 
 
 def boxes_holding(index: GuardIndex, words: Sequence[int]) -> list[int]:
@@ -103,7 +107,7 @@ def index_guards(
 
 class _Builder:
     def __init__(self, boxes: Sequence[Box], fields: Sequence[Field]) -> None:
-        self.nodes: list[int] = []
+        self.nodes = [NOTHING]  # Ends the empty list of further tests.
         self._boxes = boxes
         self._fields = fields
         self._masks = [field_mask(field) for field in fields]
@@ -161,12 +165,14 @@ class _Builder:
     def _leaf(self, members: list[int]) -> int:
         if not members:
             return NOTHING
-        nodes, leaf = self.nodes, len(self.nodes)
-        nodes += (0, len(members))
+        nodes, leaf = self.nodes, [0, len(members)]
         for member in members:
-            tests = self._tests(self._boxes[member])
-            nodes += (member, len(tests), *tests)
-        return leaf
+            tests = self._tests(self._boxes[member]) or [0] * _TEST
+            leaf += (*tests[:_TEST], member, len(nodes) if len(tests) > _TEST else 0)
+            if len(tests) > _TEST:
+                nodes += (*tests[_TEST:], NOTHING)
+        nodes += leaf
+        return len(nodes) - len(leaf)
 
     def _tests(self, box: Box) -> list[int]:
         """All equalities in one word make one test."""

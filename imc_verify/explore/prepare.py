@@ -24,12 +24,12 @@ from imc_verify.explore.commands import (
     TAKEN,
     UPDATE,
     UPPER_ROUTINE,
-    VARYING,
     WORD,
     Commands,
 )
 from imc_verify.explore.distributions import CERTAIN, LOOSE, PRECISE, TOLERANCE
 from imc_verify.explore.machine import UNDECIDED, Machine, execute, execute_to_double
+from imc_verify.explore.memo import Memo, claim_line, restore_bounds, save_bounds
 from imc_verify.explore.registers import ROUNDING, common_denominator
 from imc_verify.explore.table import StateTable
 from imc_verify.jit import Callback, ask, inline, kernel
@@ -49,18 +49,35 @@ class Oracle(NamedTuple):
     """Checks that no synchronised commands write one variable."""
 
 
+@kernel
+def prepare_bounds(
+    tables: Commands,
+    machine: Machine,
+    memo: Memo,
+    oracle: Oracle,
+    table: StateTable,
+    command: int,
+    state: int,
+) -> None:
+    """Set the bounds of a command where they depend on the state."""
+    record = command * COMMAND
+    line, known = claim_line(memo, table, command, state)
+    if known:
+        restore_bounds(memo, tables, record, line, table.width)
+        return
+    if not _set_bounds(tables, machine, table, record, state):
+        ask(oracle.bounds, command, state)
+    save_bounds(memo, tables, record, line, table.width)
+
+
 @inline
-def prepare(
+def prepare_changes(
     tables: Commands, machine: Machine, oracle: Oracle, table: StateTable, command: int, state: int
 ) -> None:
-    """Set the command's bounds, and the `changes` of each update that can happen."""
-    record = command * COMMAND
-    tables.commands[record + TAKEN] = 1
-    if tables.commands[record + VARYING] and not _set_bounds(tables, machine, table, record, state):
-        ask(oracle.bounds, command, state)
-    for update in range(
-        tables.commands[record + FIRST_UPDATE], tables.commands[record + END_UPDATE]
-    ):
+    """Set the `changes` of each update of a command that can happen."""
+    commands, record = tables.commands, command * COMMAND
+    commands[record + TAKEN] = 1
+    for update in range(commands[record + FIRST_UPDATE], commands[record + END_UPDATE]):
         if tables.upper[update] > 0 and not _set_changes(tables, machine, table, update, state):
             ask(oracle.changes, update, state)
 
@@ -97,7 +114,7 @@ def _new_value(
     return -1 if result == UNDECIDED else int(machine.registers.numerator[result] + addend)
 
 
-@kernel
+@inline
 def _set_bounds(
     tables: Commands, machine: Machine, table: StateTable, record: int, state: int
 ) -> bool:

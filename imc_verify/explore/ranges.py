@@ -35,7 +35,10 @@ def conjuncts(condition: Expression, operator: str = "&") -> Iterator[Expression
     """Yield the operands of nested `&`, or of nested `|`, from left to right."""
     if isinstance(condition, Operation) and condition.operator == operator:
         for operand in condition.operands:
-            yield from conjuncts(operand, operator)
+            if isinstance(operand, Operation) and operand.operator == operator:
+                yield from conjuncts(operand, operator)
+            else:
+                yield operand
     else:
         yield condition
 
@@ -64,6 +67,8 @@ def _range(
     field = fields[variable]
     least, greatest = 0, (1 << field.bits) - 1
     offset = value - field.low
+    if operator == "=" and isinstance(offset, int) and 0 <= offset <= greatest:
+        return variable, offset, offset
     if operator == "!=":
         if offset not in (least, greatest):
             return None

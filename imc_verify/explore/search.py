@@ -32,7 +32,8 @@ _BRANCH_MICROSECONDS = 25
 # Solving needs about as much memory again as the model.
 _SHARE_OF_MEMORY = 0.4
 _SMALL_BYTES = 2**26
-_BATCH_BYTES = 160
+_RESERVED_BYTES = 2**28
+_BATCH_BYTES, _CHOICE_BYTES, _ENTRY_BYTES = 160, 16, 20
 
 
 class Search:
@@ -90,7 +91,7 @@ class Search:
                 "whatever --max-states allows"
             )
         state_bytes = 8 * self._table.width
-        used = states * (state_bytes + 20) + choices * 16 + entries * 20
+        used = states * (state_bytes + 20) + choices * _CHOICE_BYTES + entries * _ENTRY_BYTES
         used += batch_size * (state_bytes + _BATCH_BYTES)
         if used > _SMALL_BYTES and used > _SHARE_OF_MEMORY * memory_size():
             raise self._out_of_memory()
@@ -114,22 +115,27 @@ class Search:
         tally, size, width = self.output.tally, len(self._batch.hashes), self._table.width
         states, choices, entries, shares = tally[[STATES, CHOICES, ENTRIES, SHARES]].tolist()
         if states + size >= len(self.output.choice_start):
-            room = _room_for(states + size)
+            room = _room_for(states + size, 8 * width + 4)
             self._grow(room, states + 1, "choice_start")
             self._table = self._table._replace(
                 words=_grown(self._table.words, room * width, states * width)
             )
         if choices + size >= len(self.output.entry_start):
             self._grow(
-                _room_for(choices + size), choices + 1, "entry_start", "denominator", "action"
+                _room_for(choices + size, _CHOICE_BYTES),
+                choices + 1,
+                "entry_start",
+                "denominator",
+                "action",
             )
         if entries + size > len(self.output.successor):
-            self._grow(_room_for(entries + size), entries, "successor", "lower", "upper")
+            self._grow(
+                _room_for(entries + size, _ENTRY_BYTES), entries, "successor", "lower", "upper"
+            )
         if 0 < len(self.output.shares) < shares + 2 * size:
-            self._grow(_room_for(shares + 2 * size), shares, "shares")
+            self._grow(_room_for(shares + 2 * size, 4), shares, "shares")
         if states + size >= len(self._table.slots) * 5 // 8:
-            slots = 1 << (_room_for(states + size) * 8 // 5).bit_length() - 1
-            slots = max(slots, 1 << (2 * (states + size)).bit_length())
+            slots = (4 if states < 2**22 else 2) << (states + size).bit_length()
             self._table = self._table._replace(slots=np.zeros(min(slots, 2**31), np.int32))
             tally[INDEXED] = 0
 
@@ -148,9 +154,10 @@ class Search:
         return np.reshape(words, (states, width))
 
 
-def _room_for(size: int) -> int:
-    """Pages that are never touched cost nothing, so growth is generous while that is safe."""
-    return min(size * (4 if size < 2**24 else 2), MOST_ENTRIES + 1)
+def _room_for(size: int, item_bytes: int) -> int:
+    """Pages that are never touched cost nothing, so a generous reserve saves copying."""
+    room = 16 * size if size < 2**16 else min(_RESERVED_BYTES, memory_size() // 16) // item_bytes
+    return int(min(max(room, 2 * size), MOST_ENTRIES + 1))
 
 
 def _grown(array: NDArray[Any], room: int, used: int) -> NDArray[Any]:

@@ -31,8 +31,8 @@ def hash_states(
     for item in range(count):
         mixed = 0
         for word in range(table.width):
-            mixed = _mix(mixed ^ keys[(first + item) * table.width + word])
-        hashes[item] = _mix(mixed)
+            mixed = mix(mixed ^ keys[(first + item) * table.width + word])
+        hashes[item] = mix(mixed)
     for item in range(count):
         seen[item] = table.slots[hashes[item] & (len(table.slots) - 1)]
 
@@ -64,7 +64,7 @@ def copy_words(target: Array, start: int, source: Array, first: int, width: int)
 
 
 @inline
-def _mix(value: int) -> int:
+def mix(value: int) -> int:
     """Scramble 62 bits, in halves so that nothing wraps round."""
     spread = (value & _HALF) * 0x2C1B3C6D + (value >> 31) * 0x397A2D39
     return spread ^ (spread >> 27)
