@@ -1,7 +1,15 @@
-"""Turn a kernel into self-contained object code. The only importer of numba."""
+"""Turn kernels into self-contained object code. The only importer of numba.
+
+This runs as a process of its own, with numba's optimiser off. Numba would optimise each helper
+again in every caller; one pass over the finished module is several times faster.
+"""
 
 from __future__ import annotations
 
+import os
+import pickle
+import sys
+import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +17,7 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import types
+from numba.core import codegen
 from numba.extending import overload, register_jitable
 
 from imc_verify.jit.marks import KERNELS, ask
@@ -32,12 +41,36 @@ def _compiled_ask(callback: Any, first: Any, second: Any) -> Any:
 overload(ask, jit_options=_OPTIONS)(_compiled_ask)
 
 
+def serve() -> None:
+    """Answer each pickled (function, arguments) on standard input with `object_code`."""
+    _stop_numba_from_loading_code()
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    while sys.stdin.buffer.peek(1):
+        answer: object
+        try:
+            answer = object_code(*pickle.load(sys.stdin.buffer))
+        except Exception:
+            answer = traceback.format_exc()
+        pickle.dump(answer, answers)
+        answers.flush()
+
+
+def _stop_numba_from_loading_code() -> None:
+    """Numba makes machine code of every helper on its own, which is half the time and unused."""
+
+    def skip(*_: object) -> None:
+        return None
+
+    codegen.JITCodeLibrary._finalize_specific = skip
+    codegen.JITCPUCodegen._add_module = codegen.JITCPUCodegen.set_env = skip
+
+
 def object_code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, bytes]:
     """Compile `function` for arguments like these; return its symbol and the object file."""
-    for helper, inlined in list(KERNELS.items()):
-        if helper not in _registered:
-            register_jitable(forceinline=inlined, **_OPTIONS)(helper)
-            _registered.add(helper)
+    for helper in KERNELS.keys() - _registered:
+        register_jitable(**_OPTIONS)(helper)
+        _registered.add(helper)
     signature = tuple(_type_of(argument) for argument in arguments)
     dispatcher = numba.njit(signature, no_cpython_wrapper=True, **_OPTIONS)(function)
     compiled = dispatcher.overloads[signature]
@@ -46,11 +79,31 @@ def object_code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tup
     ):
         raise TypeError(f"{function.__name__} must return an integer, a Boolean or nothing")
     module = llvm.parse_assembly(dispatcher.inspect_llvm(signature))
-    symbol = compiled.fndesc.llvm_func_name
+    symbol, machine = compiled.fndesc.llvm_func_name, target_machine()
+    _optimise(module, symbol, machine)
     for part in module.functions:
         if part.is_declaration and part.name.startswith(("numba_", "NRT_")):
             raise TypeError(f"{function.__name__} needs numba's runtime for {part.name}")
-    return symbol, target_machine().emit_object(module)
+    return symbol, machine.emit_object(module)
+
+
+def _optimise(module: Any, symbol: str, machine: Any) -> None:
+    inlined = tuple(_mangled(helper) for helper, is_inlined in KERNELS.items() if is_inlined)
+    for part in module.functions:
+        if not part.is_declaration and part.name != symbol:
+            part.linkage = "internal"
+            if part.name.startswith(inlined):
+                part.add_function_attribute("alwaysinline")
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+
+
+def _mangled(function: Callable[..., Any]) -> str:
+    """Return how a function's symbols begin. A miss would only cost speed."""
+    parts = [*function.__module__.split("."), function.__name__]
+    return "_ZN" + "".join(f"{len(part)}{part}" for part in parts)
 
 
 def _type_of(argument: Any) -> Any:

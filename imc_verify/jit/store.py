@@ -61,9 +61,9 @@ def _compile(
     function: Callable[..., Any], arguments: tuple[Any, ...], path: Path | None
 ) -> tuple[str, bytes]:
     progress.report("compiling kernels for this machine; later runs reuse them", keep=True)
-    from imc_verify.jit.compiler import object_code
+    from imc_verify.jit.workshop import compile_kernel
 
-    symbol, code = object_code(function, arguments)
+    symbol, code = compile_kernel(function, arguments)
     content = symbol.encode() + b"\n" + code
     if path is not None:
         with suppress(InputError), atomic_writer(path) as stream:

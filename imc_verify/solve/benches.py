@@ -102,15 +102,14 @@ def _bench(
 class _CoreCallback:
     """Hands the core to scipy, which is imported only if there ever is one."""
 
-    _core: Core
-
     def __init__(self, system: System, factors: Factors) -> None:
         self._system, self._factors = system, factors
+        self._core: Core | None = None
 
     def __call__(self, request: int, _: int) -> int:
         if request != FACTOR_CORE:
-            return self._core.solve()
+            return self._core is not None and self._core.solve()
         from imc_verify.solve.core import Core
 
-        self._core = Core(self._system, self._factors)
+        self._core = Core(self._system, self._factors, self._core)
         return self._core.prepare()

@@ -19,8 +19,8 @@ from imc_verify.solve.starting import steer
 from imc_verify.solve.state import Bench, Play
 
 ATTEMPTS = 9
-"""The first keeps all moves, and so reuses the factors. The others come in pairs, without and
-with ties merged, and the margin grows from pair to pair."""
+"""The first keeps all moves, and so reuses the factors. The others come in pairs, with and
+without ties merged, and the margin grows from pair to pair."""
 UNDERFLOW = 1e-290
 """Below this, doubles cannot promise relative precision."""
 
@@ -28,7 +28,7 @@ UNDERFLOW = 1e-290
 @inline
 def merges(attempt: int) -> bool:
     """Whether this attempt merges ties."""
-    return attempt > 0 and attempt % 2 == 0
+    return attempt % 2 == 1
 
 
 @kernel
@@ -49,7 +49,7 @@ def propose(
     ):
         return False
     if attempt == 0:
-        return evaluate(bench, trial, states)
+        return evaluate(bench, trial, states, False)
     return best_reply(bench, trial, states, scheduler, nature, is_upper)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,23 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
+from imc_verify.jit import kernel, run
 from imc_verify.model.model import Vector
-from imc_verify.solve.elimination import ELIMINATED, SIZE, Factors, System
+from imc_verify.model.rows import UNIT, Array
+from imc_verify.solve.elimination import (
+    DIRECT,
+    ELIMINATED,
+    ITERATIVE,
+    METHOD,
+    SINGULAR,
+    SIZE,
+    Factors,
+    System,
+)
 
 _DENSE_UP_TO = 5000
 _SPARSE_UP_TO = 3000
-_KRYLOV_STEPS = 1000
+_KRYLOV_RESTARTS = 25
 _KRYLOV_TOLERANCE = 1e-8
 _SMALLEST_SCALE = 1e-295
 
@@ -24,34 +36,35 @@ _SMALLEST_SCALE = 1e-295
 class Core:
     """The rows not yet eliminated, as x = right/diagonal + P x."""
 
-    def __init__(self, system: System, factors: Factors) -> None:
+    def __init__(self, system: System, factors: Factors, previous: Core | None) -> None:
         self._system = system
+        self._was_iterative = factors.counters[METHOD] == ITERATIVE
+        self._sweeps_fail: bool = self._was_iterative and bool(previous and previous._sweeps_fail)
         size = int(factors.counters[SIZE])
         self._nodes = np.sort(factors.pivots[factors.counters[ELIMINATED] : size])
         self._moves, self._diagonal = _remaining_rows(factors, self._nodes, size)
         self._leaks = factors.leak[self._nodes] > 0
         self._direct: Callable[[Vector], Any] | None = None
-        self._preconditioner: Callable[[Vector], Any] | None = None
+        self._incomplete: Callable[[Vector], Any] | None = None
 
-    def prepare(self) -> bool:
-        """Choose a method, and factor if it is direct; False if the system is singular."""
+    def prepare(self) -> int:
+        """Choose a method, and factor if it is direct. Return DIRECT, ITERATIVE or SINGULAR."""
         count = len(self._nodes)
         if not (self._diagonal > 0).all():
-            return False
+            return SINGULAR
         self._moves.data /= np.repeat(self._diagonal, np.diff(self._moves.indptr))
         if not self._every_node_leaks():
-            return False
+            return SINGULAR
         if count <= _DENSE_UP_TO and self._moves.nnz > count**2 / 20:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", linalg.LinAlgWarning)
                 dense = linalg.lu_factor(np.eye(count) - self._moves.toarray(), overwrite_a=True)
             self._direct = lambda right: linalg.lu_solve(dense, right, check_finite=False)
-        elif count <= _SPARSE_UP_TO or self._is_flat():
-            try:
+        elif count <= _SPARSE_UP_TO or (not self._was_iterative and self._is_flat()):
+            # A pivot that rounds to 0 raises; the iterative solver then fails in an orderly way.
+            with suppress(RuntimeError):
                 self._direct = sparse_linalg.splu(self._matrix(), **_SYMMETRIC_PATTERN).solve
-            except RuntimeError:
-                return False
-        return True
+        return DIRECT if self._direct else ITERATIVE
 
     def solve(self) -> bool:
         """Write the core's part of the solution; False if none was found."""
@@ -67,6 +80,9 @@ class Core:
         return (sparse.eye_array(len(self._nodes), format="csr") - self._moves).tocsc()
 
     def _every_node_leaks(self) -> bool:
+        reach = self._leaks.astype(np.float64)
+        if reach.all() or (self._was_iterative and self._swept(reach.copy(), reach).all()):
+            return True
         count, part = csgraph.connected_components(self._moves, connection="strong")
         is_left = np.zeros(count, np.bool_)
         is_left[part[self._leaks]] = True
@@ -76,67 +92,88 @@ class Core:
 
     def _is_flat(self) -> bool:
         """Whether the graph is as deep as a plane grid, so that it has small separators."""
-        order, parent = csgraph.breadth_first_order(self._moves, len(self._nodes) // 2)
-        depth, node = 0, order[-1]
-        while parent[node] >= 0:
-            depth, node = depth + 1, parent[node]
-        return bool(16 * depth**2 >= len(self._nodes))
+        count = len(self._nodes)
+        node = count // 2
+        # The second search starts at the rim, and so at best doubles the depth of the first.
+        for allowance in (16, 2):
+            order, parent = csgraph.breadth_first_order(self._moves, node)
+            depth, node, ancestor = 0, order[-1], order[-1]
+            while parent[ancestor] >= 0:
+                depth, ancestor = depth + 1, parent[ancestor]
+            if allowance * depth**2 < count:
+                return False
+        return True
 
     def _iterate(self, right: Vector) -> Vector | None:
-        """Run BiCGSTAB on unknowns scaled to one size, so that small ones come out right too."""
+        """Correct the guess, with unknowns scaled to one size so that small ones are right too."""
         guess = self._system.solution[self._nodes]
         scale = np.abs(self._system.scale[self._nodes])
-        if not scale.all():
-            scale = np.maximum(scale, self._first_estimate(right))
+        scale = np.maximum(scale, self._moves @ scale) if scale.any() else np.ones(len(scale))
         scale = np.maximum(scale, _SMALLEST_SCALE)
-        residual = (right + self._moves @ guess - guess) / scale
-        size = np.abs(residual).max()
+        residual = right + self._moves @ guess - guess if guess.any() else right
+        size = np.abs(residual / scale).max()
         if size == 0:
             return guess
-        correction = self._krylov(residual / size, scale)
-        if correction is None and self._preconditioner is None:
+        # A residual below the last digit of the values is of no use.
+        tolerance = min(max(_KRYLOV_TOLERANCE, UNIT / 16 / size), 0.01)
+        correction = None
+        if self._incomplete or not self._sweeps_fail:
+            correction = self._krylov(residual / size, scale, tolerance)
+        if correction is None and self._incomplete is None:
+            self._sweeps_fail = True
             try:
-                self._preconditioner = sparse_linalg.spilu(
+                self._incomplete = sparse_linalg.spilu(
                     self._matrix(), drop_tol=1e-8, fill_factor=30, **_SYMMETRIC_PATTERN
                 ).solve
             except RuntimeError:
                 return None
-            correction = self._krylov(residual / size, scale)
+            correction = self._krylov(residual / size, scale, tolerance)
         if correction is None:
             return None
-        solution: Vector = guess + correction * size * scale
+        solution: Vector = guess + correction * size
         return solution
 
-    def _first_estimate(self, right: Vector) -> Vector:
-        estimate = source = np.abs(right)
-        for _ in range(_KRYLOV_STEPS):
-            reached = np.count_nonzero(estimate)
-            for _ in range(3):
-                estimate = source + self._moves @ estimate
-            if np.count_nonzero(estimate) == reached:
-                break
-        return estimate
+    def _krylov(self, right: Vector, scale: Vector, tolerance: float) -> Vector | None:
+        """Run GMRES, preconditioned by Gauss–Seidel sweeps or else by an incomplete LU."""
+        zeros = np.zeros(len(right))
 
-    def _krylov(self, right: Vector, scale: Vector) -> Vector | None:
-        def scaled(apply: Callable[[Vector], Any]) -> Any:
-            return sparse_linalg.LinearOperator(
-                self._moves.shape, lambda vector: apply(vector * scale) / scale, dtype=np.float64
-            )
+        def apply(scaled: Vector) -> Vector:
+            vector = scaled * scale
+            if self._incomplete:
+                return np.asarray(self._incomplete(vector - self._moves @ vector) / scale)
+            return scaled - self._swept(vector, zeros) / scale
 
-        matrix = scaled(lambda vector: vector - self._moves @ vector)
-        inverse = scaled(self._preconditioner) if self._preconditioner else None
-        # A sparse right side makes BiCGSTAB break down, and a dense first guess avoids that.
-        start = np.random.default_rng(0).random(len(right)) * np.abs(right).mean()
-        solution, _ = sparse_linalg.bicgstab(
-            matrix, right, start, rtol=_KRYLOV_TOLERANCE, maxiter=_KRYLOV_STEPS, M=inverse
+        side = self._incomplete(right) if self._incomplete else self._swept(zeros.copy(), right)
+        operator = sparse_linalg.LinearOperator(self._moves.shape, apply, dtype=np.float64)
+        solution, status = sparse_linalg.lgmres(
+            operator, side / scale, rtol=tolerance, maxiter=_KRYLOV_RESTARTS, inner_m=20
         )
-        improved = np.linalg.norm(matrix @ solution - right) < 1e-3 * np.linalg.norm(right)
-        return np.asarray(solution, np.float64) if improved else None
+        return np.asarray(solution * scale) if status == 0 else None
+
+    def _swept(self, vector: Vector, right: Vector) -> Vector:
+        moves = self._moves
+        run(_sweep_both_ways, moves.nnz, moves.indptr, moves.indices, moves.data, right, vector)
+        return vector
+
+
+@kernel
+def _sweep_both_ways(
+    start: Array, column: Array, weight: Array, right: Array, vector: Array
+) -> None:
+    count = len(vector)
+    for place in range(2 * count):
+        row = place if place < count else 2 * count - 1 - place
+        total = right[row]
+        for slot in range(start[row], start[row + 1]):
+            total += weight[slot] * vector[np.uint32(column[slot])]
+        vector[row] = total
 
 
 _SYMMETRIC_PATTERN: dict[str, Any] = {
     "permc_spec": "MMD_AT_PLUS_A",
     "diag_pivot_thresh": 0.0,
+    "relax": 1,
+    "panel_size": 4,
     "options": {"SymmetricMode": True},
 }
 """The matrix is diagonally dominant, so the fill-reducing order can stand without pivoting."""
@@ -145,10 +182,12 @@ _SYMMETRIC_PATTERN: dict[str, Any] = {
 def _remaining_rows(factors: Factors, nodes: Any, size: int) -> tuple[Any, Vector]:
     length = factors.length[nodes]
     start = np.concatenate([[0], np.cumsum(length)]).astype(np.int32)
-    slots = np.repeat(factors.first[nodes] - start[:-1], length) + np.arange(start[-1])
-    renumbered = np.empty(size, np.int32)
-    renumbered[nodes] = np.arange(len(nodes))
-    moves = sparse.csr_array(
-        (factors.weight[slots], renumbered[factors.column[slots]], start), (len(nodes), len(nodes))
-    )
+    if len(nodes) == size:
+        weight, column = factors.weight[: start[-1]], factors.column[: start[-1]]
+    else:
+        slots = np.repeat(factors.first[nodes] - start[:-1], length) + np.arange(start[-1])
+        renumbered = np.empty(size, np.int32)
+        renumbered[nodes] = np.arange(len(nodes))
+        weight, column = factors.weight[slots], renumbered[factors.column[slots]]
+    moves = sparse.csr_array((weight, column, start), (len(nodes), len(nodes)))
     return moves, moves @ np.ones(len(nodes)) + factors.leak[nodes]

@@ -15,8 +15,10 @@ from imc_verify.jit import Callback, ask, inline, kernel
 from imc_verify.model.rows import Array
 from imc_verify.model.tables import Allocate
 
-SIZE, ELIMINATED, THOROUGH, _POOL, _LINKS, _WORK = range(6)
+SIZE, ELIMINATED, THOROUGH, METHOD, _POOL, _LINKS, _WORK = range(7)
+SINGULAR, DIRECT, ITERATIVE = range(3)
 FACTOR_CORE, SOLVE_CORE = range(2)
+_SMALL = 1000
 _ALWAYS_CHEAP = 16
 _SWEEP_LIMIT = 2_000_000
 _WORK_LIMIT = 10_000_000
@@ -87,7 +89,7 @@ def workspace(
         link_factor=numbers(capacity),
         position=indices(nodes),
         pivots=indices(nodes),
-        counters=allocate(6, np.int64),
+        counters=allocate(7, np.int64),
         capacity=capacity,
     )
     return system, factors
@@ -96,22 +98,27 @@ def workspace(
 @kernel
 def factor(system: System, factors: Factors, size: int, core: Callback, pulse: Callback) -> bool:
     """Factor the system; False if it is singular, or beyond the core's solver."""
-    _load(system, factors, size)
     counters, limit = factors.counters, 1
+    cheap = _load(system, factors, size)
+    if size > _SMALL and 8 * cheap < size and not counters[THOROUGH]:
+        return _hand_over(factors, core)
+    for row in range(size):
+        for slot in range(system.start[row], system.start[row + 1]):
+            _link(factors, row, system.column[slot])
     work_limit = _WORK_LIMIT + 10 * system.start[size]
     while counters[ELIMINATED] < size:
         left = size - counters[ELIMINATED]
         costly = left * limit > _SWEEP_LIMIT or counters[_WORK] > work_limit
         if limit > _ALWAYS_CHEAP and costly and not counters[THOROUGH]:
-            return ask(core, FACTOR_CORE, 0) == 1
+            return _hand_over(factors, core)
         for place in range(counters[ELIMINATED], size):
             pivot = factors.pivots[place]
-            if np.int64(factors.incoming[pivot]) * factors.length[pivot] > limit:
+            if _cost(factors, pivot) > limit:
                 continue
             if not _has_room(factors, pivot) or (
                 counters[_WORK] > 2 * work_limit and not counters[THOROUGH]
             ):
-                return ask(core, FACTOR_CORE, 0) == 1
+                return _hand_over(factors, core)
             if not _eliminate(factors, pivot):
                 return False
             factors.pivots[place] = factors.pivots[counters[ELIMINATED]]
@@ -121,7 +128,14 @@ def factor(system: System, factors: Factors, size: int, core: Callback, pulse: C
                 ask(pulse, 0, 0)
         if 8 * (size - counters[ELIMINATED]) > 7 * left:
             limit += limit // 2 + 1
+    counters[METHOD] = DIRECT
     return True
+
+
+@inline
+def _hand_over(factors: Factors, core: Callback) -> bool:
+    factors.counters[METHOD] = ask(core, FACTOR_CORE, 0)
+    return bool(factors.counters[METHOD] != SINGULAR)
 
 
 @kernel
@@ -146,8 +160,9 @@ def substitute(system: System, factors: Factors, core: Callback) -> bool:
 
 
 @inline
-def _load(system: System, factors: Factors, size: int) -> None:
-    counters = factors.counters
+def _load(system: System, factors: Factors, size: int) -> int:
+    """Copy the system into the pool, and return how many pivots are cheap."""
+    counters, cheap = factors.counters, 0
     counters[SIZE], counters[_POOL] = size, system.start[size]
     counters[ELIMINATED] = counters[_LINKS] = counters[_WORK] = 0
     for row in range(size):
@@ -159,7 +174,15 @@ def _load(system: System, factors: Factors, size: int) -> None:
         factors.length[row] = factors.room[row] = system.start[row + 1] - system.start[row]
         for slot in range(system.start[row], system.start[row + 1]):
             factors.column[slot], factors.weight[slot] = system.column[slot], system.weight[slot]
-            _link(factors, row, system.column[slot])
+            factors.incoming[system.column[slot]] += 1
+    for row in range(size):
+        cheap += _cost(factors, row) <= _ALWAYS_CHEAP
+    return cheap
+
+
+@inline
+def _cost(factors: Factors, pivot: int) -> int:
+    return int(factors.incoming[pivot] * factors.length[pivot])
 
 
 @inline
@@ -168,7 +191,6 @@ def _link(factors: Factors, row: int, column: int) -> None:
     link = factors.counters[_LINKS]
     factors.link_row[link], factors.link_next[link] = row, factors.head[column]
     factors.head[column] = link
-    factors.incoming[column] += 1
 
 
 @inline
@@ -226,6 +248,7 @@ def _bypass(factors: Factors, row: int, pivot: int, link: int) -> None:
             factors.column[first + length] = column
             factors.weight[first + length] = share * factors.weight[slot]
             length += 1
+            factors.incoming[column] += 1
             _link(factors, row, column)
     factors.length[row] = length
 

@@ -6,17 +6,28 @@ import math
 
 from imc_verify.jit import inline, kernel
 from imc_verify.model.rows import Array
-from imc_verify.solve.elimination import ELIMINATED, SIZE, THOROUGH, factor, substitute
+from imc_verify.solve.elimination import (
+    ELIMINATED,
+    ITERATIVE,
+    METHOD,
+    SIZE,
+    THOROUGH,
+    factor,
+    substitute,
+)
 from imc_verify.solve.state import FACTORED, NODES, SOLVES, Bench, Play, bonus, drift, earnings
 
 _REFINED_FROM = 4
-_REFINEMENTS = 8
+_REFINEMENTS = 12
 _SETTLED = 1e-9
 
 
 @kernel
-def evaluate(bench: Bench, play: Play, states: Array) -> bool:
-    """Set the play's values on `states`; False if it can stay there for ever, or doubles fail."""
+def evaluate(bench: Bench, play: Play, states: Array, rough: bool) -> bool:
+    """Set the play's values on `states`; False if it can stay there for ever, or doubles fail.
+
+    If `rough`, an iterative solver is called only once.
+    """
     bench.counters[SOLVES] += play.margin == 0
     counters = bench.factors.counters
     if _assemble(bench, play) or counters[SIZE] != bench.counters[NODES]:
@@ -27,9 +38,9 @@ def evaluate(bench: Bench, play: Play, states: Array) -> bool:
             if not factor(bench.system, bench.factors, size, bench.core, bench.pulse):
                 return False
             bench.counters[FACTORED] = 1
-        if _solve(bench, play, states):
+        if _solve(bench, play, states, rough):
             return True
-        if counters[THOROUGH] or counters[ELIMINATED] == counters[SIZE]:
+        if counters[THOROUGH] or counters[ELIMINATED] == counters[SIZE] or play.margin != 0:
             return False
         # The core's solver subtracts, and this system is too ill-conditioned for that.
         counters[THOROUGH], bench.counters[FACTORED] = 1, 0
@@ -63,32 +74,55 @@ def _assemble(bench: Bench, play: Play) -> bool:
 
 
 @inline
-def _solve(bench: Bench, play: Play, states: Array) -> bool:
+def _solve(bench: Bench, play: Play, states: Array, rough: bool) -> bool:
     """Solve directly, which keeps tiny values accurate, then refine in differences.
 
-    Refinement makes neighbouring values consistent to the last digit, as the proof needs them.
+    Refinement makes neighbouring values consistent to the last digit, as the proof needs them. An
+    iterative solver only refines, from the values that there are.
     """
-    system, size = bench.system, bench.counters[NODES]
-    has_core = bench.factors.counters[ELIMINATED] < size
-    refines = bench.arithmetic.is_double and size >= _REFINED_FROM
-    for refinement in range(_REFINEMENTS):
-        _set_right_side(bench, play, refinement > 0)
-        if not substitute(system, bench.factors, bench.core):
+    system, size, counters = bench.system, bench.counters[NODES], bench.factors.counters
+    iterates = counters[METHOD] == ITERATIVE
+    for attempt in range(_REFINEMENTS):
+        corrects = iterates or attempt > 0
+        _set_right_side(bench, play, corrects)
+        nearly_solved = iterates and _is_small(bench, system.right, _SETTLED)
+        if not substitute(system, bench.factors, bench.core) or not _is_finite(bench):
             return False
-        settled = refinement > 0
-        for node in range(size):
-            if not abs(system.solution[node]) < math.inf:
-                return False
-            allowed = _SETTLED * abs(system.scale[node]) + 1e10 * bench.arithmetic.floor
-            settled = settled and abs(system.solution[node]) <= allowed
-        if refinement > 0 and not settled and not has_core:
+        settled = corrects and _is_small(
+            bench, system.solution, 1e-3 if nearly_solved else _SETTLED
+        )
+        if corrects and not settled and counters[ELIMINATED] == size:
             return True  # The direct solution is accurate, so this correction is amplified noise.
         for state in states:
             node = bench.node[state] - 1
-            play.values[state] = system.solution[node] + (system.scale[node] if refinement else 0)
-        if settled or not refines:
+            play.values[state] = system.solution[node] + (system.scale[node] if corrects else 0)
+        if (
+            settled
+            or (rough and iterates)
+            or size < _REFINED_FROM
+            or not bench.arithmetic.is_double
+        ):
             return True
     return False
+
+
+@inline
+def _is_small(bench: Bench, vector: Array, share: float) -> bool:
+    for node in range(bench.counters[NODES]):
+        if (
+            abs(vector[node])
+            > share * abs(bench.system.scale[node]) + 1e10 * bench.arithmetic.floor
+        ):
+            return False
+    return True
+
+
+@inline
+def _is_finite(bench: Bench) -> bool:
+    for node in range(bench.counters[NODES]):  # noqa: SIM110
+        if not abs(bench.system.solution[node]) < math.inf:
+            return False
+    return True
 
 
 @inline

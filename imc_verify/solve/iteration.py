@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from imc_verify.jit import ask, inline, kernel
 from imc_verify.model.rows import Array
+from imc_verify.solve.elimination import ITERATIVE, METHOD
 from imc_verify.solve.evaluation import evaluate
 from imc_verify.solve.improvement import KEEP_VALUES, SWEEP_BACKWARD, SWEEP_FORWARD, improve
 from imc_verify.solve.starting import steer
 from imc_verify.solve.state import NODES, Bench, Play
 
 _PATIENCE = 6
+_ROUGH_ROUNDS = 4
 _SWEPT_FROM = 8
-_SWEEPS = 12
+_SWEEPS = 16
 _PULSE_FROM = 2000
 
 
@@ -48,26 +50,50 @@ def best_reply(
     In exact arithmetic every round gains. With rounding, the loop ends after a few that do not;
     the proof then shows whether that mattered.
     """
-    setbacks = 0
+    setbacks = rounds = 0
     while True:
         if len(states) >= _PULSE_FROM or not bench.arithmetic.is_double:
             ask(bench.pulse, len(states), 0)
-        solved = evaluate(bench, play, states)
-        if not solved and play.margin == 0:
-            solved = steer(bench, play, states, scheduler, nature) and evaluate(bench, play, states)
-        if not solved:
+        rough = rounds < _ROUGH_ROUNDS and play.margin == 0
+        solved = evaluate(bench, play, states, rough)
+        if not solved and play.margin == 0 and steer(bench, play, states, scheduler, nature):
+            solved = evaluate(bench, play, states, rough)
+        if not solved or (rounds > 0 and play.margin != 0 and _ran_away(bench, play)):
             return False
         setbacks += not _advanced(bench, play, bench.previous, maximises)
-        if setbacks > _PATIENCE or not _improve_far(bench, play, states, scheduler, nature):
+        if setbacks > _PATIENCE:
             return True
+        # Most components need few solves, and sweeps pay only on those that need more.
+        iterates = bench.factors.counters[METHOD] == ITERATIVE
+        sweeps = min(4 * max(rounds - (6 if iterates else 2), 0), _SWEEPS)
+        rounds += 1
+        if not _improve_far(bench, play, states, scheduler, nature, sweeps):
+            if not (rough and iterates):
+                return True
+            rounds = _ROUGH_ROUNDS
 
 
 @inline
-def _improve_far(bench: Bench, play: Play, states: Array, scheduler: bool, nature: bool) -> bool:
+def _ran_away(bench: Bench, play: Play) -> bool:
+    """Whether a player has found a way to collect the margin almost for ever."""
+    for node in range(bench.counters[NODES]):
+        before = bench.previous[node]
+        if (
+            abs(play.values[bench.leader[node]] - before)
+            > abs(before) + 1e12 * bench.arithmetic.floor
+        ):
+            return True
+    return False
+
+
+@inline
+def _improve_far(
+    bench: Bench, play: Play, states: Array, scheduler: bool, nature: bool, sweeps: int
+) -> bool:
     """Improve once against the solved values, then by sweeps while those still change moves."""
-    sweeps = bench.arithmetic.unit > 0 and _SWEPT_FROM <= bench.counters[NODES] == len(states)
+    may_sweep = bench.arithmetic.unit > 0 and _SWEPT_FROM <= bench.counters[NODES] == len(states)
     mode = KEEP_VALUES
-    for sweep in range(_SWEEPS if sweeps else 1):
+    for sweep in range(1 + sweeps if may_sweep else 1):
         if not improve(bench, play, states, scheduler, nature, mode):
             return sweep > 0
         mode = SWEEP_BACKWARD if mode == SWEEP_FORWARD else SWEEP_FORWARD

@@ -11,12 +11,12 @@ from imc_verify.model.rows import Array
 from imc_verify.proof.claims import Book, submit, tighten
 from imc_verify.solve.candidates import ATTEMPTS, clamped, is_tight, merges, propose
 from imc_verify.solve.components import Components
-from imc_verify.solve.elimination import THOROUGH
+from imc_verify.solve.elimination import METHOD, THOROUGH
 from imc_verify.solve.extreme import adopt_row, extreme_row
 from imc_verify.solve.iteration import optimise
 from imc_verify.solve.nodes import release, separate
 from imc_verify.solve.starting import start
-from imc_verify.solve.state import SOLVES, Bench, Play
+from imc_verify.solve.state import FACTORED, SOLVES, Bench, Play
 
 _FALLBACK_SWEEPS = 30
 _PULSE_EVERY = 1 << 16
@@ -48,6 +48,7 @@ def settle_all(bench: Bench, task: Task) -> int:
             most = max(most, 1)
             continue
         bench.counters[SOLVES] = bench.factors.counters[THOROUGH] = 0
+        bench.counters[FACTORED] = bench.factors.counters[METHOD] = 0
         if not _settle(bench, task, states) and not ask(task.escalate, index, 0):
             _make_do(bench, task, states)
         most = max(most, bench.counters[SOLVES])
@@ -112,7 +113,7 @@ def _settle(bench: Bench, task: Task, states: Array) -> bool:
 @inline
 def _is_hopeless(task: Task, attempt: int) -> bool:
     """Whether the next margin alone would exceed the allowance."""
-    return merges(attempt) and 1e-15 * 32 ** (attempt // 2) > task.allowance
+    return attempt > 0 and not merges(attempt) and 1e-15 * 32 ** (attempt // 2) > task.allowance
 
 
 @kernel

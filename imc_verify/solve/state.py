@@ -85,7 +85,9 @@ def bonus(bench: Bench, play: Play, choice: int, value: Number, step: Number) ->
     if play.margin == 0:
         return 0 * step
     room = abs(play.margin * value) + bench.arithmetic.floor
-    room += 3 * row_error(bench.game.rows, choice) * abs(step)
+    # Without a denominator, the proof's error in a small mass can be that of the whole row.
+    weight = 3 if bench.game.rows.unit == 0 or bench.game.rows.denominator[choice] > 0 else 256
+    room += weight * row_error(bench.game.rows, choice) * abs(step)
     return room if play.margin > 0 else -room
 
 
