@@ -77,7 +77,9 @@ def as_double(expression: Expression) -> Expression:
     return _node(DOUBLE, "*", (expression, one), expression.source, expression.offset)
 
 
-def measure(operands: Sequence[Expression | None], source: Source, offset: int) -> tuple[int, int]:
+def measure(
+    operands: Sequence[Expression | None], source: Source, offset: int, levels: int = 1
+) -> tuple[int, int]:
     """Return the depth and size of a node with these operands, if they are within the limits."""
     depth, size = 0, 1
     for operand in operands:
@@ -85,13 +87,13 @@ def measure(operands: Sequence[Expression | None], source: Source, offset: int) 
             size += operand.size
             if operand.depth > depth:
                 depth = operand.depth
-    if depth >= MAX_DEPTH:
+    if depth + levels > MAX_DEPTH:
         cause = f"the expression is nested too deeply: the limit is {MAX_DEPTH} levels"
         raise InputError(cause, source.locate(offset))
     if size > MAX_SIZE:
         cause = f"the expression expands to more than the limit of {MAX_SIZE:,} operators"
         raise InputError(cause, source.locate(offset))
-    return depth + 1, size
+    return depth + levels, size
 
 
 def _result_type(operator: str, types: list[Type]) -> Type:

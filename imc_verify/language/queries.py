@@ -17,7 +17,7 @@ from imc_verify.language.expressions import (
     Source,
 )
 from imc_verify.language.namespace import Namespace
-from imc_verify.language.operations import BOOL, DOUBLE, INT, as_double, measure
+from imc_verify.language.operations import BOOL, DOUBLE, INT, MAX_DEPTH, as_double, measure
 from imc_verify.language.operators import DIRECTIONS
 from imc_verify.language.parsing import Node, edge, is_a, subtrees
 from imc_verify.language.paths import TEMPORAL, PathReader
@@ -25,7 +25,9 @@ from imc_verify.language.program import Scope
 from imc_verify.language.terms import term_of
 from imc_verify.language.tokens import Tokens
 
-MAX_NESTED_QUERIES = 50
+QUERY_LEVELS = 4
+"""A query or filter counts as several levels, because answering it takes many frames."""
+MAX_NESTED_QUERIES = MAX_DEPTH // QUERY_LEVELS
 
 _FILTER_SYMBOLS = {"+": "sum", "&": "forall", "|": "exists"}
 # The type of a filter's operand and of its result; None for any, and for that of the operand.
@@ -87,7 +89,7 @@ class PropertyNamespace(Namespace):
             path = reader.path(children[opening + 1])
             operands = [path.left, path.right]
         threshold = None if relation == "=" else self._threshold(tokens, asked, is_reward)
-        depth, size = measure(operands, tokens.source, tokens.offsets[index])
+        depth, size = measure(operands, tokens.source, tokens.offsets[index], QUERY_LEVELS)
         query = Query(
             BOOL if threshold else DOUBLE,
             tokens.source,
@@ -161,7 +163,7 @@ class PropertyNamespace(Namespace):
         if tree is not None:
             states = self.typed(term_of(tokens, tree), 0, BOOL, "the states of a filter")
         source, offset = tokens.source, tokens.offsets[index]
-        depth, size = measure((operand, states), source, offset)
+        depth, size = measure((operand, states), source, offset, QUERY_LEVELS)
         result = _FILTERS[operator][1] or operand.type
         return Filter(result, source, offset, operator, operand, states, depth=depth, size=size)
 

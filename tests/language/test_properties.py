@@ -254,3 +254,9 @@ def test_variables_may_be_named_like_operators(name):
     assert [each.error for each in found] == [None] * 9
     assert [each.expression.path.operator for each in found[:8]] == list("UURFCRXI")
     assert evaluate(found[0].expression.path.right, (0, 1))
+
+
+def test_nesting_through_names_is_limited_too(properties):
+    links = [f'"p{at + 1}": P>0 [ X "p{at}" ]' for at in range(60)]
+    found = properties(";".join(['"p0": b', *links]))
+    assert [bool(each.error) for each in found] == [False] * 51 + [True] * 10
