@@ -1,0 +1,239 @@
+"""The commands, their options and their help."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from imc_verify.checking.settings import DEFAULT_BUDGET, DEFAULT_PRECISION
+from imc_verify.cli.terminal import plain
+from imc_verify.errors import suggestion
+from imc_verify.explore.limits import DEFAULT_MAX_STATES
+from imc_verify.storm import DEFAULT_STORM_LIMIT
+from imc_verify.version import VERSION
+
+DEFAULT_TOLERANCE = 1e-5
+
+_ABOUT = "Check interval Markov chains and MDPs, with proven bounds on every answer."
+_EXAMPLES = """\
+examples:
+  imc-verify check model.prism -p 'Pmin=? [ F "goal" ]'
+  imc-verify check model.prism model.props --const N=64,err=0.01 --cross-check
+  imc-verify classes model.prism --target 's=5'
+  imc-verify export model.prism model.drn
+  imc-verify test case_studies
+
+`imc-verify COMMAND --help` lists the options of a command."""
+_CHECK_EXAMPLES = """\
+examples:
+  the lower and upper probability of reaching a label:
+    imc-verify check model.prism -p 'P=? [ F "goal" ]'
+  a file of properties, with Storm as a second opinion:
+    imc-verify check model.prism model.props --const N=64,err=0.01 --cross-check
+  the best scheduler against the worst nature, and the strategies of both:
+    imc-verify check robot.prism -p 'Pmaxmin=? [ F x=9 ]' --witness plan.csv
+  a sweep:
+    imc-verify check model.prism model.props --const err=0:0.01:0.1 --plot band.png
+
+exit status: 0 answered; 2 wrong or unsupported input; 3 precision not reached,
+or Storm disagrees; 130 interrupted"""
+_CLASSES_EXAMPLES = """\
+example:
+  imc-verify classes model.prism --target 's=5 & !failed'"""
+_EXPORT_EXAMPLES = """\
+examples:
+  imc-verify export model.prism model.umb --const N=64
+  imc-verify export model.prism picture.dot --target '"goal"'"""
+_TEST_EXAMPLES = """\
+model.prism is tested with model.prism.props, model.prism.*.props or model.props:
+  // RESULT (N=2): 1/4
+  // RESULT (N=3): 1/8
+  Pmin=? [ F "goal" ];
+Each line of model.prism.props.args, such as `-const N=2:3`, is one run.
+
+exit status: 0 passed; 1 a test failed; 2 no test was run; 130 interrupted"""
+
+
+class _Parser(argparse.ArgumentParser):
+    """Says what is wrong in two lines, instead of repeating the usage."""
+
+    def __init__(self, name: str, usage: str, description: str, examples: str) -> None:
+        super().__init__(
+            prog=name,
+            usage=f"{name} {usage}",
+            description=description,
+            epilog=examples,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {plain(message)}\nTry `{self.prog} --help`.\n")
+
+    def parse(self, arguments: Sequence[str]) -> argparse.Namespace:
+        """Accept options anywhere among the files, and suggest one for a misspelling."""
+        known = [option for option in self._option_string_actions if option.startswith("--")]
+        for word in arguments:
+            # PRISM's `-prop` would otherwise be read as `-p rop`.
+            if word.startswith("-p") and word[2:].isalpha() and word.islower():
+                self.error(f"unknown option {word}{suggestion(word, known)}")
+        options, rest = self.parse_known_intermixed_args(arguments)
+        for word in rest:
+            if word.startswith("-"):
+                self.error(f"unknown option {word}{suggestion(word.partition('=')[0], known)}")
+        if rest:
+            self.error(f"unexpected argument {rest[0]}; text with spaces needs quotes around it")
+        return options
+
+
+def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
+    """Return the options; `module` names the module that runs the command. May exit."""
+    if arguments and arguments[0] in _COMMANDS:
+        module, summary, make = _COMMANDS[arguments[0]]
+        parser = make(f"imc-verify {arguments[0]}", f"{summary.capitalize()}.")
+        parser.set_defaults(module=module)
+        return parser.parse(arguments[1:])
+    listing = "\n".join(f"  {name:9}{summary}" for name, (_, summary, _) in _COMMANDS.items())
+    parser = _Parser("imc-verify", "COMMAND ...", f"{_ABOUT}\n\ncommands:\n{listing}", _EXAMPLES)
+    parser.add_argument("--version", action="version", version=f"imc-verify {VERSION}")
+    if not arguments:
+        parser.exit(2, parser.format_help())
+    if arguments[0] == "help":
+        return parse_arguments([*arguments[1:2], "--help"])
+    parser.parse_known_args(arguments[:1])
+    hint = suggestion(arguments[0], [*_COMMANDS, "--help", "--version"])
+    if "." in arguments[0]:
+        hint = f"; to check a model, write: imc-verify check {arguments[0]} ..."
+    parser.error(f"unknown command {arguments[0]}{hint}")
+
+
+def _check(name: str, summary: str) -> _Parser:
+    parser = _Parser(name, "MODEL [PROPERTIES] [-p TEXT]... [options]", summary, _CHECK_EXAMPLES)
+    _add_model(parser, "values of constants: N=3,p=0.5; START:STEP:END or START:END sweeps")
+    parser.add_argument("properties", metavar="PROPERTIES", nargs="?", help="a property file")
+    parser.add_argument(
+        "-p",
+        "--property",
+        metavar="TEXT",
+        action="append",
+        default=[],
+        help="a property to check; may be repeated",
+    )
+    add: Callable[..., object] = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one line of JSON for each property")
+    add("--all-states", action="store_true", help="give the proven value in every state")
+    add("--witness", metavar="FILE", help="save the strategies that attain it: .json or .csv")
+    add("--csv", metavar="FILE", help="save the answers as a table")
+    add("--plot", metavar="FILE", help="draw a sweep: .png, .svg or .pdf")
+    add = _add_solving(parser)
+    add("--exact", action="store_true", help="give the answer as a fraction")
+    add(
+        "--method",
+        choices=("components", "paper"),
+        help="`paper` also runs the textbook iteration on the whole model (default: components)",
+    )
+    add("--trace", action="store_true", help="show the iterates of --method paper")
+    add = parser.add_argument_group("sweeps").add_mutually_exclusive_group().add_argument
+    add("--jobs", metavar="N", type=_count, default=1, help="use N local processes (default: 1)")
+    add("--cluster", metavar="ADDRESS", help="send the settings to this Dask scheduler")
+    return parser
+
+
+def _classes(name: str, summary: str) -> _Parser:
+    parser = _Parser(name, "MODEL --target EXPR [options]", summary, _CLASSES_EXAMPLES)
+    _add_model(parser)
+    add = parser.add_argument
+    add("--target", metavar="EXPR", required=True, help="a label or Boolean formula")
+    add("--all-states", action="store_true", help="list every state, however many")
+    add("--json", action="store_true", help="print every state, as one line of JSON")
+    return parser
+
+
+def _export(name: str, summary: str) -> _Parser:
+    parser = _Parser(name, "MODEL OUTPUT [options]", summary, _EXPORT_EXAMPLES)
+    _add_model(parser)
+    add = parser.add_argument
+    add("output", metavar="OUTPUT", help="its extension sets the format: .drn, .tra, .umb or .dot")
+    add("--target", metavar="EXPR", help="in a .dot file, colour the classes of this target")
+    return parser
+
+
+def _test(name: str, summary: str) -> _Parser:
+    parser = _Parser(name, "PATH... [options]", summary, _TEST_EXAMPLES)
+    add = parser.add_argument
+    add("paths", metavar="PATH", nargs="+", help="a folder to search, a model or a property file")
+    add(
+        "--tolerance",
+        metavar="RATIO",
+        type=_amount,
+        default=DEFAULT_TOLERANCE,
+        help="how far an expected value may lie outside the bounds (default: %(default)g)",
+    )
+    _add_max_states(parser)
+    _add_solving(parser)
+    return parser
+
+
+def _add_model(parser: _Parser, about_constants: str = "values of constants: N=3,p=0.5") -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="PRISM text, or .drn, .tra, .pexp, .umb or .bmdp")
+    add("--const", metavar="NAME=VALUE,...", action="append", default=[], help=about_constants)
+    _add_max_states(parser)
+
+
+def _add_max_states(parser: _Parser) -> None:
+    parser.add_argument(
+        "--max-states",
+        metavar="N",
+        type=_count,
+        default=DEFAULT_MAX_STATES,
+        help=f"refuse a model with more states (default: {DEFAULT_MAX_STATES:,})",
+    )
+
+
+def _add_solving(parser: _Parser) -> Callable[..., object]:
+    add = parser.add_argument_group("solving").add_argument
+    add("--cross-check", action="store_true", help="ask Storm too, and judge its answer")
+    for option, unit, default, about in (
+        ("--storm-limit", "SECONDS", DEFAULT_STORM_LIMIT, "time for each attempt of Storm's"),
+        ("--precision", "RATIO", DEFAULT_PRECISION, "relative width of the proven bounds"),
+        ("--budget", "SECONDS", DEFAULT_BUDGET, "time for arithmetic beyond doubles"),
+    ):
+        add(
+            option,
+            metavar=unit,
+            type=_amount,
+            default=default,
+            help=f"{about} (default: {default:g})",
+        )
+    return add
+
+
+def _amount(text: str) -> float:
+    try:
+        if float(text) >= 0:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a number that is not negative, found {text!r}")
+
+
+def _count(text: str) -> int:
+    """Read a count, also as the help and the messages write it: 50,000,000 or 5e7."""
+    try:
+        number = float(text.replace(",", ""))
+    except ValueError:
+        number = math.nan
+    if number >= 1 and number.is_integer():
+        return int(number)
+    raise argparse.ArgumentTypeError(f"expected a whole number from 1, found {text!r}")
+
+
+_COMMANDS: dict[str, tuple[str, str, Callable[[str, str], _Parser]]] = {
+    "check": ("check", "answer properties of a model", _check),
+    "classes": ("classes", "show which states can reach a target, and which need not", _classes),
+    "export": ("export", "write a model's states and transitions to a file", _export),
+    "test": ("regression", "compare answers with those that property files expect", _test),
+}

@@ -1,0 +1,131 @@
+"""`--const`: single values, ranges, and the grid of settings that they span."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from imc_verify.errors import InputError
+
+MOST_SETTINGS = 1_000_000
+
+Setting = Mapping[str, str]
+"""A value for each constant, as text: the model's declaration decides its type."""
+
+# Short digits and exponents keep `1e999999999` from being expanded.
+_NUMBER = re.compile(
+    r"[+-]?(\d{1,99}/0*[1-9]\d{0,99}|(\d{1,99}\.?|\d{0,99}\.\d{1,99})([eE][+-]?\d{1,3})?)"
+)
+_NAME = re.compile(r"[^\W\d]\w*")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The values of each constant. The last one changes fastest."""
+
+    values: Mapping[str, tuple[str, ...]]
+
+    def __iter__(self) -> Iterator[Setting]:
+        for chosen in itertools.product(*self.values.values()):
+            yield dict(zip(self.values, chosen, strict=True))
+
+    @property
+    def size(self) -> int:
+        """The number of settings."""
+        return math.prod(map(len, self.values.values()))
+
+    @property
+    def swept(self) -> list[str]:
+        """The constants that take several values."""
+        return [name for name, values in self.values.items() if len(values) > 1]
+
+    def only(self) -> Setting:
+        """Return the one setting, for a command that does not sweep."""
+        if self.swept:
+            raise InputError(f"--const {self.swept[0]}: this command takes one value, not a range")
+        return next(iter(self))
+
+
+def parse_grid(texts: Iterable[str]) -> Grid:
+    """Read definitions such as `N=3,err=0:0.01:0.1`."""
+    values: dict[str, tuple[str, ...]] = {}
+    for part in itertools.chain.from_iterable(map(split_at_commas, texts)):
+        name, _, value = map(str.strip, part.partition("="))
+        if not (_NAME.fullmatch(name) and value):
+            hint = "; write decimals with a point, ranges with colons" if name[:1].isdigit() else ""
+            raise InputError(f'--const expects NAME=VALUE, but found "{part}"{hint}')
+        if name in values:
+            raise InputError(f"--const gives {name} twice")
+        values[name] = _range(part, value) if ":" in value and "?" not in value else (value,)
+        if Grid(values).size > MOST_SETTINGS:
+            raise InputError(f"--const spans more than {MOST_SETTINGS:,} settings")
+    return Grid(values)
+
+
+def split_at_commas(text: str) -> list[str]:
+    """Split at the commas outside brackets, and drop empty parts."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        if character == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts if part.strip()]
+
+
+def number(text: str) -> Fraction | None:
+    """Return the value of a decimal or a fraction; None for other text."""
+    return Fraction(text) if _NUMBER.fullmatch(text) else None
+
+
+def typed(text: str) -> bool | int | float | str:
+    """Return a constant's value for JSON. An expression stays text."""
+    value = number(text)
+    if value is None or abs(value) > 1e308:
+        return {"true": True, "false": False}.get(text, text)
+    return int(value) if text.lstrip("+-").isdigit() else float(value)
+
+
+def describe(setting: Setting) -> str:
+    """Return `N=3, p=0.5`."""
+    return ", ".join(f"{name}={value}" for name, value in setting.items())
+
+
+def _range(definition: str, text: str) -> tuple[str, ...]:
+    parts = [number(part.strip()) for part in text.split(":")]
+    numbers = [part for part in parts if part is not None]
+    if len(parts) > 3 or len(numbers) < len(parts):
+        raise InputError(
+            f"--const {definition}: a range is START:END or START:STEP:END, in numbers"
+        )
+    start, end = numbers[0], numbers[-1]
+    step = numbers[1] if len(numbers) == 3 else Fraction(1)
+    if step == 0 or (end - start) / step < 0:
+        raise InputError(
+            f"--const {definition}: steps of {_text(step)} never lead from {_text(start)} "
+            f"to {_text(end)}; a range is START:STEP:END"
+        )
+    count = (end - start) // step + 1
+    if count == 1 and start != end:
+        raise InputError(
+            f"--const {definition}: one step of {_text(step)} already passes the end; "
+            "a range is START:STEP:END"
+        )
+    if count > MOST_SETTINGS:
+        raise InputError(f"--const {definition} spans more than {MOST_SETTINGS:,} settings")
+    return tuple(_text(start + index * step) for index in range(count))
+
+
+def _text(value: Fraction) -> str:
+    """Write a number exactly: as a decimal if it is one."""
+    places = value.denominator.bit_length()
+    digits, rest = divmod(abs(value.numerator) * 10**places, value.denominator)
+    if rest or value.denominator == 1:
+        return str(value)
+    whole, part = divmod(digits, 10**places)
+    return f"{'-' if value < 0 else ''}{whole}.{part:0{places}}".rstrip("0")

@@ -1,0 +1,78 @@
+"""From options to a job or a model, and the checks on files that come before long work."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from collections.abc import Iterable, Sequence
+
+from imc_verify import formats
+from imc_verify.checking.checker import Checker
+from imc_verify.checking.result import Classes
+from imc_verify.checking.settings import Settings
+from imc_verify.cli.constants import Setting, parse_grid
+from imc_verify.cli.failures import require
+from imc_verify.cli.terminal import Terminal
+from imc_verify.errors import InputError, Location
+from imc_verify.language import parse_expression, scope_of
+from imc_verify.language.expressions import Source
+from imc_verify.loading import read_model
+from imc_verify.model.model import Model
+from imc_verify.text import clean, read_text
+
+
+def file_source(path: str) -> Source:
+    """Read a text file."""
+    return Source(path, read_text(path))
+
+
+def model_source(path: str) -> Source | None:
+    """Read PRISM text, once for all settings; None for an explicit model."""
+    return None if formats.is_explicit(path) else file_source(path)
+
+
+def storm_limit(options: Namespace) -> float | None:
+    """Return Storm's time limit, or None without `--cross-check`."""
+    if not options.cross_check:
+        return None
+    require("stormpy", "storm", "--cross-check")
+    return float(options.storm_limit)
+
+
+def single_model(options: Namespace, terminal: Terminal) -> tuple[Model, Setting]:
+    """Read the model of a command that takes no properties, and show its warnings."""
+    setting = parse_grid(options.const).only()
+    model = read_model(options.model, setting, max_states=options.max_states)
+    for warning in model.warnings:
+        terminal.warn(warning)
+    return model, setting
+
+
+def classes_of(model: Model, target: str) -> Classes:
+    """Return the classes for `--target`. The shell eats a label's quotes, so it may lack them."""
+    scope = scope_of(model)
+    text = f'"{target}"' if target in model.labels and target not in scope.names else clean(target)
+    goal = parse_expression(Source("--target", text), scope)
+    return Checker(model, Settings()).classes(goal)
+
+
+def check_destinations(paths: Sequence[str], inputs: Iterable[str]) -> None:
+    """Refuse a file that could not be written, or whose writing would destroy another."""
+    taken = dict.fromkeys(map(os.path.realpath, inputs), "it is an input")
+    for path in paths:
+        target = os.path.realpath(path)
+        if problem := taken.get(target) or _obstacle(path, os.path.dirname(target)):
+            raise InputError(f"cannot write: {problem}", Location(path))
+        taken[target] = "it is named for two outputs"
+
+
+def _obstacle(path: str, folder: str) -> str | None:
+    if not os.path.basename(path) or os.path.isdir(path):
+        return "it is a folder"
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        return "it is read-only"
+    if os.path.exists(path) and not os.path.isfile(path):
+        return None
+    if not os.path.isdir(folder):
+        return "there is no such folder"
+    return None if os.access(folder, os.W_OK | os.X_OK) else "its folder is read-only"

@@ -1,0 +1,181 @@
+"""From what was asked to answers, one setting of the constants at a time. Prints nothing."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from imc_verify import progress
+from imc_verify.checking.checker import Checker
+from imc_verify.checking.result import Result
+from imc_verify.checking.settings import Settings
+from imc_verify.cli.constants import Setting
+from imc_verify.cli.failures import Status, explained, status_of
+from imc_verify.cli.listing import States
+from imc_verify.cli.summary import Summary, summarise
+from imc_verify.errors import ImcVerifyError
+from imc_verify.language import parse_properties, scope_of, undefined_constants
+from imc_verify.language.expressions import Source
+from imc_verify.language.program import Property, Scope
+from imc_verify.loading import read_model
+from imc_verify.model.model import Model
+from imc_verify.storm.verdicts import CrossCheck, Verdict
+
+if TYPE_CHECKING:
+    from imc_verify.storm.crosscheck import CrossChecker
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to check. With `model_text` it needs no file, so any machine can do it."""
+
+    model_path: str
+    model_text: Source | None
+    properties: Source
+    extra: tuple[Source, ...]
+    settings: Settings
+    max_states: int
+    storm_limit: float | None
+    """None if Storm is not to be asked."""
+
+    def parse(self, scope: Scope, setting: Setting) -> list[Property]:
+        """Return the properties."""
+        return parse_properties(self.properties, scope, setting, extra=self.extra)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The result of one property in one setting, or the error that prevents it."""
+
+    text: str
+    name: str | None
+    setting: Setting
+    summary: Summary | None = None
+    """None if there is no model."""
+    result: Result | None = None
+    error: ImcVerifyError | None = None
+    cross_check: CrossCheck | None = None
+    states: States | None = None
+    """Present if the result has states to show."""
+
+    @property
+    def status(self) -> Status:
+        """The exit status that this answer calls for."""
+        if self.error is not None:
+            return status_of(self.error)
+        assert self.result is not None
+        refuted = self.cross_check is not None and self.cross_check.verdict is Verdict.DISAGREE
+        return Status.NOT_PROVEN if refuted or self.result.shortfall else Status.ANSWERED
+
+
+@dataclass(eq=False)
+class Loaded:
+    """A model with its checkers."""
+
+    model: Model
+    setting: Setting
+    summary: Summary
+    checker: Checker
+    storm: CrossChecker | None = None
+
+
+class Session:
+    """Does a job, and keeps the model while only the properties' constants change."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self._loaded: Loaded | None = None
+        sources = (job.properties, *job.extra)
+        self._spare = {name for source in sources for name in undefined_constants(source)}
+
+    def load(self, setting: Setting) -> Loaded:
+        """Return the model of a setting."""
+        job = self.job
+        own = {name: value for name, value in setting.items() if name not in self._spare}
+        if self._loaded is None or self._loaded.setting != own:
+            self.close()
+            started = time.perf_counter()
+            model = read_model(
+                job.model_path,
+                setting,
+                max_states=job.max_states,
+                spare=self._spare,
+                source=job.model_text,
+            )
+            summary = summarise(model, time.perf_counter() - started)
+            self._loaded = Loaded(model, own, summary, Checker(model, job.settings))
+        return self._loaded
+
+    def answers(self, setting: Setting) -> Iterator[Answer]:
+        """Yield an answer for each property, whatever goes wrong."""
+        try:
+            loaded = self.load(setting)
+            properties = self.job.parse(scope_of(loaded.model), setting)
+        except Exception as exception:
+            yield from unanswered(self.job, setting, explained(exception))
+            return
+        for asked in properties:
+            yield self.answer(loaded, asked, setting)
+
+    def answer(self, loaded: Loaded, asked: Property, setting: Setting) -> Answer:
+        """Check one property."""
+        answer = Answer(asked.text, asked.name, setting, loaded.summary)
+        progress.report("checking")
+        try:
+            result = loaded.checker.check(asked)
+        except Exception as exception:
+            error = explained(exception)
+            return replace(answer, error=type(error)(error.cause, error.location or asked.location))
+        settings = self.job.settings
+        has_states = settings.all_states or settings.witness or result.printed or _traced(result)
+        return replace(
+            answer,
+            result=result if has_states else without_vectors(result),
+            cross_check=self._cross_check(loaded, asked, result),
+            states=States.of(loaded.model) if has_states else None,
+        )
+
+    def close(self) -> None:
+        """Let go of the model, and end Storm's process."""
+        loaded, self._loaded = self._loaded, None
+        if loaded is not None and loaded.storm is not None:
+            loaded.storm.close()
+
+    def _cross_check(self, loaded: Loaded, asked: Property, result: Result) -> CrossCheck | None:
+        if self.job.storm_limit is None:
+            return None
+        from imc_verify.storm.crosscheck import CrossChecker
+
+        try:
+            loaded.storm = loaded.storm or CrossChecker(loaded.model, self.job.storm_limit)
+            return loaded.storm.check(asked, result, all_states=self.job.settings.all_states)
+        except Exception as exception:
+            return CrossCheck(Verdict.NOT_CHECKED, str(explained(exception)))
+
+
+def unanswered(job: Job, setting: Setting, error: ImcVerifyError) -> list[Answer]:
+    """Return the error as the answer to each property. Their texts need no model."""
+    properties = job.parse(Scope({}, (), ()), setting)
+    return [Answer(asked.text, asked.name, setting, error=error) for asked in properties]
+
+
+def _traced(result: Result) -> bool:
+    return any(part.trace for part in result.ends or (result,))
+
+
+def without_vectors(result: Result) -> Result:
+    """Return a result that is small enough to keep, and to send between processes."""
+    ends = result.ends and (without_vectors(result.ends[0]), without_vectors(result.ends[1]))
+    exact_values = None if result.exact_values is None else ()
+    return replace(
+        result,
+        values=None,
+        lower_bounds=None,
+        upper_bounds=None,
+        exact_values=exact_values,
+        trace=(),
+        printed=(),
+        ends=ends,
+    )

@@ -1,0 +1,47 @@
+"""What a cross-check concludes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+
+class Verdict(Enum):
+    """How Storm's answer stands to the proven one."""
+
+    AGREE = "agree"
+    DISAGREE = "disagree"
+    INCONCLUSIVE = "inconclusive"
+    """Storm gave a number that is too rough to confirm or refute ours."""
+    NOT_CHECKED = "not checked"
+
+
+class Engine(Enum):
+    """The part of Storm that gave an answer."""
+
+    INTERVAL = "interval"
+    FLOATING_POINT = "floating-point"
+    """For models without intervals."""
+    EXACT = "exact"
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """A verdict, with the answer of Storm's that it rests on."""
+
+    verdict: Verdict
+    detail: str
+    """Sentences, one a line, on how the verdict came about."""
+    engine: Engine | None = None
+    values: tuple[bool | float, ...] = ()
+    """Storm's value, or both ends of its range."""
+    difference: float | None = None
+    """The greatest absolute difference from our value."""
+
+    @property
+    def shown(self) -> str:
+        """Storm's value as text."""
+        return " to ".join(
+            str(value).lower() if isinstance(value, bool) else f"{value:.7g}"
+            for value in self.values
+        )
