@@ -33,7 +33,7 @@ def proven(low: float, high: float, most: int) -> str:
 def enclosure(low: float, high: float, digits: int) -> str:
     """Return `[low, high]`, rounded outward."""
     ends = (
-        _layout(Context(prec=digits, rounding=rounding).normalize(Decimal(end)), digits)
+        _layout(Context(prec=digits, rounding=rounding).plus(Decimal(end)), digits)
         for end, rounding in ((low, ROUND_FLOOR), (high, ROUND_CEILING))
     )
     return f"[{', '.join(ends)}]"

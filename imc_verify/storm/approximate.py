@@ -1,0 +1,105 @@
+"""Storm's engines in doubles, on the model that Storm builds itself wherever it can."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from imc_verify import formats, progress
+from imc_verify.errors import InputError
+from imc_verify.explore.limits import MOST_STATES
+from imc_verify.language.program import Program
+from imc_verify.model.model import Mask, Model, Vector
+from imc_verify.storm import engine
+from imc_verify.storm.engine import Question, Recipe, RefusalError
+from imc_verify.storm.likeness import DifferentModelsError, matching_states
+from imc_verify.storm.process import StormProcess
+from imc_verify.storm.verdicts import Engine
+
+_MODEL_TYPE = re.compile(r'(?<!")\b(i?dtmc|i?mdp|probabilistic|nondeterministic)\b(?!")')
+
+
+class Approximate:
+    """Hands a model over to Storm, and translates between the two numberings of its states."""
+
+    def __init__(self, model: Model, process: StormProcess) -> None:
+        self._model, self._process = model, process
+        self._is_precise = bool((model.rows.lower == model.rows.upper).all())
+        self.engine = Engine.FLOATING_POINT if self._is_precise else Engine.INTERVAL
+        self.difference: str | None = None
+        """How the model that Storm builds from the source differs from ours, if it does."""
+        self.remark: str | None = None
+        """Why Storm did not get the source."""
+        self._recipe: Recipe | None = None
+        self._places, self._state_count = np.arange(model.state_count), model.state_count
+        self._explicit: dict[str | None, Recipe] = {}
+        if isinstance(model.program, Program):
+            try:
+                self._hand_over(model.program)
+            except DifferentModelsError as difference:
+                self.difference = str(difference)
+            except (RefusalError, InputError) as reason:
+                cause = reason.cause if isinstance(reason, InputError) else str(reason)
+                cause = cause.replace(process.path("model.prism"), "the model")
+                self.remark = f"Storm got the explored model, as it cannot use the source: {cause}."
+
+    def values(self, question: Question, precision: float | None) -> Vector:
+        """Return Storm's value in each of our states."""
+        recipe = self._recipe
+        if recipe is None:
+            recipe = self._written(question.structure)
+            question = replace(question, structure=question.structure and engine.REWARD)
+        left, right = self._theirs(question.left), self._theirs(question.right)
+        question = replace(question, left=left, right=right)
+        return self._process.call(engine.approximate, recipe, question, precision)[self._places]
+
+    def _theirs(self, states: Mask) -> Mask:
+        mask = np.zeros(self._state_count, np.bool_)
+        mask[self._places] = states
+        return mask
+
+    def _hand_over(self, program: Program) -> None:
+        progress.report("Storm is building the model")
+        path, archive = self._process.path("model.prism"), self._process.path("built.umb")
+        # Storm wants the model's type first, and knows only its plain names.
+        text = f"{program.kind} {_MODEL_TYPE.sub('', program.source.text)}\n"
+        Path(path).write_text(text, encoding="ascii", errors="replace")
+        given = ",".join(f"{name}={str(value).lower()}" for name, value in program.given.items())
+        # Intervals that nature has no choice in still need Storm's interval builder.
+        has_intervals = not self._is_precise or _writes_intervals(program)
+        recipe = Recipe("prism", path, given, is_precise=not has_intervals)
+        self._process.start_attempt()
+        self._process.call(engine.export, recipe, archive)
+        theirs = formats.read(archive, MOST_STATES)
+        Path(archive).unlink()
+        self._places = matching_states(self._model, theirs)
+        if theirs.warnings:
+            self._places = np.arange(self._model.state_count)
+            raise RefusalError("it would not rescale the rows that miss a sum of 1")
+        self._recipe, self._state_count = recipe, theirs.state_count
+        self.engine = Engine.INTERVAL if has_intervals else Engine.FLOATING_POINT
+
+    def _written(self, structure: str | None) -> Recipe:
+        """Write the explored model with one reward structure, since another may be faulty."""
+        if structure is None and self._explicit:
+            return next(reversed(self._explicit.values()))
+        if structure not in self._explicit:
+            model, path = self._model, self._process.path(f"explored{len(self._explicit)}.umb")
+            rewards = {} if structure is None else {engine.REWARD: model.rewards[structure]}
+            labels = {name: model.labels[name] for name in ("init", "deadlock")}
+            formats.write(replace(model, labels=labels, rewards=rewards, actions=None), path)
+            self._explicit[structure] = Recipe("umb", path)
+        return self._explicit[structure]
+
+
+def _writes_intervals(program: Program) -> bool:
+    return any(
+        update.lower is not update.upper
+        for synchronisation in program.synchronisations
+        for commands in synchronisation.participants
+        for command in commands
+        for update in command.updates
+    )

@@ -1,0 +1,239 @@
+"""Ask Storm the same question, and judge its answer against the proven bounds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from imc_verify import progress
+from imc_verify.checking.numbers import Numbers
+from imc_verify.checking.result import Result
+from imc_verify.checking.settings import Settings
+from imc_verify.errors import InputError, NotProvenError
+from imc_verify.language.expressions import Path, Query
+from imc_verify.language.program import Property
+from imc_verify.model.model import Model
+from imc_verify.storm.approximate import Approximate
+from imc_verify.storm.comparison import TOLERANCE, Comparison, compare
+from imc_verify.storm.delegate import DelegatingChecker, Oracle, StormQueries
+from imc_verify.storm.engine import Question, RefusalError
+from imc_verify.storm.exact import Exact
+from imc_verify.storm.process import StormProcess
+from imc_verify.storm.verdicts import CrossCheck, Engine, Verdict
+
+FINER_PRECISIONS = (1e-10, 1e-14)
+_NEAR = 1e-3
+"""Within this relative gap, more iterations are likely cheaper than exact arithmetic."""
+
+
+class CrossChecker:
+    """Checks results on one model, which Storm builds once. Must be closed."""
+
+    def __init__(self, model: Model, seconds: float) -> None:
+        self.model, self.process = model, StormProcess(seconds)
+        self.exact = Exact(model, self.process)
+
+    @cached_property
+    def approximate(self) -> Approximate:
+        """Storm's model for the engines in doubles."""
+        return Approximate(self.model, self.process)
+
+    def check(self, asked: Property, result: Result, *, all_states: bool = False) -> CrossCheck:
+        """Return the verdict on our `result` for a property."""
+        if difference := self.approximate.difference:
+            detail = f"Storm builds another model from the source: {difference}."
+            return CrossCheck(Verdict.DISAGREE, detail)
+        return _Inquiry(self, asked, result, all_states).conclude()
+
+    def close(self) -> None:
+        """End Storm's process."""
+        self.process.close()
+
+
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    """One answer of Storm's."""
+
+    engine: Engine
+    result: Result
+    comparison: Comparison
+    questions: list[Question]
+    precision: float | None
+
+    @property
+    def agrees(self) -> bool:
+        return bool(self.comparison.agrees.all())
+
+    @property
+    def iterates(self) -> bool:
+        return any(question.iterates for question in self.questions)
+
+
+class _Inquiry:
+    """The attempts on one property, from the cheapest to the one that decides."""
+
+    def __init__(
+        self, storm: CrossChecker, asked: Property, ours: Result, all_states: bool
+    ) -> None:
+        self._storm, self._asked, self._ours, self._all_states = storm, asked, ours, all_states
+        self._readings: list[_Reading] = []
+        self._remarks = [storm.approximate.remark] if storm.approximate.remark else []
+
+    def conclude(self) -> CrossCheck:
+        """Make attempts until one agrees, the exact engine has spoken, or none is left."""
+        first = self._approximately(None)
+        if first is not None and not first.questions:
+            return CrossCheck(Verdict.NOT_CHECKED, "No P or R operator had to be evaluated.")
+        if first is not None and first.agrees:
+            return self._verdict(Verdict.AGREE, first)
+        attempts = [self._exactly]
+        if first is not None and first.iterates:
+            attempts.insert(first.comparison.relative_gap > _NEAR, self._more_finely)
+        for attempt in attempts:
+            if decisive := attempt():
+                self._explain(first, decisive)
+                return self._verdict(
+                    Verdict.AGREE if decisive.agrees else Verdict.DISAGREE, decisive
+                )
+        return self._undecided()
+
+    def _more_finely(self) -> _Reading | None:
+        for precision in FINER_PRECISIONS:
+            reading = self._approximately(precision)
+            if reading is None or reading.agrees:
+                return reading
+        return None
+
+    def _approximately(self, precision: float | None) -> _Reading | None:
+        storm = self._storm.approximate
+        progress.report(f"Storm's {storm.engine.value} engine is running")
+        settings = Settings(precision=0.5, all_states=self._all_states)
+        reading = self._read(storm.engine, partial(_banded, storm, precision), settings, precision)
+        self._readings += [reading] if reading else []
+        return reading
+
+    def _exactly(self) -> _Reading | None:
+        exact, everywhere = self._storm.exact, np.ones(self._storm.model.state_count, np.bool_)
+        exact.played = False
+        # `exact_row` only approximates an irrational bound, but far more finely than a double.
+        rational = replace(self._storm.model, irrational=lambda: None)
+        reading = self._read(
+            Engine.EXACT,
+            lambda question: Numbers.exactly(exact.values(question), everywhere),
+            Settings(exact=True, all_states=self._all_states, budget=float("inf")),
+            model=rational,
+        )
+        if reading and exact.played:
+            self._remarks.append(
+                "The two sides are opposed, so Storm solved the vertex MDP for one strategy after "
+                "another, until no move improved on it."
+            )
+        return reading
+
+    def _read(
+        self,
+        engine: Engine,
+        oracle: Oracle,
+        settings: Settings,
+        precision: float | None = None,
+        model: Model | None = None,
+    ) -> _Reading | None:
+        queries = StormQueries(model or self._storm.model, oracle)
+        self._storm.process.start_attempt()
+        try:
+            result = DelegatingChecker(queries, settings).check(self._asked)
+        except RefusalError as refusal:
+            reason = str(refusal)
+        except NotProvenError:
+            reason = "its value is too close to the threshold"
+        except InputError as error:
+            reason = error.cause.partition(";")[0]
+        else:
+            is_exact = engine is Engine.EXACT
+            held = compare(self._ours, result, all_states=self._all_states, is_exact=is_exact)
+            return _Reading(engine, result, held, queries.questions, precision)
+        at = "" if precision is None else f" at precision {precision:g}"
+        speaker = f"Storm's {engine.value} engine"
+        if self._remarks and self._remarks[-1].endswith(f"gives no answer{at}: {reason}."):
+            self._remarks.pop()
+            speaker = "Storm"
+        self._remarks.append(f"{speaker} gives no answer{at}: {reason}.")
+        return None
+
+    def _explain(self, first: _Reading | None, decisive: _Reading) -> None:
+        """Say why Storm's first answer is not the one that counts."""
+        if first is not None and decisive.agrees:
+            if first.iterates and not self._overshoots(first):
+                cause = "Storm's value iteration stopped early: at its default precision it gives"
+            else:
+                cause = f"Storm's {first.engine.value} engine is off: it gives"
+            self._remarks.append(f"{cause} {self._miss(first)}.")
+        if decisive.precision is not None:
+            self._remarks.append(f"It agrees at precision {decisive.precision:g}.")
+        if not decisive.agrees:
+            self._remarks.append(f"Storm's exact engine gives {self._miss(decisive)}.")
+
+    def _undecided(self) -> CrossCheck:
+        """Without the exact engine, only a number that more iterations cannot mend refutes ours."""
+        if not self._readings:
+            return CrossCheck(Verdict.NOT_CHECKED, "\n".join(self._remarks))
+        *earlier, last = self._readings
+        comparison = last.comparison
+        settled = last.precision == FINER_PRECISIONS[-1] and comparison.has_settled(
+            earlier[-1].comparison
+        )
+        if comparison.is_compatible.all():
+            verdict, cause = Verdict.INCONCLUSIVE, "Storm's doubles are too coarse here; they give"
+        elif settled or not last.iterates or self._overshoots(last):
+            verdict, cause = Verdict.DISAGREE, "More iterations would not help: Storm gives"
+        else:
+            verdict, cause = Verdict.INCONCLUSIVE, "Storm's value iteration stopped early, at"
+        self._remarks.append(f"{cause} {self._miss(last)}.")
+        return self._verdict(verdict, last)
+
+    def _overshoots(self, reading: _Reading) -> bool:
+        """Value iteration for `U` and for rewards rises to the value, and never passes it."""
+        node, comparison = self._asked.expression, reading.comparison
+        is_nested = len({question.right.tobytes() for question in reading.questions}) > 1
+        if not isinstance(node, Query) or node.relation or is_nested:
+            return False
+        falls = isinstance(node.path, Path) and node.path.operator in ("W", "R")
+        beyond = comparison.excess < 0 if falls else comparison.excess > 0
+        return reading.engine is Engine.INTERVAL and bool(
+            (beyond & ~comparison.is_compatible).any()
+        )
+
+    def _miss(self, reading: _Reading) -> str:
+        """Return the first number that does not agree, and where."""
+        comparison = reading.comparison
+        index = int(np.argmin(comparison.agrees))
+        value, state = float(comparison.storm[index]), int(comparison.states[index])
+        where = "" if state < 0 else f" in the state {self._storm.model.valuations.describe(state)}"
+        if reading.result.bounds is None:
+            return f"{str(bool(value)).lower()}{where}"
+        excess = float(comparison.excess[index])
+        if excess == 0:
+            return f"a slightly different number near {value:.7g}{where}"
+        side = "above" if excess > 0 else "below"
+        return f"{value:.7g}{where}, {abs(excess):.2g} {side} the proven bounds"
+
+    def _verdict(self, verdict: Verdict, reading: _Reading) -> CrossCheck:
+        theirs = [part.value for part in reading.result.ends or (reading.result,)]
+        ours = [part.value for part in self._ours.ends or (self._ours,)]
+        values = tuple(value for value in theirs if value is not None)
+        difference = None
+        if self._ours.bounds is not None:
+            pairs = zip(ours, values, strict=True)
+            difference = max(0.0 if a == b else abs(float(a or 0) - b) for a, b in pairs)
+        return CrossCheck(verdict, "\n".join(self._remarks), reading.engine, values, difference)
+
+
+def _banded(storm: Approximate, precision: float | None, question: Question) -> Numbers:
+    """Storm's doubles, with the margin that it aims for. It finds 0 and 1 on the graph."""
+    values = storm.values(question, precision)
+    if np.isnan(values).any():
+        raise RefusalError("it returns NaN")
+    margin = np.where((values == 1) & (question.operator == "P"), 0.0, TOLERANCE)
+    return Numbers(values * (1 - margin), values * (1 + margin), values)

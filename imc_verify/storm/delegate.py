@@ -1,0 +1,100 @@
+"""Evaluate a property with Storm answering each of its `P` and `R` operators."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from imc_verify.checking.checker import Checker
+from imc_verify.checking.numbers import Numbers, combine
+from imc_verify.checking.queries import EXACT, Directions, Queries, Request
+from imc_verify.checking.settings import Settings
+from imc_verify.language.expressions import Path, RewardPath
+from imc_verify.model.model import Mask, Model
+from imc_verify.solve.budget import OverBudgetError
+from imc_verify.storm.engine import LEFT, RIGHT, Question, RefusalError
+
+Oracle = Callable[[Question], Numbers]
+
+
+class StormQueries(Queries):
+    """Puts each operator to an oracle, in terms that Storm has engines for."""
+
+    def __init__(self, model: Model, oracle: Oracle) -> None:
+        super().__init__(model)
+        self._oracle, self._all = oracle, np.ones(model.state_count, np.bool_)
+        self._answers: dict[object, Numbers] = {}
+        self.questions: list[Question] = []
+
+    def probability(
+        self, path: Path, left: Mask, right: Mask, directions: Directions, request: Request
+    ) -> Numbers:
+        """Only `U` works on all of Storm's models, so the other operators become that."""
+        if path.operator == "X":
+            return self.probability(
+                replace(path, operator="U", first=1, last=1), self._all, right, directions, request
+            )
+        if path.operator != "U":
+            stay, leave = (
+                (~left, ~right) if path.operator == "R" else (left & ~right, ~left & ~right)
+            )
+            opposite = (not directions[0], not directions[1])
+            negated = replace(path, operator="U")
+            return _complement(self.probability(negated, stay, leave, opposite, request))
+        if path.last is not None and path.last < path.first:
+            return self.probability(
+                Path("U", None, path.right), left, ~self._all, directions, request
+            )
+        if path.last is None and path.first:
+            raise RefusalError("it has no method for a lower step bound without an upper one")
+        bound = f"[{path.first},{path.last}]" if path.first else f"<={path.last}"
+        text = f'"{LEFT}" U{"" if path.last is None else bound} "{RIGHT}"'
+        return self._ask(Question("P", text, *self._sides(directions), left, right), request)
+
+    def reward(
+        self, path: RewardPath, target: Mask | None, directions: Directions, request: Request
+    ) -> Numbers:
+        """Return an expected reward."""
+        text = {"F": f'F "{RIGHT}"', "I": f"I={path.steps}", "C": f"C<={path.steps}"}[path.operator]
+        if path.operator == "C" and path.steps is None:
+            text = "C"
+        right = ~self._all if target is None else target
+        question = Question("R", text, *self._sides(directions), self._all, right, path.structure)
+        return self._ask(question, request)
+
+    def _sides(self, directions: Directions) -> Directions:
+        """A side with nothing to choose joins the other, which spares a game."""
+        scheduler, nature = directions
+        if self.model.kind == "dtmc" or self.model.choice_count == self.model.state_count:
+            return nature, nature
+        return scheduler, scheduler if self.is_precise else nature
+
+    def _ask(self, question: Question, request: Request) -> Numbers:
+        masks = (np.packbits(mask).tobytes() for mask in (question.left, question.right))
+        key = (question.text, question.nature_maximises, question.structure, *masks)
+        if key not in self._answers:
+            self.questions.append(question)
+            self._answers[key] = self._oracle(question)
+        numbers = self._answers[key]
+        if request.precision != EXACT:
+            return replace(numbers, exact=None)
+        if numbers.exact is None:
+            raise OverBudgetError
+        return numbers
+
+
+class DelegatingChecker(Checker):
+    """A checker whose own solver stays idle."""
+
+    def __init__(self, queries: StormQueries, settings: Settings) -> None:
+        super().__init__(queries.model, settings)
+        self._queries = queries
+
+
+def _complement(numbers: Numbers) -> Numbers:
+    if numbers.exact is not None:
+        return Numbers.exactly(1 - numbers.exact, np.ones(len(numbers.exact), np.bool_))
+    ones = np.ones(len(numbers.low))
+    return combine("+", [Numbers(ones, ones, ones), combine("neg", [numbers])])

@@ -1,0 +1,161 @@
+"""What runs in Storm's own process: build a model, and answer a question about it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from imc_verify.model.model import Mask, Vector
+from imc_verify.storm.convert import export_archive
+from imc_verify.storm.library import import_stormpy
+
+LEFT, RIGHT, REWARD = "imc_verify_left", "imc_verify_right", "imc_verify_reward"
+"""The names under which a question's sets of states and its rewards join the model."""
+
+_LONGEST_REASON = 160
+
+
+class RefusalError(Exception):
+    """Storm gives no answer, for this reason."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to build a model, so that a new process can do it again."""
+
+    format: Literal["prism", "umb"]
+    path: str
+    constants: str = ""
+    is_precise: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """One `P` or `R` operator, over sets of states."""
+
+    operator: Literal["P", "R"]
+    path: str
+    scheduler_maximises: bool
+    nature_maximises: bool
+    left: Mask
+    right: Mask
+    structure: str | None = None
+
+    @property
+    def text(self) -> str:
+        """The formula in Storm's syntax."""
+        head = "P" if self.operator == "P" else f'R{{"{REWARD}"}}'
+        return f"{head}{'max' if self.scheduler_maximises else 'min'}=? [ {self.path} ]"
+
+    @property
+    def iterates(self) -> bool:
+        """Whether the horizon is infinite, so that an iteration has to stop somewhere."""
+        return not re.search(r"[=\[]", self.path)
+
+
+_built: dict[Recipe, Any] = {}
+
+
+def export(recipe: Recipe, path: str) -> None:
+    """Build a model, and write it as UMB."""
+    with _refusals():
+        export_archive(_model(recipe), path)
+
+
+def approximate(recipe: Recipe, question: Question, precision: float | None) -> Vector:
+    """Return the value in each state, in doubles. Without `precision`, use Storm's default."""
+    with _refusals():
+        stormpy, model = import_stormpy(), _model(recipe)
+        environment, mode = stormpy.Environment(), None
+        if precision is not None:
+            environment = stormpy.environments.sound()
+            tight = stormpy.Rational(repr(precision))
+            environment.solver().min_max().precision = tight
+            environment.solver().native().precision = tight
+        if model.supports_uncertainty:
+            modes = stormpy.UncertaintyResolutionMode
+            mode = modes.MAXIMIZE if question.nature_maximises else modes.MINIMIZE
+        rewards = None
+        if question.structure is not None:
+            name = question.structure if question.structure in model.reward_models else ""
+            rewards = model.get_reward_model(name)
+        options = {"environment": environment, "uncertainty_resolution_mode": mode}
+        return np.array(_values(model, question, rewards, options), np.float64)
+
+
+def exactly(path: str, question: Question, rewards: tuple[list[str], ...] | None) -> list[str]:
+    """Return the value in each state of an MDP in a DRN file, as a fraction or `inf`.
+
+    `rewards` are those of the states and of the choices.
+    """
+    with _refusals():
+        stormpy = import_stormpy()
+        model, structure = stormpy.build_model_from_drn[stormpy.Rational](path), None
+        if rewards is not None:
+            known = {text: stormpy.Rational(text) for part in rewards for text in set(part)}
+            vectors = ([known[text] for text in part] for part in rewards)
+            structure = stormpy.models.SparseRewardModel[stormpy.Rational](*vectors)
+        return list(map(str, _values(model, question, structure, {})))
+
+
+def _values(model: Any, question: Question, rewards: Any, options: dict[str, Any]) -> list[Any]:
+    stormpy = import_stormpy()
+    for name, states in ((LEFT, question.left), (RIGHT, question.right)):
+        if not model.labeling.contains_label(name):
+            model.labeling.add_label(name)
+        bits = stormpy.datastructures.BitVector(len(states), np.flatnonzero(states).tolist())
+        model.labeling.set_states(name, bits)
+    text = question.text
+    if rewards is not None:
+        # Storm cannot replace a reward model, nor name an unnamed one in a formula.
+        name = f"{REWARD}_{(question.structure or '').encode().hex()}"
+        if not model.has_reward_model(name):
+            model.add_reward_model(name, rewards)
+        text = text.replace(REWARD, name)
+    result = stormpy.model_checking(model, stormpy.parse_property(text), **options)
+    return list(result.get_value_vector())
+
+
+def _model(recipe: Recipe) -> Any:
+    if recipe not in _built:
+        _built.clear()
+        stormpy = import_stormpy()
+        if recipe.format == "umb":
+            options = stormpy.io.UmbImportOptions()
+            options.value_type = stormpy.io.UmbImportValueType.DOUBLE
+            _built[recipe] = stormpy.build_model_from_umb(recipe.path, options=options)
+        else:
+            _built[recipe] = _from_source(stormpy, recipe)
+    return _built[recipe]
+
+
+def _from_source(stormpy: Any, recipe: Recipe) -> Any:
+    program = stormpy.parse_prism_program(recipe.path, simplify=False)
+    program, _ = stormpy.instantiate_constants(program, recipe.constants)
+    options = stormpy.BuilderOptions()
+    options.set_build_all_labels()
+    options.set_build_all_reward_models()
+    options.set_build_state_valuations()
+    return stormpy.build_model[float if recipe.is_precise else stormpy.Interval](
+        program, options=options
+    )
+
+
+@contextmanager
+def _refusals() -> Iterator[None]:
+    """Storm's exceptions arrive as several types, with long texts."""
+    try:
+        yield
+    except Exception as error:
+        reason = re.sub(r"^\w+Exception: ", "", str(error).strip().partition("\n")[0])
+        if "graph-preservation" in reason:
+            reason = "it does not accept lower bounds of 0"
+        elif "The model checker (" in reason:
+            reason = "it has no method for this query"
+        reason = reason.removesuffix(", here:").rstrip(". ")[:_LONGEST_REASON]
+        raise RefusalError(reason or type(error).__name__) from None

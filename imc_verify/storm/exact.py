@@ -1,0 +1,161 @@
+"""Storm's exact engine on the vertex MDP, in which each vertex of each row is a choice."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from gmpy2 import mpq
+
+from imc_verify import progress
+from imc_verify.model.exact import Rational
+from imc_verify.model.model import Amounts, Model
+from imc_verify.storm import engine
+from imc_verify.storm.engine import LEFT, RIGHT, Question, RefusalError
+from imc_verify.storm.process import StormProcess
+from imc_verify.storm.vertices import Distribution, vertices
+
+MOST_TRANSITIONS = 500_000
+"""Of the vertex MDP."""
+
+Move = tuple[int, Distribution]
+"""A choice of the model, and a vertex of its row."""
+Moves = Sequence[Sequence[Move]]
+"""The moves that are open in each state."""
+
+
+class Exact:
+    """Answers questions in rationals, on a model that is small enough."""
+
+    def __init__(self, model: Model, process: StormProcess) -> None:
+        self._model, self._process = model, process
+        starts = model.rows.choice_start
+        self._starts: list[int] = starts[: MOST_TRANSITIONS + 1].tolist()
+        self._rows: list[list[Distribution]] | None = None
+        self._is_too_large = model.transition_count > MOST_TRANSITIONS
+        self.played = False
+        """Whether a game has been solved since this was last reset."""
+
+    def values(self, question: Question) -> list[Rational]:
+        """Return the value in each state. An infinite one is a float."""
+        rows = self._vertices()
+        if question.scheduler_maximises != question.nature_maximises:
+            self.played = True
+            return self._play(question, rows)
+        moves = [
+            [(c, vertex) for c in choices for vertex in rows[c]] for choices in self._choices()
+        ]
+        return self._solve(question, moves, question.nature_maximises)
+
+    def _choices(self) -> Iterator[range]:
+        return map(range, self._starts[:-1], self._starts[1:])
+
+    def _vertices(self) -> list[list[Distribution]]:
+        if self._rows is None and not self._is_too_large:
+            progress.report("listing the vertices for Storm")
+            self._rows = _enumerated(self._model)
+            self._is_too_large = self._rows is None
+        if self._rows is None:
+            raise RefusalError(f"the vertex MDP has more than {MOST_TRANSITIONS:,} transitions")
+        return self._rows
+
+    def _solve(self, question: Question, moves: Moves, maximise: bool) -> list[Rational]:
+        progress.report("Storm is solving exactly")
+        path, rewards = self._process.path("vertices.drn"), None
+        Path(path).write_text("".join(_drn(moves)))
+        if question.structure is not None:
+            states, choices = self._rewards(question)
+            earned = [str(choices[choice]) for options in moves for choice, _ in options]
+            rewards = (list(map(str, states)), earned)
+        question = replace(question, scheduler_maximises=maximise)
+        texts = self._process.call(engine.exactly, path, question, rewards)
+        return [math.inf if text == "inf" else mpq(text) for text in texts]
+
+    def _rewards(self, question: Question) -> tuple[list[Rational], list[Rational]]:
+        model = self._model
+        rewards = None if question.structure is None else model.rewards[question.structure]
+        return (
+            _exactly(rewards.states if rewards else None, model.state_count),
+            _exactly(rewards.choices if rewards else None, model.choice_count),
+        )
+
+    def _play(self, question: Question, rows: list[list[Distribution]]) -> list[Rational]:
+        """Solve a game by strategy iteration, with Storm finding the other side's best reply.
+
+        The side that gains by making progress improves its strategy until no move is strictly
+        better. The values are then attained by that strategy and a fixed point, so optimal.
+        """
+        if not question.iterates:
+            raise RefusalError("it has no method for step bounds where the two sides are opposed")
+        is_cost = question.operator == "R" and question.path.startswith("F")
+        nature_leads = question.nature_maximises != is_cost
+        picks = [0] * (len(rows) if nature_leads else self._model.state_count)
+        if is_cost:
+            # A cost is finite only under a strategy that surely arrives, so start from one.
+            path = f'"{LEFT}" U "{RIGHT}"'
+            arrival = replace(question, operator="P", path=path, structure=None)
+            self._improve(arrival, rows, picks, nature_leads, maximise=True)
+        return self._improve(question, rows, picks, nature_leads, maximise=not is_cost)
+
+    def _improve(
+        self,
+        question: Question,
+        rows: list[list[Distribution]],
+        picks: list[int],
+        nature_leads: bool,
+        maximise: bool,
+    ) -> list[Rational]:
+        """`picks` is the leader's strategy: a vertex for each choice, or a choice a state."""
+        earned, best, reply = self._rewards(question)[1], *((max, min) if maximise else (min, max))
+        while True:
+            values = self._solve(question, self._under(picks, rows, nature_leads), not maximise)
+            worths = [[_expectation(vertex, values) for vertex in row] for row in rows]
+            if not nature_leads:
+                worths = [[earned[c] + reply(worths[c]) for c in each] for each in self._choices()]
+            before = picks.copy()
+            for index, options in enumerate(worths):
+                if options[picks[index]] != best(options):
+                    picks[index] = options.index(best(options))
+            if picks == before:
+                return values
+
+    def _under(self, picks: list[int], rows: list[list[Distribution]], of_nature: bool) -> Moves:
+        if of_nature:
+            return [[(c, rows[c][picks[c]]) for c in choices] for choices in self._choices()]
+        chosen = (choices[pick] for choices, pick in zip(self._choices(), picks, strict=True))
+        return [[(choice, vertex) for vertex in rows[choice]] for choice in chosen]
+
+
+def _enumerated(model: Model) -> list[list[Distribution]] | None:
+    """Return the vertices of every row, or None once they prove too many."""
+    rows: list[list[Distribution]] = []
+    room, patience = MOST_TRANSITIONS, 4 * MOST_TRANSITIONS
+    for choice in range(model.choice_count):
+        rows.append([])
+        for vertex in vertices(model.exact_row(choice)):
+            if vertex is not None:
+                rows[-1].append(vertex)
+            room, patience = room - len(vertex or ()), patience - 1
+            if min(room, patience) < 0:
+                return None
+    return rows
+
+
+def _exactly(amounts: Amounts | None, count: int) -> list[Rational]:
+    return [0] * count if amounts is None else list(map(amounts.exactly, range(count)))
+
+
+def _expectation(vertex: Distribution, values: Sequence[Rational]) -> Rational:
+    return sum(mass * values[state] for state, mass in vertex.items())
+
+
+def _drn(moves: Moves) -> Iterator[str]:
+    yield "@type: MDP\n@parameters\n\n@reward_models\n\n"
+    yield f"@nr_states\n{len(moves)}\n@nr_choices\n{sum(map(len, moves))}\n@model\n"
+    for state, options in enumerate(moves):
+        yield f"state {state}{'' if state else ' init'}\n"
+        for number, (_, vertex) in enumerate(options):
+            yield f"\taction {number}\n"
+            yield from (f"\t\t{target} : {mass}\n" for target, mass in sorted(vertex.items()))

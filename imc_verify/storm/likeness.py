@@ -1,0 +1,99 @@
+"""Whether Storm built the same model from a source as the explorer did."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imc_verify.errors import InputError
+from imc_verify.model.model import Amounts, Mask, Model, Vector
+
+TOLERANCE = 1e-9
+"""Storm evaluates probabilities in doubles."""
+
+Places = NDArray[np.intp]
+
+
+class DifferentModelsError(Exception):
+    """The two models differ, in this way."""
+
+
+def matching_states(ours: Model, theirs: Model) -> Places:
+    """Return the number that each of our states has in Storm's model, if all else is alike.
+
+    Storm may have more states, behind edges that nature cannot use.
+    """
+    places = _places(ours, theirs)
+    _require(ours, places >= 0, "it does not reach")
+    if len(theirs.initial_states) != len(ours.initial_states):
+        raise DifferentModelsError("it has another number of initial states")
+    for name in sorted(set(ours.labels) & set(theirs.labels) - {"deadlock"}):
+        with suppress(InputError):
+            same = ours.labels[name] == theirs.labels[name][places]
+            _require(ours, same, f'the label "{name}" differs in')
+    # Choices come in any order, so compare sums of random projections of their bounds.
+    weights = np.random.default_rng(0).uniform(1, 2, (2, theirs.state_count))
+    mine, other = _projections(ours, weights[:, places]), _projections(theirs, weights)
+    same = _close(_by_state(ours, mine**2), _by_state(theirs, other**2)[places])
+    _require(ours, same, "the transitions differ in")
+    for name in sorted(set(ours.rewards) & set(theirs.rewards)):
+        with suppress(InputError):
+            earned = _earnings(ours, name, mine), _earnings(theirs, name, other)[places]
+            _require(ours, _close(*earned), f'the rewards "{name}" differ in')
+    return places
+
+
+def _require(model: Model, holds: Mask, fault: str) -> None:
+    if not holds.all():
+        state = model.valuations.describe(int(np.argmin(holds)))
+        raise DifferentModelsError(f"{fault} the state {state}")
+
+
+def _close(first: Vector, second: Vector) -> Mask:
+    return np.isclose(first, second, rtol=TOLERANCE, atol=0)
+
+
+def _places(ours: Model, theirs: Model) -> Places:
+    """Pack Storm's valuations as ours are packed, and pair equal neighbours after sorting."""
+    known = {field.name: field for field in theirs.valuations.fields}
+    words = np.zeros((theirs.state_count, ours.valuations.words.shape[1]), np.int64)
+    fits = np.ones(theirs.state_count, np.bool_)
+    for field in ours.valuations.fields:
+        if field.name not in known:
+            raise InputError(f"Storm's model does not show the variable {field.name}")
+        offsets = theirs.valuations.column(known[field.name]).astype(np.int64) - field.low
+        fits &= offsets >> field.bits == 0
+        words[:, field.word] |= offsets << field.shift
+    words[~fits] = -1
+    both = np.concatenate([ours.valuations.words, words])
+    order = np.lexsort(both.T)
+    paired = (both[order[:-1]] == both[order[1:]]).all(axis=1) & (order[:-1] < ours.state_count)
+    places = np.full(ours.state_count, -1, np.intp)
+    places[order[:-1][paired]] = order[1:][paired] - ours.state_count
+    return places
+
+
+def _projections(model: Model, weights: Vector) -> Vector:
+    """Project the bounds that nature can attain, which do not depend on how a row is written."""
+    rows = model.rows
+    starts, lengths = rows.entry_start[:-1], np.diff(rows.entry_start)
+    spare = np.repeat(1 - np.add.reduceat(rows.lower, starts), lengths)
+    excess = np.repeat(np.add.reduceat(rows.upper, starts) - 1, lengths)
+    terms = np.maximum(rows.lower, rows.upper - excess) * weights[0][rows.successor]
+    terms += np.minimum(rows.upper, rows.lower + spare) * weights[1][rows.successor]
+    projections: Vector = np.add.reduceat(terms, starts)
+    return projections
+
+
+def _by_state(model: Model, values: Vector) -> Vector:
+    return np.add.reduceat(values, model.rows.choice_start[:-1])
+
+
+def _earnings(model: Model, name: str, projections: Vector) -> Vector:
+    def values(amounts: Amounts | None) -> Vector | float:
+        return 0.0 if amounts is None else amounts.values
+
+    rewards = model.rewards[name]
+    return values(rewards.states) + _by_state(model, projections * values(rewards.choices))
