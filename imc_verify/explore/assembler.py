@@ -60,7 +60,10 @@ class Assembler:
         if expression not in self._shape_of:
             key: Hashable
             if isinstance(expression, Operation):
-                key = expression.operator, expression.type, *map(self._shape, expression.operands)
+                shapes = list(map(self._shape, expression.operands))
+                if expression.operator in ("+", "*"):
+                    shapes.sort()
+                key = expression.operator, expression.type, *shapes
             elif isinstance(expression, Variable):
                 key = expression.index
             else:

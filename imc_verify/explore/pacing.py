@@ -22,7 +22,8 @@ class Pace:
         return max(items * self._cost, (self._last - self._began) * 1e6)
 
     def done(self, items: int) -> None:
-        """Record the end of a slice."""
-        now = time.perf_counter()
-        fitting = items * _SLICE_SECONDS / max(now - self._last, 1e-6)
-        self.items, self._last = int(min(4 * self.items, fitting)) + 1, now
+        """Record the end of a slice; with 0 items if it says nothing about the next."""
+        start, self._last = self._last, time.perf_counter()
+        if items:
+            fitting = items * _SLICE_SECONDS / max(self._last - start, 1e-6)
+            self.items = int(min(4 * self.items, fitting)) + 1

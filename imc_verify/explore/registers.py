@@ -30,7 +30,6 @@ LEAST_DOUBLE = 5e-324
 
 _PRODUCT_LIMIT = 0.49 * INTEGER_LIMIT
 _ACCURATE = 2.0**-62
-_LARGEST_EXPONENT = 1024
 
 
 class Registers(NamedTuple):
@@ -121,9 +120,9 @@ def invert(registers: Registers, target: int, source: int) -> bool:
 
 @kernel
 def power(registers: Registers, target: int, base: int, exponent: int) -> bool:
-    """Raise to a small whole power by squaring, in the register after the target."""
+    """Raise to a whole power by squaring, in the register after the target."""
     above, below = registers.numerator[exponent], registers.denominator[exponent]
-    if below == 0 or above % below != 0 or abs(above // below) > _LARGEST_EXPONENT:
+    if below == 0 or above % below != 0:
         return False
     _store(registers, target, 1, 1)
     copy_register(registers, target + 1, base)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from gmpy2 import mpq
+from numpy.typing import NDArray
 
 from imc_verify.errors import InputError, Location
 from imc_verify.explore.distributions import show
@@ -18,7 +19,7 @@ from imc_verify.explore.sums import GuardedSum, Term
 from imc_verify.language.program import RewardItem
 from imc_verify.model.exact import Rational
 from imc_verify.model.model import Amounts, Indices, Rewards, Vector
-from imc_verify.model.valuations import Valuations
+from imc_verify.model.valuations import Field, Valuations
 
 
 @dataclass
@@ -37,69 +38,69 @@ class RewardBuilder:
 
     def build(self, items: Sequence[RewardItem]) -> Rewards:
         """Evaluate a reward structure. The items that apply add up."""
-        terms: dict[str | None, list[Term]] = defaultdict(list)
+        fields = self.valuations.fields
+        numbers = {name: number for number, name in enumerate(self.action_names)}
+        of_states, of_moves = [], []
         for item in items:
-            if (guard := split_guard(item.guard, self.valuations.fields)) is not None:
-                terms[item.action].append(Term(guard, item.amount))
-        self._notice(irrational_constant(term.amount for some in terms.values() for term in some))
-        sums = {
-            action: GuardedSum(some, self.valuations.fields, self._notice)
-            for action, some in terms.items()
-        }
-        by_action = {
-            action: sums[name] for action, name in enumerate(self.action_names) if name in sums
-        }
+            guard = split_guard(item.guard, fields)
+            if guard is not None and item.action is None:
+                of_states.append(Term(guard, item.amount))
+            elif guard is not None and item.action in numbers:
+                # The action counts as one more variable, so the index finds its items too.
+                guard.box[len(fields)] = (numbers[item.action],) * 2
+                of_moves.append(Term(guard, item.amount))
+        self._notice(irrational_constant(term.amount for term in of_states + of_moves))
         return Rewards(
-            self._of_states(sums[None]) if None in sums else None,
-            self._of_choices(by_action) if by_action else None,
+            self._of_states(of_states) if of_states else None,
+            self._of_choices(of_moves) if of_moves else None,
         )
 
     def _notice(self, location: Location | None) -> None:
         self.irrational = self.irrational or location
 
-    def _of_states(self, terms: GuardedSum) -> Amounts:
-        words = self.valuations.words
-        values = self._checked(terms, slice(None))
-        return Amounts(values, lambda state: terms.exactly(words[state].tolist()), ROUNDING)
+    def _of_states(self, terms: Sequence[Term]) -> Amounts:
+        words, total = (
+            self.valuations.words,
+            GuardedSum(terms, self.valuations.fields, self._notice),
+        )
+        values = _checked(total, words)
+        return Amounts(values, lambda state: total.exactly(words[state].tolist()), ROUNDING)
 
-    def _of_choices(self, by_action: dict[int, GuardedSum]) -> Amounts:
-        plain = np.flatnonzero(self.actions >= 0).astype(np.int32)
+    def _of_choices(self, terms: Sequence[Term]) -> Amounts:
+        fields, words = self.valuations.fields, self.valuations.words
+        action = Field("", False, 0, words.shape[1], 0, len(self.action_names).bit_length())
+        total = GuardedSum(terms, (*fields, action), self._notice)
+        rewarded = list({term.guard.box[len(fields)][0] for term in terms})
+        plain = np.flatnonzero(np.isin(self.actions, rewarded)).astype(np.int32)
         mixed = np.ascontiguousarray(self.shares[:, 0])
         choices = np.concatenate([plain, mixed])
         actions = np.concatenate([self.actions[plain], self.shares[:, 1]])
-        order = np.argsort(actions, kind="stable")
-        starts = np.searchsorted(actions[order], np.arange(len(self.action_names) + 1))
-        counts = np.maximum(np.bincount(mixed, minlength=len(self.actions)), 1)
-        values = np.zeros(len(self.actions))
-        for action, terms in by_action.items():
-            taking = choices[order[starts[action] : starts[action + 1]]]
-            amounts = self._checked(terms, self._owners(taking))
-            shares = np.maximum(amounts / counts[taking], np.where(amounts > 0, LEAST_DOUBLE, 0))
-            np.add.at(values, taking, shares)
+        owners = np.searchsorted(self.choice_start, choices, side="right") - 1
+        amounts = _checked(total, np.column_stack([words[owners], actions]))
+        moves = np.bincount(mixed, minlength=len(self.actions))[choices].clip(1)
+        shares = np.maximum(amounts / moves, np.minimum(amounts, LEAST_DOUBLE))
+        values = np.bincount(choices, shares, len(self.actions)).astype(np.float64, copy=False)
 
         def exactly(choice: int) -> Rational:
-            first, end = np.searchsorted(mixed, np.array([choice, choice + 1], np.int32))
+            if values[choice] == 0:
+                return mpq(0)
+            state = words[bisect_right(self.choice_start.data, choice) - 1].tolist()
+            first, end = bisect_left(mixed.data, choice), bisect_right(mixed.data, choice)
             taken = self.shares[first:end, 1].tolist() or [int(self.actions[choice])]
-            words = self.valuations.words[self._owners(np.array([choice], np.int32))[0]].tolist()
-            earned = (by_action[action].exactly(words) for action in taken if action in by_action)
-            return sum(earned, mpq(0)) / len(taken)
+            return sum(total.exactly([*state, number]) for number in taken) / len(taken)
 
-        most = int(counts.max())
+        most = int(moves.max(initial=1))
         return Amounts(values, exactly, ROUNDING * (most + (most > 1)))
 
-    def _owners(self, choices: Indices) -> Indices:
-        return (np.searchsorted(self.choice_start, choices, side="right") - 1).astype(np.int32)
 
-    def _checked(self, terms: GuardedSum, states: Indices | slice) -> Vector:
-        words = self.valuations.words[states]
-        values, _ = terms.doubles(words)
-        wrong = (values < 0) | (values == np.inf)
-        if wrong.any():
-            first = int(wrong.argmax())
-            state = State(self.valuations.fields, words[first].tolist())
-            amounts = terms.amounts(state)
-            total = sum(value for _, value in amounts)
-            culprit, _ = (min if total < 0 else max)(amounts, key=lambda amount: amount[1])
-            cause = f"{show(total)} is negative" if total < 0 else "is too large for a double"
-            raise InputError(f"the reward {cause} in {state}", culprit.location)
-        return values
+def _checked(total: GuardedSum, words: NDArray[np.int64]) -> Vector:
+    values, _ = total.doubles(words)
+    wrong = (values < 0) | (values == np.inf)
+    if wrong.any():
+        state = State(total.fields, words[wrong.argmax()].tolist())
+        amounts = total.amounts(state)
+        value = sum(value for _, value in amounts)
+        culprit, _ = (min if value < 0 else max)(amounts, key=lambda amount: amount[1])
+        cause = f"{show(value)} is negative" if value < 0 else "is too large for a double"
+        raise InputError(f"the reward {cause} in {state}", culprit.location)
+    return values

@@ -68,13 +68,12 @@ class Search:
         try:
             while tally[EXPANDED] < tally[STATES]:
                 self._make_room()
-                before = int(tally[ENTRIES] + tally[INDEXED] // 8)
+                before, indexed = int(tally[ENTRIES]), tally[INDEXED] == tally[STATES]
                 work = pace.work(max(pace.items, len(self._batch.hashes) // 4))
                 arguments = rules, self._table, self._batch, self.output, is_chain, pace.items
                 if run(advance, work, *arguments) == BATCH_TOO_SMALL:
                     self._enlarge_batch()
-                else:
-                    pace.done(max(int(tally[ENTRIES] + tally[INDEXED] // 8) - before, BATCH_MOVES))
+                pace.done(int(tally[ENTRIES]) - before if indexed else 0)
                 self._check_limits(len(self._batch.hashes))
                 progress.report(f"exploring: {tally[STATES]:,} states")
         except MemoryError:

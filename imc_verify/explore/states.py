@@ -15,7 +15,7 @@ from imc_verify.model.valuations import Field, Valuations
 
 
 class State:
-    """A packed state and its variables' values."""
+    """A packed state and the values of its fields. A field without a name is not shown."""
 
     __slots__ = ("fields", "values", "words")
 
@@ -28,8 +28,9 @@ class State:
         ]
 
     def __str__(self) -> str:
-        alone = Valuations(tuple(self.fields), np.array([self.words], np.int64))
-        return f"state {alone.describe(0)}" if self.fields else "the only state"
+        variables = tuple(field for field in self.fields if field.name)
+        alone = Valuations(variables, np.array([self.words], np.int64))
+        return f"state {alone.describe(0)}" if variables else "the only state"
 
     def value(self, expression: Expression, notice: Notice | None = None) -> Value:
         """Evaluate exactly."""

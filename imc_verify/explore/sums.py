@@ -51,7 +51,7 @@ class GuardedSum:
     def __init__(
         self, terms: Sequence[Term], fields: Sequence[Field], notice: Notice | None = None
     ) -> None:
-        self._terms, self._fields, self._notice = terms, fields, notice
+        self._terms, self.fields, self._notice = terms, fields, notice
         assembler = Assembler(fields)
         guards = index_guards([term.guard for term in terms], fields, assembler)
         amounts = np.array([assembler.routine(term.amount) for term in terms], np.int64)
@@ -85,14 +85,14 @@ class GuardedSum:
 
     def exactly(self, words: Sequence[int]) -> Rational:
         """Return the sum in one state."""
-        return sum((value for _, value in self.amounts(State(self._fields, words))), mpq(0))
+        return sum((value for _, value in self.amounts(State(self.fields, words))), mpq(0))
 
     def _in_python(self, words: NDArray[np.int64]) -> tuple[Vector, Mask]:
         """Evaluate once for all states that agree on the variables that matter."""
         read = [part for term in self._terms for part in (term.amount, *term.guard.rest)]
-        masks = bits_read(read, self._fields, words.shape[1])
+        masks = bits_read(read, self.fields, words.shape[1])
         for variable in {variable for term in self._terms for variable in term.guard.box}:
-            masks[self._fields[variable].word] |= field_mask(self._fields[variable])
+            masks[self.fields[variable].word] |= field_mask(self.fields[variable])
         keys = (words & masks).view(f"V{8 * len(masks)}" if len(masks) > 1 else np.int64).ravel()
         _, samples, kind = np.unique(keys, return_index=True, return_inverse=True)
         values, exact = np.empty(len(samples)), np.empty(len(samples), np.bool_)

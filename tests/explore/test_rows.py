@@ -169,3 +169,16 @@ def test_an_irrational_constant_counts_only_where_it_is_used():
     module m x : [0..2]; [] x={} -> p:(x'=1) + 1-p:(x'=0); endmodule"""
     assert built(text.format(0)).irrational()[1].line == 1
     assert built(text.format(2)).irrational() is None
+
+
+def test_more_distinct_bounds_than_the_cache_holds_are_not_confused():
+    model = built(
+        """dtmc module m x : [1..100000]; b : bool;
+        [] x<100000 -> [x/2e5, x/1e5]:(x'=x+1) + [0,1]:(b'=!b); endmodule""",
+        compiled=True,
+    )
+    x, rows = model.valuations.column(model.valuations.fields[0]), model.rows
+    moving = x < 100000
+    first = rows.entry_start[:-1][moving]
+    assert (rows.lower[first] == x[moving] / 2e5).all()
+    assert (rows.upper[first] == x[moving] / 1e5).all()
