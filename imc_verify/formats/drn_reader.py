@@ -71,7 +71,7 @@ def read_drn(name: str, max_states: int) -> Model:
         _TRANSITION, "a state, an action, or a transition as in 1 : 0.5 or 1 : [0.4, 0.6]"
     )
     _check_counts(header, body)
-    warnings: list[str] = []
+    warnings = _misplaced_rewards(body.states, states)
     codes, texts = body.states.words(states, "names")
     labels = labels_of(np.arange(count, dtype=np.int32), codes, texts, count, header.unused_labels)
     action_names, action_codes = _actions(body, actions)
@@ -134,6 +134,8 @@ def _check_counts(header: Header, body: _Body) -> None:
         state = int((choices > 1).argmax())
         raise InputError(f"state {state} of a DTMC has several actions", states.location(state))
     found, declared = layout.choice_count, header.choice_count
+    if header.kind == "dtmc" and choices[-1]:
+        declared = None  # Storm does not hold a chain to its count.
     # Storm counts a choice for a state that has none, which only in the last state is suspect.
     spare = int((choices == 0).sum()) if choices[-1] else 0
     if declared is not None and found < declared and found + spare != declared:
@@ -144,6 +146,16 @@ def _check_counts(header: Header, body: _Body) -> None:
     if choices[-1] and layout.entry_start[-2] == layout.entry_start[-1]:
         cause = "the last action has no transitions; is the file truncated?"
         raise InputError(cause, source.ending())
+
+
+def _misplaced_rewards(lines: Lines, matches: Matches) -> list[str]:
+    misplaced = [re.search(rf" \[ ?\[?{NUMBER}", match["names"]) is not None for match in matches]
+    if not any(misplaced):
+        return []
+    return [
+        f"{lines.location(int(lines.by_shape(misplaced).argmax()))}: brackets after a label are "
+        "read as another label, as Storm reads them; rewards must come before the labels"
+    ]
 
 
 def _actions(body: _Body, matches: Matches) -> tuple[list[str], Integers | None]:

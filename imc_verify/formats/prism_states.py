@@ -27,7 +27,9 @@ def read_variables(source: Source, state_count: int) -> dict[str, NDArray[Any] |
         raise InputError("each variable needs a name of its own", source.location(offset))
     lines = scan(source.after(offset))
     items = rf"{_ITEM}(?: ?, ?{_ITEM}){{{len(names) - 1}}}" if names else ""
-    lines.match(rf"{NUMBER} ?: ?\( ?{items} ?\)", f"a state and its {len(names)} values, as 0:(…)")
+    lines.match(
+        rf"{NUMBER} ?: ?\( ?{items},? ?\)", f"a state and its {len(names)} values, as 0:(…)"
+    )
     lines = _by_state(lines, state_count)
     shapes = [_positions(shape) for shape in lines.shapes]
     columns: dict[str, NDArray[Any] | None] = {}

@@ -131,7 +131,8 @@ class Source:
 
 def decimal_comma(line: str) -> re.Match[str] | None:
     """Find a comma between digits, other than the one of an interval or a state's values."""
-    masked = re.sub(r"\[[^,\[\]]*,[^,\[\]]*\]|\([^()]*\)?", lambda part: " " * len(part[0]), line)
+    proper = r"\[[^,\[\]]*,[^,\[\]]*(?:\]|$)|\([^()]*\)?"
+    masked = re.sub(proper, lambda part: " " * len(part[0]), line)
     return re.search(r"(?<![\d.])\d+,\d+(?![\d.])", masked)
 
 

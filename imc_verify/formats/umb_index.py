@@ -28,7 +28,7 @@ _KINDS = {
     str: "a string",
     list: "a list",
     dict: "an object",
-    bool: "a truth",
+    bool: "true or false",
 }
 
 
