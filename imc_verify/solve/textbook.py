@@ -6,7 +6,7 @@ each row to an extreme point, and repeat (Sangalli, Reubsaet, Quaeghebeur and Kr
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -31,12 +31,16 @@ def iterates(
     *,
     maximise: bool,
     noise: float = 1e-14,
-) -> Iterator[tuple[Vector, csr_array]]:
+    tolerance: float = 0.0,
+) -> Generator[tuple[Vector, csr_array], None, str | None]:
     """Yield each p_n with its matrix T_n, until no row gains more than `noise`, relatively.
 
     A row that already attains the optimum stays: the tie rule, without which the upper iteration
-    can lose the target. Rounding can make the iteration circle, so it also ends after a few
-    rounds that gain nothing.
+    can lose the target. On a curved set a row can gain for ever, so a gain must also exceed
+    `tolerance` times the mean change of value in one step of the row.
+
+    Returns None if no row gains. Rounding can also make the iteration circle, or a system
+    singular; then it ends early and returns the reason.
     """
     unknown, sign = ~(target | cut_off), 1 if maximise else -1
     matrix, values, setbacks = start, _hitting_probabilities(start, target, unknown), 0
@@ -46,17 +50,18 @@ def iterates(
         yield values, matrix
         candidate = extreme(values)
         gain, moved = _gains(candidate - matrix, values)
-        better = unknown & (sign * gain > noise * moved)
+        curvature = tolerance * _mean_steps(matrix, values) if tolerance else 0.0
+        better = unknown & (sign * gain > noise * moved + curvature)
         if not better.any():
-            return
+            return None
         matrix = _with_rows(matrix, candidate, better)
         previous, values = values, _hitting_probabilities(matrix, target, unknown)
         if values is None:
-            return
+            return "doubles cannot solve the linear system of the next matrix"
         change = sign * (values - previous)
         setbacks += not (change > 0).any() or bool((change < -1e-9 * values).any())
         if setbacks > _PATIENCE:
-            return
+            return "rows still change, but the values no longer improve"
 
 
 def _row_of_entries(matrix: csr_array) -> np.ndarray[tuple[int, ...], np.dtype[np.intp]]:
@@ -70,6 +75,12 @@ def _gains(change: csr_array, values: Vector) -> tuple[Vector, Vector]:
     gain = np.bincount(row, amount * (there - values[row]), len(values))
     moved = np.bincount(row, abs(amount) * np.maximum(there, values[row]), len(values))
     return gain.astype(np.float64), moved.astype(np.float64)
+
+
+def _mean_steps(matrix: csr_array, values: Vector) -> Vector:
+    row = _row_of_entries(matrix)
+    steps = matrix.data * abs(values[matrix.indices] - values[row])
+    return np.bincount(row, steps, len(values)).astype(np.float64)
 
 
 def _with_rows(matrix: csr_array, other: csr_array, replaced: Mask) -> csr_array:

@@ -1,0 +1,111 @@
+"""The paper's notions of reachability (section 3.1), for row sets and for interval models."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imc_verify import progress
+from imc_verify.api import classes
+from imc_verify.checking.result import Classes
+from imc_verify.credal import intervals, search
+from imc_verify.credal.numbers import as_limit
+from imc_verify.credal.oracle import ZERO_MASS, Oracle, RowSets
+from imc_verify.errors import NotProvenError
+from imc_verify.model.model import Mask, Model
+from imc_verify.model.states import States, state_mask
+
+
+def upper_reaching(
+    chain: Model | RowSets, target: str | States, *, zero_mass: float = ZERO_MASS
+) -> NDArray[np.bool_]:
+    """Return the mask of the states that reach the target under some matrix: all but 𝒲_T.
+
+    Args:
+        chain: A `Model`, which is decided exactly, or a row set for each state. In an MDP the
+            scheduler sides with nature.
+        target: A mask or numbers of states; for a `Model` also a label's name or a formula.
+        zero_mass: In a row set's answer, an entry up to this size counts as 0.
+    """
+    if isinstance(chain, Model):
+        return ~_classes(chain, target).upper_zero
+    return search.search(*_asking(chain, target, zero_mass), willing=True).states
+
+
+def lower_reaching(
+    chain: Model | RowSets, target: str | States, *, zero_mass: float = ZERO_MASS
+) -> NDArray[np.bool_]:
+    """Return the mask of the states that reach the target under every matrix: all but 𝒜_T.
+
+    This is (LR1), which equals (LR0): the number of steps may depend on the matrix. The arguments
+    are those of `upper_reaching`.
+    """
+    if isinstance(chain, Model):
+        return ~_classes(chain, target).lower_zero
+    return search.search(*_asking(chain, target, zero_mass), willing=False).states
+
+
+def lower_reaching_at_fixed_time(
+    chain: Model | RowSets,
+    target: str | States,
+    *,
+    zero_mass: float = ZERO_MASS,
+    max_steps: int = 100_000,
+) -> NDArray[np.bool_]:
+    """Return the mask of the states with an n at which being in the target cannot be avoided.
+
+    This is (LR3): the lower probability of being in the target after exactly n steps is positive,
+    where each step may use another matrix. The other arguments are those of `upper_reaching`.
+
+    Raises:
+        NotProvenError: `max_steps` values of n did not settle it. The least n can be exponential
+            in the number of states.
+    """
+    limit = as_limit(max_steps, "max_steps")
+    if isinstance(chain, Model):
+        found = _classes(chain, target)
+        goal, possible = found.target, ~found.lower_zero
+        step = partial(intervals.forced_into, chain, possible)
+    else:
+        oracle, goal = _asking(chain, target, zero_mass)
+        possible = search.search(oracle, goal, willing=False).states
+        step = partial(search.forced_into, oracle, possible)
+    return _union_of_supports(step, goal, possible, limit)
+
+
+def _union_of_supports(step: Callable[[Mask], Mask], goal: Mask, most: Mask, limit: int) -> Mask:
+    """Unite the supports of the lower operator's powers on the goal. `most` is (LR1).
+
+    Each support is a monotone function of the one before. So once a support lies within an
+    earlier one, nothing new follows. They are eventually periodic, and comparing with the one at
+    the last power of two finds any period (Brent's method).
+    """
+    union, support, earlier = goal.copy(), goal, goal
+    for time in range(1, limit + 1):
+        support = step(support)
+        if time == 1 and support[goal].all():
+            # No state of the goal can be sure to leave it, so the supports are the sets of (LR1).
+            return most
+        union |= support
+        if earlier[support].all() or union[most].all():
+            return union
+        if time.bit_count() == 1:
+            earlier = support
+        progress.report(f"reachability in {time} steps")
+    raise NotProvenError(
+        f"{(most & ~union).sum()} of the states are undecided after {limit} steps; raise max_steps"
+    )
+
+
+def _classes(model: Model, target: str | States) -> Classes:
+    if isinstance(target, str):
+        return classes(model, target)
+    return classes(model, state_mask(target, model.state_count, "the target"))
+
+
+def _asking(rows: RowSets, target: str | States, zero_mass: float) -> tuple[Oracle, Mask]:
+    oracle = Oracle(rows, zero_mass)
+    return oracle, state_mask(target, oracle.state_count, "the target")

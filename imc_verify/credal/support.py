@@ -1,0 +1,58 @@
+"""The states that a row set's own coordinates stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imc_verify.errors import InputError
+from imc_verify.model.matrices import as_vector
+from imc_verify.model.model import Vector
+
+
+class Support:
+    """Distinct states in a given order, or else all states. `what` names the coordinates."""
+
+    def __init__(self, states: Iterable[int] | None, width: int, what: str) -> None:
+        self._is_everything, self._what = states is None, what
+        self._states = np.arange(width) if states is None else np.array(_state_numbers(states))
+        if len(self._states) != width:
+            raise InputError(f"the support has {len(self._states)} states, for {width} {what}")
+
+    def restrict(self, values: ArrayLike) -> Vector:
+        """Return the values of the supported states."""
+        vector, width = as_vector(values, "values").values, len(self._states)
+        if self._is_everything and len(vector) != width:
+            raise InputError(
+                f"the set has {width} {self._what}, but the chain has {len(vector)} states; "
+                "name the states that they stand for with support=[…]"
+            )
+        if (last := self._states.max()) >= len(vector):
+            raise InputError(
+                f"the support has state {last}, but the states are 0 to {len(vector) - 1}"
+            )
+        if not np.isfinite(own := vector[self._states]).all():
+            raise InputError("values must be finite")
+        return own
+
+    def extend(self, mass: Vector, values: ArrayLike) -> Vector:
+        """Return a distribution on the support as one over all the states that have values."""
+        whole = np.zeros(np.size(values))
+        whole[self._states] = mass
+        return whole
+
+
+def _state_numbers(states: object) -> list[int]:
+    # A Python set has no order, so it cannot say which coordinate is which state.
+    if not isinstance(states, Iterable) or isinstance(states, set | frozenset):
+        raise InputError(f"the support must be a list of states, not {type(states).__name__}")
+    numbers: dict[int, None] = {}
+    for state in states:
+        if isinstance(state, bool) or not isinstance(state, int | np.integer) or state < 0:
+            raise InputError(f"the support must list numbers of states, not {state}")
+        if int(state) in numbers:
+            raise InputError(f"the support has state {state} twice")
+        numbers[int(state)] = None
+    return list(numbers)
