@@ -47,10 +47,23 @@ def powers_of_ten() -> tuple[Array, Array]:
     return np.array(high), np.array(low)
 
 
-def read_hard_number(text: bytes, offset: int, long: list[Rational]) -> tuple[float, float]:
-    """Return the value and denominator of a number that the kernel left; NaN if it has none."""
-    match = _TOKEN.match(text, offset)
-    token = match[0].decode() if match else ""
+class HardNumbers:
+    """Reads the numbers that the kernel leaves, each distinct one once."""
+
+    def __init__(self) -> None:
+        self.long: list[Rational] = []
+        self._known: dict[bytes, tuple[float, float]] = {}
+
+    def read(self, text: bytes, offset: int) -> tuple[float, float]:
+        """Return a number's value and denominator. The value is NaN if it has none, as 1/0."""
+        match = _TOKEN.match(text, offset)
+        token = match[0] if match else b""
+        if token not in self._known:
+            self._known[token] = _converted(token.decode(), self.long)
+        return self._known[token]
+
+
+def _converted(token: str, long: list[Rational]) -> tuple[float, float]:
     if "/" in token:
         parts = _FRACTION.fullmatch(token)
         if parts is None or mpq(parts[2]) == 0:

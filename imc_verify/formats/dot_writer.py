@@ -24,7 +24,7 @@ _REST = ("#ffffff", "lower probability positive")
 
 
 def write_dot(model: Model, path: Path, classes: Mapping[str, Mask] | None) -> list[Path]:
-    """Write the graph. An edge that nature may drop is dashed."""
+    """Write the graph. An edge whose lower bound is 0 is dashed."""
     if model.state_count > MOST_STATES or model.transition_count > MOST_TRANSITIONS:
         raise InputError(
             f"a drawing holds at most {MOST_STATES:,} states and {MOST_TRANSITIONS:,} transitions, "

@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 
 from imc_verify import progress
 from imc_verify.errors import InputError, Location
-from imc_verify.formats.decimals import HARD, read_hard_number
+from imc_verify.formats.decimals import HARD, HardNumbers
 from imc_verify.formats.scanner import MARK, Scan, scan_block, scan_of
 from imc_verify.formats.source import Source
 from imc_verify.jit import run
-from imc_verify.model.exact import Rational
 from imc_verify.model.layout import Integers, starts_of
 from imc_verify.model.model import Indices
 from imc_verify.model.numbers import Numbers
@@ -176,7 +175,7 @@ class _Found:
         self.line_shape, self.line_offset = bytearray(), bytearray()
         self._values = bytearray(np.array([0, 1, np.nan]).data)
         self._fractions: list[tuple[int, NDArray[np.float64]]] = []
-        self._long: list[Rational] = []
+        self._hard = HardNumbers()
 
     def add(self, result: Scan, block: bytes, start: int) -> None:
         lines, count, shapes = result.counts.tolist()
@@ -188,7 +187,7 @@ class _Found:
         values, denominators = result.digits.values[:count], result.digits.denominators[:count]
         if len(hard := np.flatnonzero(denominators == HARD)):
             offsets = values[hard].astype(np.int64).tolist()
-            pairs = [read_hard_number(block, offset, self._long) for offset in offsets]
+            pairs = [self._hard.read(block, offset) for offset in offsets]
             values[hard], denominators[hard] = np.array(pairs).T
         if denominators.any():
             self._fractions.append((len(self._values) // 8, denominators.copy()))
@@ -202,4 +201,4 @@ class _Found:
         while self._fractions:
             start, part = self._fractions.pop()
             denominators[start : start + len(part)] = part
-        return Numbers(values, denominators, self._long)
+        return Numbers(values, denominators, self._hard.long)

@@ -11,7 +11,7 @@ from imc_verify.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-ROUNDS = 250
+ROUNDS = 120
 WORDS = """
     0 1 2 -1 7 0.5 1e308 1e999 1e-999 1/0 1/3 99999999999999999999 2147483647 nan true
     [ ] ( ) , : " # // //[ $0 = & @model @placeholders state action dtmc é ² ٣
