@@ -58,7 +58,7 @@ def check(
     constants: Mapping[str, object] | None = None,
     precision: float = DEFAULT_PRECISION,
     exact: bool = False,
-    all_states: bool = True,
+    all_states: bool | None = None,
     witness: bool = False,
     method: Method = "components",
     budget: float = DEFAULT_BUDGET,
@@ -71,7 +71,8 @@ def check(
         constants: values for constants that the property's text leaves undefined.
         precision: how far apart the bounds may be, relative to the value.
         exact: also give the answer as a rational.
-        all_states: meet the precision in every state, not only in the initial ones.
+        all_states: True insists on the precision in every state, and False aims only at the
+            initial ones. By default all are tried, and `Result.notes` tells if some fail.
         witness: also give the strategies that attain an unbounded query.
         method: `"paper"` also runs the textbook iteration, and fills `Result.trace`.
         budget: the seconds that may go into arithmetic beyond doubles. If they do not suffice,

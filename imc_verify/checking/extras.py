@@ -12,17 +12,26 @@ from imc_verify.checking.result import Result, Witness
 from imc_verify.errors import UnsupportedError
 from imc_verify.language.expressions import Expression
 from imc_verify.model.game import Objective
+from imc_verify.solve.budget import Budget
 from imc_verify.solve.matrices import extreme_matrix, matrix_of, starting_matrix
 from imc_verify.solve.solution import Solution
 from imc_verify.solve.textbook import iterates
 
 
-def with_witness(result: Result, solution: Solution | None) -> Result:
+def with_witness(
+    result: Result, solution: Solution | None, precision: float, budget: Budget
+) -> Result:
     """Add the strategies that attain an unbounded query."""
     if solution is None:
         note = "no witness: only an unbounded P or R operator that stands alone has one"
         return replace(result, notes=(*result.notes, note))
-    model, play = solution.problem.model, solution.witness()
+    model = solution.problem.model
+    everywhere = np.ones(model.state_count, np.bool_)
+    solution.refine(precision, everywhere, budget)
+    if solution.is_loose(precision, everywhere):
+        note = "no witness: the budget did not suffice to prove the value in every state"
+        return replace(result, shortfall=result.shortfall or note)
+    play = solution.witness()
     actions = tuple(map(model.action, play.choice.tolist()))
     scheduler = play.choice - model.rows.choice_start[:-1]
     witness = Witness(scheduler, actions, matrix_of(model, play.choice, play.mass))
@@ -52,7 +61,7 @@ def with_textbook_iteration(
         starting_matrix(problem, decided),
         partial(extreme_matrix, problem),
         problem.goal,
-        ~decided.open & (decided.values == 0),
+        decided.zero,
         maximise=problem.nature_maximises,
     ):
         trace.append(values)

@@ -20,7 +20,7 @@ class Settings:
 
     precision: float = DEFAULT_PRECISION
     exact: bool = False
-    all_states: bool = True
+    all_states: bool | None = None
     method: Method = "components"
     witness: bool = False
     budget: float = DEFAULT_BUDGET

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import os
 import pickle
-import sys
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -46,10 +45,11 @@ def serve() -> None:
     _stop_numba_from_loading_code()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    while sys.stdin.buffer.peek(1):
+    requests = os.fdopen(0, "rb")
+    while requests.peek(1):
         answer: object
         try:
-            answer = object_code(*pickle.load(sys.stdin.buffer))
+            answer = object_code(*pickle.load(requests))
         except Exception:
             answer = traceback.format_exc()
         pickle.dump(answer, answers)

@@ -130,8 +130,7 @@ class Core:
             correction = self._krylov(residual / size, scale, tolerance)
         if correction is None:
             return None
-        solution: Vector = guess + correction * size
-        return solution
+        return np.add(guess, correction * size, dtype=np.float64)
 
     def _krylov(self, right: Vector, scale: Vector, tolerance: float) -> Vector | None:
         """Run GMRES, preconditioned by Gauss–Seidel sweeps or else by an incomplete LU."""

@@ -28,6 +28,11 @@ class Decided:
     level: NDArray[np.int64]
     """A hindering nature does best in decided states by moving to low levels."""
 
+    @property
+    def zero(self) -> Mask:
+        """The states of value 0."""
+        return ~self.open & np.equal(self.values, 0)
+
 
 def decide(problem: Problem, predecessors: Predecessors) -> Decided:
     """Analyse the graph. For REACH, the states of value 0 are the paper's 𝒜_T or 𝒲_T."""

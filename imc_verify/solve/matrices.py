@@ -42,7 +42,7 @@ def starting_matrix(problem: Problem, decided: Decided) -> csr_array:
     spare = np.maximum(1 - np.add.reduceat(rows.lower, starts), rows.unit)
     share = spare / np.maximum(np.add.reduceat(gap, starts), spare)
     interior = rows.lower + gap * np.repeat(share, lengths)
-    is_zero = (~decided.open & (decided.values == 0))[model.owners()]
+    is_zero = decided.zero[model.owners()]
     return matrix_of(
         model, decided.choice, np.where(np.repeat(is_zero, lengths), play.mass, interior)
     )

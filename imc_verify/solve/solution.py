@@ -44,6 +44,7 @@ class Solution:
         self._exact: Table | None = None
         self._exact_in = problem.ended
         self._allowance = math.inf
+        self._has_escalated = False
         self.iterations = 0
 
     @property
@@ -64,13 +65,15 @@ class Solution:
         """
         shares = max(1, len(self._components.start) - 1)
         generous, even = 0.4 * precision, 0.4 * precision / shares
-        if self._allowance == math.inf or self._is_loose(precision, wanted):
+        if self._allowance == math.inf or (
+            self._allowance > generous and self.is_loose(precision, wanted)
+        ):
             self._settle(generous, budget if wanted.all() else None)
-        if not wanted.all() and not budget.is_spent and self._is_loose(precision, wanted):
+        if not budget.is_spent and self.is_loose(precision, wanted) and not self._has_escalated:
             self._settle(generous, budget)
-        if even > 1e-14 and not budget.is_spent and self._is_loose(precision, wanted):
+        if even > 1e-14 and not budget.is_spent and self.is_loose(precision, wanted):
             self._settle(even, budget)
-        if self._is_loose(precision, wanted):
+        if not budget.is_spent and self.is_loose(precision, wanted):
             with suppress(OverBudgetError):
                 self.exact(wanted, budget)
 
@@ -96,10 +99,10 @@ class Solution:
     def _components(self) -> Components:
         return components_of(self.problem.model, self.decided.open)
 
-    def _is_loose(self, precision: float, wanted: Mask) -> bool:
-        """Whether more digits could help somewhere: doubles cannot hold what is out of range."""
-        loose = wanted & ~within(self.lower, self.upper, precision)
-        return bool((loose & (self.upper >= UNDERFLOW) & (self.lower < 1 / UNDERFLOW)).any())
+    def is_loose(self, precision: float, wanted: Mask) -> bool:
+        """Whether a wanted state misses the precision, and more digits could help it."""
+        lower, upper = self.lower[wanted], self.upper[wanted]
+        return bool((~within(lower, upper, precision) & may_improve(lower, upper)).any())
 
     def _extended(self, budget: Budget) -> Extended:
         return Extended(
@@ -123,7 +126,7 @@ class Solution:
 
     def _settle(self, allowance: float, budget: Budget | None) -> None:
         components, model = self._components, self.problem.model
-        self._allowance = allowance
+        self._allowance, self._has_escalated = allowance, bool(budget and not budget.is_spent)
         if len(components.states) == 0:
             return
         extended = self._extended(budget) if budget else None
@@ -160,5 +163,13 @@ class Solution:
 def within(lower: Vector, upper: Vector, precision: float) -> Mask:
     """Where bounds are equal, or apart by at most `precision` times the smaller magnitude."""
     with np.errstate(invalid="ignore", over="ignore"):
-        close: Mask = upper - lower <= precision * np.minimum(abs(lower), abs(upper))
-    return np.asarray(close | (lower == upper))
+        width = upper - lower
+        close: Mask = np.isfinite(width) & (width <= precision * np.minimum(abs(lower), abs(upper)))
+    close |= lower == upper
+    return close
+
+
+def may_improve(lower: Vector, upper: Vector) -> Mask:
+    """Where bounds admit a number that doubles can hold precisely."""
+    possible: Mask = (np.maximum(abs(lower), abs(upper)) >= UNDERFLOW) & (lower < 1 / UNDERFLOW)
+    return possible

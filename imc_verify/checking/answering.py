@@ -1,0 +1,207 @@
+"""From a formula to a result: as precise as asked, summed up over the initial states."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from imc_verify.checking.aggregates import aggregate
+from imc_verify.checking.formulas import PRINTS, Formulas
+from imc_verify.checking.numbers import Numbers
+from imc_verify.checking.queries import EXACT, Queries
+from imc_verify.checking.result import Result
+from imc_verify.checking.settings import Settings
+from imc_verify.errors import ImcVerifyError, UnsupportedError
+from imc_verify.language.expressions import Constant, Expression, Filter, Operation, Query, Type
+from imc_verify.model.exact import Rational
+from imc_verify.model.model import Indices, Mask
+from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.solve.solution import may_improve, within
+
+
+class Answering:
+    """The work on one property, which has one budget."""
+
+    def __init__(self, queries: Queries, settings: Settings) -> None:
+        self._queries, self._model, self._settings = queries, queries.model, settings
+        self.formulas = Formulas(queries, settings.precision, Budget(settings.budget))
+        self._everywhere = np.ones(self._model.state_count, np.bool_)
+        self._initial = ~self._everywhere
+        self._initial[self._model.initial_states] = True
+        queries.iterations = 0
+
+    def answer(self, node: Expression) -> Result:
+        """Return the result, without the property's text and name."""
+        self._refuse_if_irrational()
+        result = self._result(node, self._initial, bool(self._settings.all_states), top=True)
+        if self._settings.all_states is None and result.shortfall is None:
+            result = self._widened(node, result)
+        printed = []
+        for shown, states in list(self.formulas.prints.items()):
+            if states.any():
+                part = self._result(shown.operand, states, False, top=False)
+                printed.append((_printed_states(shown, states, part), part))
+                result = replace(result, shortfall=result.shortfall or part.shortfall)
+        self._refuse_if_irrational()
+        return replace(result, printed=tuple(printed))
+
+    def _widened(self, node: Expression, result: Result) -> Result:
+        """Go on to all states, where a failure costs only a note."""
+        try:
+            wider = self._result(node, self._initial, True, top=True)
+        except ImcVerifyError as error:
+            return replace(result, notes=(*result.notes, f"not every state has a value: {error}"))
+        if wider.shortfall is None:
+            return wider
+        return replace(result, notes=(*result.notes, wider.shortfall))
+
+    def _refuse_if_irrational(self) -> None:
+        found = self._model.irrational()
+        if self.formulas.irrational:
+            found = ("this expression", self.formulas.irrational)
+        if self._settings.exact and found:
+            raise UnsupportedError(
+                f"{found[0]} has an irrational value, so there is no exact rational answer; "
+                "without exact arithmetic you get proven bounds",
+                found[1],
+            )
+
+    def _result(self, node: Expression, shown: Mask, all_states: bool, *, top: bool) -> Result:
+        """Evaluate a formula in the `shown` states or in all, and sum it up over the former."""
+        if node.type is Type.BOOL:
+            needed = shown | all_states
+            holds = self.formulas.condition(node, needed)
+            values = holds.copy() if needed.all() or not top else None
+            result = Result("", None, bool(holds[shown].all()), None, values)
+            return self._with_extras(result, node) if top else result
+        is_range = shown.sum() > 1 and not _is_global(node)
+        if isinstance(node, Filter) and node.operator == "range":
+            shown, node, is_range = self.formulas.filter_states(node), node.operand, True
+        is_open = _lacks_direction(node) and self.formulas.is_uncertain
+        ends = []
+        for side in (False, True) if is_open else (None,):
+            numbers, shortfall = self._numbers(node, shown | all_states, side)
+            for operator in ("min", "max") if side is None else ("max" if side else "min",):
+                summary = aggregate(operator, numbers[shown])
+                ends.append(_numeric_result(node, numbers, summary, shortfall))
+            ends[-1] = self._with_extras(ends[-1], node) if top else ends[-1]
+        return _range_of(ends[0], ends[1], is_open) if is_range or is_open else ends[1]
+
+    def _numbers(
+        self, node: Expression, needed: Mask, side: bool | None
+    ) -> tuple[Numbers, str | None]:
+        """Return the best numbers that the budget allows, and why they fall short, if they do."""
+        formulas, exact = self.formulas, self._settings.exact
+        first, *finer = formulas.precisions()
+        numbers = replace(formulas.numbers(node, needed, first, side), exact=None)
+        for precision in [EXACT] if exact else finer:
+            loose = numbers[self._loose(node, numbers, needed)]
+            if not exact and not may_improve(loose.low, loose.high).any():
+                break
+            try:
+                better = formulas.numbers(node, needed, precision, side)
+            except OverBudgetError:
+                break
+            numbers = numbers.replaced(needed, better)
+            if exact:
+                return replace(numbers, exact=better.exact), None
+        return numbers, self._shortfall(numbers, self._loose(node, numbers, needed))
+
+    def _loose(self, node: Expression, numbers: Numbers, needed: Mask) -> Mask:
+        precision = 0 if node.type is Type.INT else self._settings.precision
+        return needed & ~within(numbers.low, numbers.high, precision)
+
+    def _shortfall(self, numbers: Numbers, loose: Mask) -> str | None:
+        budget = f"more than the budget of {self._settings.budget:g} s"
+        if self._settings.exact:
+            return f"the exact answer needs {budget}"
+        if not loose.any():
+            return None
+        first = np.argmax(loose & self._initial if (loose & self._initial).any() else loose)
+        others = f" and {loose.sum() - 1} more" if loose.sum() > 1 else ""
+        where = f"in state {self._model.valuations.describe(int(first))}{others}"
+        if self.formulas.budget.is_spent and may_improve(numbers.low, numbers.high)[loose].any():
+            return f"{where}, doubles cannot prove the precision, and more digits need {budget}"
+        return f"{where}, the value is beyond the range of doubles; exact arithmetic gives it"
+
+    def _with_extras(self, result: Result, node: Expression) -> Result:
+        """Add the statistics, witness and textbook iteration of the query evaluated last."""
+        settings = self._settings
+        result = replace(result, iterations=self._queries.iterations)
+        if not settings.witness and settings.method != "paper":
+            return result
+        from imc_verify.checking.extras import with_textbook_iteration, with_witness
+
+        solution = self._queries.last_solution if isinstance(node, Query) else None
+        if settings.method == "paper":
+            result = with_textbook_iteration(result, node, solution, settings.precision)
+        if settings.witness:
+            result = with_witness(result, solution, settings.precision, self.formulas.budget)
+        return result
+
+
+def _range_of(least: Result, greatest: Result, vectors_differ: bool) -> Result:
+    assert least.bounds is not None and greatest.bounds is not None
+    return replace(
+        Result("", None, None, None, None) if vectors_differ else greatest,
+        value=None,
+        exact=None,
+        bounds=(least.bounds[0], greatest.bounds[1]),
+        ends=(least, greatest),
+        shortfall=least.shortfall or greatest.shortfall,
+        iterations=max(least.iterations, greatest.iterations),
+        notes=tuple(dict.fromkeys(least.notes + greatest.notes)),
+    )
+
+
+def _is_global(node: Expression) -> bool:
+    """Whether the value is the same in every state by construction."""
+    if isinstance(node, Filter):
+        return node.operator not in (*PRINTS, "argmin", "argmax") or _is_global(node.operand)
+    if isinstance(node, Operation):
+        return all(map(_is_global, node.operands))
+    return isinstance(node, Constant)
+
+
+def _lacks_direction(node: Expression) -> bool:
+    """Whether this is `P=?` or `R=?`, perhaps in filters, which all keep the order of values."""
+    while isinstance(node, Filter):
+        node = node.operand
+    return isinstance(node, Query) and not node.directions and node.relation is None
+
+
+def _numeric_result(
+    node: Expression, numbers: Numbers, summary: Numbers, shortfall: str | None
+) -> Result:
+    value, low, high = (float(part[0]) for part in (summary.estimate, summary.low, summary.high))
+    exact = None if summary.exact is None else _fraction(summary.exact[0])
+    is_whole = node.type is Type.INT and (low == high or exact is not None)
+    return Result(
+        text="",
+        name=None,
+        value=int(value if exact is None else exact) if is_whole else value,
+        bounds=(low, high),
+        values=numbers.estimate,
+        lower_bounds=numbers.low,
+        upper_bounds=numbers.high,
+        exact=exact,
+        exact_values=None if numbers.exact is None else tuple(map(_fraction, numbers.exact)),
+        shortfall=shortfall,
+    )
+
+
+def _fraction(value: Rational) -> Fraction | None:
+    if value is None or isinstance(value, float):
+        return None
+    return Fraction(int(value.numerator), int(value.denominator))
+
+
+def _printed_states(shown: Filter, states: Mask, result: Result) -> Indices:
+    """`print` leaves out zeros and falsehoods, as in PRISM; `printall` does not."""
+    if shown.operator == "print":
+        parts = result.ends or (result,)
+        vectors = [v for part in parts for v in (part.values, part.upper_bounds) if v is not None]
+        states = states & np.any([vector != 0 for vector in vectors], axis=0)
+    return np.flatnonzero(states).astype(np.int32)
