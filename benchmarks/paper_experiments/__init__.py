@@ -1,0 +1,4 @@
+"""The paper's experiments on random chains: how many iterations the textbook method needs.
+
+Run `python -m benchmarks.paper_experiments`; docs/paper-experiments.md has the results.
+"""
