@@ -1,7 +1,7 @@
 """A model checker for interval Markov chains and MDPs that proves every number it gives.
 
-The names in `__all__` are the public interface; the submodules are not. Each name is imported when
-it is first used, so that the command line starts at once.
+The names in `__all__` are the public interface; other submodules are not. Each name is imported
+when it is first used, so that the command line starts at once.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from imc_verify.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from imc_verify import credal
     from imc_verify.api import check, classes, hitting_probability, load
     from imc_verify.checking.result import Classes, Result, Witness
     from imc_verify.errors import (
@@ -43,6 +44,7 @@ __all__ = [
     "__version__",
     "check",
     "classes",
+    "credal",
     "from_contamination",
     "from_counts",
     "from_intervals",
@@ -57,6 +59,8 @@ _HOMES = ("errors", "model.model", "checking.result", "api", "model.arrays", "st
 if not TYPE_CHECKING:
 
     def __getattr__(name):
+        if name == "credal":
+            return import_module(f"{__name__}.credal")
         if name in __all__:
             for home in _HOMES:
                 module = import_module(f"{__name__}.{home}")

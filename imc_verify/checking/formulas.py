@@ -125,7 +125,7 @@ class Formulas:
         elif node.operator == "state" and count > 1:
             raise InputError(f"filter(state, …) needs one state, but {count} match", node.location)
         elif node.operator == "first":
-            return np.arange(len(states)) == first_state(self._model, states)
+            states = np.arange(len(states)) == first_state(self._model, states)
         return states
 
     def _is_plain(self, node: Expression) -> bool:

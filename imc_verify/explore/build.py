@@ -24,6 +24,7 @@ from imc_verify.explore.rewards import RewardBuilder
 from imc_verify.explore.search import Search
 from imc_verify.explore.semantics import Semantics
 from imc_verify.explore.states import irrational_constant
+from imc_verify.language.collector import collector_paused
 from imc_verify.language.expressions import Type
 from imc_verify.language.program import Program
 from imc_verify.model.exact import nearest
@@ -43,7 +44,8 @@ def explore(program: Program, max_states: int = DEFAULT_MAX_STATES) -> Model:
     initial = initial_states(program, fields, width, max_states)
     rewarded = any(item.action is not None for items in program.rewards.values() for item in items)
     search = Search(initial, max_states, keep_shares=rewarded)
-    rules, semantics = _translate(program, fields, width, names, search)
+    with collector_paused():
+        rules, semantics = _translate(program, fields, width, names, search)
     valuations = Valuations(fields, search.complete(rules, program.kind == "dtmc"))
 
     output = search.output
@@ -53,7 +55,7 @@ def explore(program: Program, max_states: int = DEFAULT_MAX_STATES) -> Model:
     rows, exact_row, warnings = normalise(written)
     stuck = np.flatnonzero(output.action == DEADLOCK).astype(np.int32)
     deadlocks = np.searchsorted(output.choice_start, stuck).astype(np.int32)
-    warnings += _warnings(program, exact, output, deadlocks)
+    warnings += [*program.warnings, *_warnings(program, exact, output, deadlocks)]
 
     starts = np.arange(len(initial), dtype=np.int32)
     labels: dict[str, Callable[[], Mask]] = {

@@ -3,9 +3,9 @@
 A kernel is a function marked `@kernel` or `@inline`, in the subset of Python that numba compiles
 without its runtime: it allocates nothing, and takes numbers, contiguous one-dimensional arrays,
 callbacks, and named tuples of those. `run` starts one. Small jobs are interpreted, on memory views
-of the arrays, so a kernel may only index, slice and take `len` of them, and must rely neither on
-integers wrapping round nor on division by zero. Called directly on lists of rationals, the same
-source computes exactly.
+of the arrays, so a kernel may only index, slice and take `len` of them, and must not rely on
+negative indices, integers wrapping round or division by zero. Called directly on lists of
+rationals, the same source computes exactly.
 """
 
 from imc_verify.jit.launch import forced, run

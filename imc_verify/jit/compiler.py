@@ -17,6 +17,7 @@ import numba
 import numpy as np
 from numba import types
 from numba.core import codegen
+from numba.cpython import slicing
 from numba.extending import overload, register_jitable
 
 from imc_verify.jit.marks import KERNELS, ask
@@ -42,7 +43,7 @@ overload(ask, jit_options=_OPTIONS)(_compiled_ask)
 
 def serve() -> None:
     """Answer each pickled (function, arguments) on standard input with `object_code`."""
-    _stop_numba_from_loading_code()
+    _trim_numba()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     requests = os.fdopen(0, "rb")
@@ -56,14 +57,15 @@ def serve() -> None:
         answers.flush()
 
 
-def _stop_numba_from_loading_code() -> None:
-    """Numba makes machine code of every helper on its own, which is half the time and unused."""
+def _trim_numba() -> None:
+    """Leave out what kernels never use: machine code for each helper, and negative indices."""
 
     def skip(*_: object) -> None:
         return None
 
     codegen.JITCodeLibrary._finalize_specific = skip
     codegen.JITCPUCodegen._add_module = codegen.JITCPUCodegen.set_env = skip
+    slicing.fix_index = lambda builder, index, size: index
 
 
 def object_code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, bytes]:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 
 from imc_verify.errors import InputError, Location, suggestion
+from imc_verify.language.collector import collector_paused
 from imc_verify.language.composition import compose
 from imc_verify.language.expressions import Expression, Source
 from imc_verify.language.given import lacking_error
@@ -23,8 +22,6 @@ from imc_verify.language.operations import BOOL, DOUBLE
 from imc_verify.language.outline import Outline, outline_of
 from imc_verify.language.program import Program, RewardItem, Scope
 
-_MANY_OBJECTS = 100_000
-
 
 def parse_program(
     source: Source, constants: Mapping[str, object], *, spare: Collection[str] = ()
@@ -33,29 +30,13 @@ def parse_program(
 
     A value for anything else is an error, unless its name is in `spare`.
     """
-    with _collector_paused():
+    with collector_paused():
         outline = outline_of(source)
         names = Namespace(constants)
         for definition in outline.definitions:
             names.define(definition)
         _check_given(source, names, constants, spare)
         return _program(outline, names)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Python's cycle collector would scan the growing trees again and again, and free nothing."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
-            # This makes the new objects old at no cost; aging would take two full scans.
-            gc.freeze()
-            gc.unfreeze()
-        if was_enabled:
-            gc.enable()
 
 
 def _program(outline: Outline, names: Namespace) -> Program:

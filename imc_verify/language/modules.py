@@ -155,7 +155,7 @@ class CommandReader:
         self._module = module
         self._names = module.names
         self._variables = variables
-        self._targets: dict[tuple[str, bool], tuple[Variable, str]] = {}
+        self._targets: dict[str, tuple[Variable, str]] = {}
         self._guards: dict[tuple[str, ...], Expression] = {}
 
     def by_action(self) -> dict[str, list[Command]]:
@@ -164,16 +164,14 @@ class CommandReader:
         self._names.total_size = self._module.model_names.total_size
         for syntax, shift in self._module.syntax.commands:
             action = self._module.renamed(action_at(self._tokens, syntax.at + shift))
-            commands.setdefault(action, []).append(self._command(syntax, shift, bool(action)))
+            commands.setdefault(action, []).append(self._command(syntax, shift))
         self._module.model_names.total_size = self._names.total_size
         return commands
 
-    def _command(self, syntax: CommandSyntax, shift: int, has_action: bool) -> Command:
+    def _command(self, syntax: CommandSyntax, shift: int) -> Command:
         guard = self._guard(syntax.guard[0], syntax.guard[1] + shift)
         offset = self._tokens.offsets[syntax.at + shift]
-        updates = [
-            self._update(update, own + shift, has_action, offset) for update, own in syntax.updates
-        ]
+        updates = [self._update(update, own + shift, offset) for update, own in syntax.updates]
         return Command(guard, tuple(updates), self._tokens.source, offset)
 
     def _guard(self, term: Term, shift: int) -> Expression:
@@ -184,22 +182,22 @@ class CommandReader:
             self._guards[words] = guard
         return guard
 
-    def _update(self, syntax: UpdateSyntax, shift: int, has_action: bool, offset: int) -> Update:
+    def _update(self, syntax: UpdateSyntax, shift: int, offset: int) -> Update:
         tokens, typed = self._tokens, self._names.typed
         bounds = [typed(term, shift, DOUBLE, "a probability") for term in syntax.bounds]
         bounds = bounds or [Constant(DOUBLE, tokens.source, offset, _ONE)]
         assigned: dict[int, Expression] = {}
         for at, term in syntax.assignments:
-            key = tokens.words[at + shift], has_action
+            key = tokens.words[at + shift]
             if key not in self._targets:
-                self._targets[key] = self._target(at + shift, has_action)
+                self._targets[key] = self._target(at + shift)
             variable, role = self._targets[key]
             if variable.index in assigned:
                 raise tokens.error(f"{variable.name} is assigned twice in one update", at + shift)
             assigned[variable.index] = typed(term, shift, variable.type, role)
         return Update(bounds[0], bounds[-1], tuple(assigned.items()))
 
-    def _target(self, index: int, has_action: bool) -> tuple[Variable, str]:
+    def _target(self, index: int) -> tuple[Variable, str]:
         """Return the variable that a primed name assigns to, if this command may do so."""
         name = self._module.renamed(self._tokens.words[index][:-1])
         if name in self._module.model_names.definitions:
@@ -208,9 +206,7 @@ class CommandReader:
             cause = f'unknown variable "{name}"{suggestion(name, self._variables)}'
         else:
             variable, owner = self._variables[name]
-            if owner is self._module or not (owner.name or has_action):
+            if owner is self._module or not owner.name:
                 return variable, f"the new value of {name}"
-            cause = f"a command with an action cannot assign the global variable {name}"
-            if owner.name:
-                cause = f'module "{self._module.name}" cannot assign {name} of "{owner.name}"'
+            cause = f'module "{self._module.name}" cannot assign {name} of "{owner.name}"'
         raise self._tokens.error(cause, index)

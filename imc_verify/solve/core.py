@@ -106,12 +106,12 @@ class Core:
 
     def _iterate(self, right: Vector) -> Vector | None:
         """Correct the guess, with unknowns scaled to one size so that small ones are right too."""
-        guess = self._system.solution[self._nodes]
+        guess: Vector = self._system.solution[self._nodes]
         scale = np.abs(self._system.scale[self._nodes])
         scale = np.maximum(scale, self._moves @ scale) if scale.any() else np.ones(len(scale))
         scale = np.maximum(scale, _SMALLEST_SCALE)
         residual = right + self._moves @ guess - guess if guess.any() else right
-        size = np.abs(residual / scale).max()
+        size = float(np.abs(residual / scale).max())
         if size == 0:
             return guess
         # A residual below the last digit of the values is of no use.
@@ -130,7 +130,7 @@ class Core:
             correction = self._krylov(residual / size, scale, tolerance)
         if correction is None:
             return None
-        return np.add(guess, correction * size, dtype=np.float64)
+        return guess + correction * size
 
     def _krylov(self, right: Vector, scale: Vector, tolerance: float) -> Vector | None:
         """Run GMRES, preconditioned by Gauss–Seidel sweeps or else by an incomplete LU."""
@@ -164,7 +164,7 @@ def _sweep_both_ways(
         row = place if place < count else 2 * count - 1 - place
         total = right[row]
         for slot in range(start[row], start[row + 1]):
-            total += weight[slot] * vector[np.uint32(column[slot])]
+            total += weight[slot] * vector[column[slot]]
         vector[row] = total
 
 

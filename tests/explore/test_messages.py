@@ -1,6 +1,5 @@
 """Errors and warnings name the cause, the place and the state."""
 
-from dataclasses import replace
 
 import pytest
 
@@ -9,7 +8,6 @@ from imc_verify.errors import InputError
 from imc_verify.explore import explore, search
 from imc_verify.language import parse_program
 from imc_verify.language.expressions import Source
-from imc_verify.language.program import Synchronisation
 
 COUNTER = "dtmc module m x : int; [] true -> (x'=x+1); endmodule"
 COIN = "[0.4,0.6]:({0}'=1) + [0.4,0.6]:({0}'=2)"
@@ -55,15 +53,9 @@ def test_faults_that_cancel_in_an_average_or_a_product_are_refused(action):
 
 def test_two_synchronised_commands_may_not_write_one_global():
     def joined(clashing):
-        text = f"""mdp global g : [0..2];
-        module m [] g<2 -> (g'=g+1); endmodule
-        module n [] g=0 -> true; [] g={clashing} -> (g'=0); endmodule"""
-        program = parse_program(Source("m.prism", text), {})
-        first, *others = (
-            command for joint in program.synchronisations for command in joint.participants[0]
-        )
-        together = Synchronisation("go", ((first,), tuple(others)))
-        return explore(replace(program, synchronisations=(together,)))
+        return built(f"""mdp global g : [0..2];
+        module m [go] g<2 -> (g'=g+1); endmodule
+        module n [go] g=0 -> true; [go] g={clashing} -> (g'=0); endmodule""")
 
     assert joined(2).state_count == 2
     with pytest.raises(InputError, match=r"m\.prism:3.*line 2.*both write g, in state g=1"):

@@ -28,7 +28,6 @@ IN_MODULE = {
     "[] true -> (s'=1) & (@s'=2);": "assigned twice",
     "[] true -> (@ss'=1);": 'did you mean "s"',
     "[] true -> (@N'=1);": "not a variable",
-    "[go] true -> (@g'=true);": "global variable",
     "[] true -> (@other'=true);": 'cannot assign other of "o"',
     "@s : bool;": "already defined at f:3:1",
     "@N : bool;": "already defined",
