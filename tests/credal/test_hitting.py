@@ -1,10 +1,8 @@
 """Hitting probabilities over row sets, against vertex enumeration and closed forms."""
 
-import doctest
 import itertools
 import random
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import oracle
@@ -181,11 +179,3 @@ def test_zero_mass_decides_whether_a_tiny_edge_counts():
     assert credal.hitting_probability(rows, 1, "max").values[0] == 0
     assert credal.hitting_probability(rows, 1, "max", zero_mass=1e-15).values[0] == 1
     assert credal.hitting_probability([[1, 1e-30], [0, 1]], 1, "min").values[0] == 1
-
-
-def test_the_manual_runs():
-    page = Path(__file__).parents[2] / "docs" / "credal-sets.md"
-    text = page.read_text(encoding="utf-8").replace("```", "\n")
-    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
-    outcome = doctest.DocTestRunner().run(examples)
-    assert outcome.attempted and not outcome.failed

@@ -1,0 +1,126 @@
+"""Time imc-verify and stormpy as whole processes on the same files, and print a Markdown table.
+
+python -m benchmarks.against_storm
+python -m benchmarks.against_storm --also MODEL N=3,p=0.5 'Pmin=? [ F s=5 ]'
+"""
+
+from __future__ import annotations
+
+import argparse
+import random
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.timing import Run, typical_run
+
+ROOT = Path(__file__).parents[1]
+HEADER = """\
+| Model | States | Ours | Storm | Ratio | Our memory | Storm's memory | Our bounds | Storm's error |
+|---|---:|---:|---:|---:|---:|---:|---:|---:|"""
+
+
+@dataclass(frozen=True)
+class Workload:
+    """One query on one model."""
+
+    model: Path
+    constants: str
+    query: str
+
+
+def own_workloads(scratch: Path) -> list[Workload]:
+    """Return the project's models."""
+    models, studies = ROOT / "benchmarks" / "models", ROOT / "case_studies"
+    return [
+        Workload(models / "duel.prism", "N=1000", 'Pmin=? [ F "won" ]'),
+        Workload(models / "pond.prism", "N=110", 'Pmin=? [ F "beach" ]'),
+        Workload(_scripted_model(scratch / "scripted.prism"), "", "Pmax=? [ F s=0 ]"),
+        Workload(models / "duel.prism", "N=2", 'Pmin=? [ F "won" ]'),
+    ]
+
+
+def _scripted_model(path: Path) -> Path:
+    """Write an MDP as scripts do: 20,000 commands, one for each state and action."""
+    rng, count = random.Random(1), 5000
+    lines = ["mdp", "module scripted", f"  s : [0..{count + 1}] init {count};"]
+    for state in range(1, count + 1):
+        for action in range(4):
+            low, onward = rng.randrange(800, 950), max(0, state - rng.randint(1, 60))
+            lines.append(
+                f"  [a{action}] s={state} -> [{low / 1000}, {(low + 40) / 1000}] : (s'={onward})"
+                f" + [0.0001, 0.001] : (s'={count + 1})"
+                f" + [0.005, {(1000 - low) / 1000}] : (s'={rng.randint(state, count)});"
+            )
+    path.write_text("\n".join([*lines, f"  [] s=0 | s>{count} -> true;", "endmodule", ""]))
+    return path
+
+
+def table_row(workload: Workload, repeats: int) -> str:
+    """Measure both tools."""
+    model, constants, query = str(workload.model), workload.constants, workload.query
+    command = [sys.executable, "-m", "imc_verify", "check", model, "-p", query, "--json"]
+    ours = typical_run(
+        [*command, *(["--const", constants] if constants else [])], repeats, warm=True
+    )
+    peer = [
+        sys.executable,
+        str(Path(__file__).with_name("storm_query.py")),
+        model,
+        constants,
+        query,
+    ]
+    storm = typical_run(peer, repeats)
+    name = f"`{workload.model.stem}` {constants}".strip()
+    if not ours.answer.get("bounds"):
+        return f"| {name} | no answer from imc-verify | | | | | | | |"
+    low, high = map(float, ours.answer["bounds"])
+    cells = [
+        name,
+        f"{ours.answer['size']['states']:,}",
+        f"{ours.seconds:.2f} s",
+        f"{storm.seconds:.2f} s" if storm.answer else "refused",
+        f"{storm.seconds / ours.seconds:.2f}" if storm.answer else "",
+        f"{ours.megabytes:.0f} MB",
+        f"{storm.megabytes:.0f} MB",
+        "exact" if low == high else f"{(high - low) / high:.0e}",
+        _error(storm, low, high),
+    ]
+    return f"| {' | '.join(cells)} |"
+
+
+def _error(storm: Run, low: float, high: float) -> str:
+    """Return the relative distance of Storm's value from the proven bounds."""
+    if not storm.answer:
+        return ""
+    value = storm.answer["value"]
+    return "none" if low <= value <= high else f"{max(low - value, value - high) / (high or 1):.0e}"
+
+
+def main() -> None:
+    """Run the comparison."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "--also",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("MODEL", "CONSTANTS", "PROPERTY"),
+        help="another workload, with Pmin or Pmax; may be repeated",
+    )
+    parser.add_argument("--only-given", action="store_true", help="skip the project's own models")
+    parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        workloads = [] if options.only_given else own_workloads(Path(scratch))
+        workloads += [Workload(Path(model), *rest) for model, *rest in options.also]
+        print(HEADER)
+        for workload in workloads:
+            print(table_row(workload, options.repeats), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,23 @@
+"""What a stormpy user runs for one query, at Storm's defaults: MODEL CONSTANTS PROPERTY."""
+
+import json
+import sys
+
+import stormpy
+
+
+def main(path: str, constants: str, query: str) -> None:
+    """Print the value in the initial state. Nature goes the way of the operator."""
+    program = stormpy.parse_prism_program(path)
+    formulas = stormpy.parse_properties(query, program)
+    if constants:
+        program, formulas = stormpy.instantiate_constants(program, constants, formulas)
+    model = stormpy.build_model[stormpy.Interval](program, formulas)
+    direction = "MINIMIZE" if "min=?" in query.replace(" ", "") else "MAXIMIZE"
+    nature = getattr(stormpy.UncertaintyResolutionMode, direction)
+    result = stormpy.model_checking(model, formulas[0], uncertainty_resolution_mode=nature)
+    print(json.dumps({"value": result.get_value(model.initial_states[0])}), flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

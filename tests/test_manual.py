@@ -1,0 +1,67 @@
+"""The examples of the manual and the case studies run as printed, and links lead somewhere."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from imc_verify.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("case_studies/**/*.md")])
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def commands():
+    for page in PAGES:
+        for block in blocks(page, "console"):
+            for example in re.split(r"^\$ ", block.replace("\\\n", ""), flags=re.M)[1:]:
+                command, _, output = example.partition("\n")
+                yield pytest.param(command, output, id=f"{name(page)}: {command[11:70]}")
+
+
+@pytest.fixture(autouse=True)
+def scratch_checkout(tmp_path, monkeypatch):
+    """Examples name files from the root, and some write there."""
+    for folder in ("docs", "case_studies"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(("command", "expected"), list(commands()))
+def test_commands(command, expected, capfd):
+    program, *arguments = shlex.split(command)
+    assert program == "imc-verify"
+    status = main(arguments)
+    captured = capfd.readouterr()
+    notices = "".join(line for line in captured.err.splitlines(True) if "compiling" not in line)
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    assert any(
+        doctest.OutputChecker().check_output(expected, shown, flags)
+        for shown in (notices + captured.out, captured.out + notices)
+    ), notices + captured.out
+    assert status == 0 or expected.strip() != "..."
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "pycon")], ids=name)
+def test_python_examples(page):
+    text = "\n".join(blocks(page, "pycon"))
+    examples = doctest.DocTestParser().get_doctest(text, {}, name(page), str(page), 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
+    assert outcome.attempted > 0 and outcome.failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.S)
+    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
