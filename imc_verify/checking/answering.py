@@ -18,7 +18,7 @@ from imc_verify.language.expressions import Constant, Expression, Filter, Operat
 from imc_verify.model.exact import Rational
 from imc_verify.model.model import Indices, Mask
 from imc_verify.solve.budget import Budget, OverBudgetError
-from imc_verify.solve.solution import may_improve, within
+from imc_verify.solve.solution import looser_than, may_improve
 
 
 class Answering:
@@ -111,7 +111,7 @@ class Answering:
 
     def _loose(self, node: Expression, numbers: Numbers, needed: Mask) -> Mask:
         precision = 0 if node.type is Type.INT else self._settings.precision
-        return needed & ~within(numbers.low, numbers.high, precision)
+        return looser_than(numbers.low, numbers.high, precision, needed)
 
     def _shortfall(self, numbers: Numbers, loose: Mask) -> str | None:
         budget = f"more than the budget of {self._settings.budget:g} s"

@@ -17,8 +17,8 @@ from imc_verify.model.graph import Predecessors, predecessors_of
 from imc_verify.model.model import Amounts, Mask, Model, Vector
 from imc_verify.model.rows import TINY, UNIT
 from imc_verify.solve.budget import Budget
-from imc_verify.solve.horizon import bound_after, exactly_after
-from imc_verify.solve.solution import Solution, within
+from imc_verify.solve.horizon import bound_after, bounds_after, exactly_after
+from imc_verify.solve.solution import Solution, looser_than
 
 Directions = tuple[bool, bool]
 """Whether the scheduler maximises, and whether nature does."""
@@ -150,9 +150,7 @@ class Queries:
             numbers = Numbers.exactly([values[state] for state in states], request.needed)
         else:
             solution.refine(request.precision, request.needed, request.budget)
-            numbers = Numbers.between(
-                solution.lower.copy(), solution.upper.copy(), solution.play.values
-            )
+            numbers = Numbers(solution.lower, solution.upper, solution.play.values)
         self.iterations = max(self.iterations, solution.iterations)
         return numbers
 
@@ -175,7 +173,7 @@ class Queries:
         low, high = (limit.low, near) if falls else (near, limit.high)
 
         def is_close() -> bool:
-            return bool(within(low, high, request.precision / 2)[request.needed].all())
+            return not looser_than(low, high, request.precision / 2, request.needed).any()
 
         taken = bound_after(problem, near, ~problem.ended, steps, is_upper=falls, until=is_close)
         self.iterations = max(self.iterations, taken)
@@ -190,10 +188,7 @@ class Queries:
             numbers = Numbers.exactly([mpq(value) for value in values], self._everywhere)
         else:
             low, high, signs = start.low.copy(), start.high.copy(), request.precision == SIGNS
-            taken = max(
-                bound_after(problem, side, moving, steps, is_upper=side is high, signs_only=signs)
-                for side in (low, high)
-            )
+            taken = bounds_after(problem, low, high, moving, steps, signs_only=signs)
             numbers = Numbers.between(low, high)
         self.iterations = max(self.iterations, taken)
         return numbers

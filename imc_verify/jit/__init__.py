@@ -10,5 +10,6 @@ rationals, the same source computes exactly.
 
 from imc_verify.jit.launch import forced, run
 from imc_verify.jit.marks import Callback, ask, inline, kernel
+from imc_verify.jit.threads import together
 
-__all__ = ["Callback", "ask", "forced", "inline", "kernel", "run"]
+__all__ = ["Callback", "ask", "forced", "inline", "kernel", "run", "together"]

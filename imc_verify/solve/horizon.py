@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from imc_verify import progress
-from imc_verify.jit import run
+from imc_verify.jit import run, together
 from imc_verify.model.game import Problem
 from imc_verify.model.model import Mask, Vector
 from imc_verify.model.rows import Array
@@ -16,6 +18,26 @@ from imc_verify.proof.steps import Walk, take_steps
 from imc_verify.solve.budget import Budget
 
 _ENTRIES_AT_ONCE = 5_000_000
+
+
+def bounds_after(
+    problem: Problem, low: Vector, high: Vector, moving: Mask, steps: int, *, signs_only: bool
+) -> int:
+    """Advance both sides' bounds in place; return the steps that had to be taken."""
+    abandoned = threading.Event()
+    advance = partial(
+        bound_after,
+        problem,
+        moving=moving,
+        steps=steps,
+        signs_only=signs_only,
+        until=abandoned.is_set,
+    )
+    sides = partial(advance, low, is_upper=False), partial(advance, high, is_upper=True)
+    try:
+        return max(together(problem.model.transition_count * min(steps, 100), *sides))
+    finally:
+        abandoned.set()
 
 
 def bound_after(

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
 from imc_verify import progress
 from imc_verify.errors import NotProvenError
-from imc_verify.jit import run
+from imc_verify.jit import run, together
 from imc_verify.model.game import Problem
 from imc_verify.model.graph import NEVER, Predecessors
 from imc_verify.model.model import Mask, Vector
@@ -19,7 +18,7 @@ from imc_verify.proof.ledger import Ledger
 from imc_verify.solve.benches import double_bench
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.candidates import UNDERFLOW
-from imc_verify.solve.components import Components, components_behind, components_of
+from imc_verify.solve.components import components_behind, components_of
 from imc_verify.solve.decided import Decided, decide
 from imc_verify.solve.extended import Extended
 from imc_verify.solve.settling import Task, settle_all
@@ -35,12 +34,12 @@ class Solution:
         self._predecessors = predecessors
         progress.report("analysing the graph")
         self.decided: Decided = decide(problem, predecessors)
-        self.play = new_play(problem.model, arrays, self.decided.values.copy())
-        self._ledgers = (
-            Ledger(problem, predecessors, is_upper=False),
-            Ledger(problem, predecessors, is_upper=True),
+        self._ledgers, self._components = together(
+            problem.model.transition_count,
+            self._ledgers_of_decided_states,
+            lambda: components_of(problem.model, self.decided.open),
         )
-        self._prove_decided()
+        self.play = new_play(problem.model, arrays, self.decided.values.copy())
         self._exact: Table | None = None
         self._exact_in = problem.ended
         self._allowance = math.inf
@@ -95,34 +94,33 @@ class Solution:
         complete_play(self.problem, self.decided, self.play)
         return self.play
 
-    @cached_property
-    def _components(self) -> Components:
-        return components_of(self.problem.model, self.decided.open)
-
     def is_loose(self, precision: float, wanted: Mask) -> bool:
         """Whether a wanted state misses the precision, and more digits could help it."""
-        lower, upper = self.lower[wanted], self.upper[wanted]
-        return bool((~within(lower, upper, precision) & may_improve(lower, upper)).any())
+        loose = looser_than(self.lower, self.upper, precision, wanted)
+        return bool(may_improve(self.lower[loose], self.upper[loose]).any())
 
     def _extended(self, budget: Budget) -> Extended:
         return Extended(
             self.problem, self.decided, self._predecessors, self.play, self._ledgers, budget
         )
 
-    def _prove_decided(self) -> None:
-        decided, proven = self.decided, True
+    def _ledgers_of_decided_states(self) -> tuple[Ledger, Ledger]:
+        problem, decided, proven = self.problem, self.decided, True
+        lower, upper = (
+            Ledger(problem, self._predecessors, is_upper=side) for side in (False, True)
+        )
         infinite = decided.values == math.inf
         if infinite.any():
-            level = np.where(infinite, decided.level, NEVER)
-            proven = self._ledgers[0].prove_infinite(level, decided.rank)
-        finite = ~(decided.open | infinite | self.problem.ended)
-        for ledger in self._ledgers:
+            proven = lower.prove_infinite(np.where(infinite, decided.level, NEVER), decided.rank)
+        finite = ~(decided.open | infinite | problem.ended)
+        for ledger in (lower, upper):
             states = np.flatnonzero(finite & (decided.values != ledger.bound)).astype(np.int32)
-            if len(states) and ledger.book.is_upper != self.problem.game.least:
+            if len(states) and ledger.book.is_upper != problem.game.least:
                 states = states[np.argsort(decided.rank[states])]  # Then no state has to wait.
             proven = proven and (len(states) == 0 or ledger.prove(states, decided.values))
         if not proven:
             raise NotProvenError("the proof checker rejected the graph analysis; this is a bug")
+        return lower, upper
 
     def _settle(self, allowance: float, budget: Budget | None) -> None:
         components, model = self._components, self.problem.model
@@ -152,6 +150,8 @@ class Solution:
         )
         solves = run(settle_all, self._interpreted_microseconds(), bench, task)
         self.iterations = max(self.iterations, solves)
+        values = self.play.values
+        np.fmin(np.fmax(values, self.lower, out=values), self.upper, out=values)
 
     def _interpreted_microseconds(self) -> float:
         model, sizes = self.problem.model, np.diff(self._components.start)
@@ -160,13 +160,14 @@ class Solution:
         return float(per_state * (20 * sizes.sum() + (150 * cyclic + 10 * cyclic**1.5).sum()))
 
 
-def within(lower: Vector, upper: Vector, precision: float) -> Mask:
-    """Where bounds are equal, or apart by at most `precision` times the smaller magnitude."""
+def looser_than(lower: Vector, upper: Vector, precision: float, among: Mask) -> Mask:
+    """Where bounds are further apart than `precision` times the smaller magnitude."""
+    loose, lower, upper = among.copy(), lower[among], upper[among]
     with np.errstate(invalid="ignore", over="ignore"):
         width = upper - lower
-        close: Mask = np.isfinite(width) & (width <= precision * np.minimum(abs(lower), abs(upper)))
-    close |= lower == upper
-    return close
+        close = np.isfinite(width) & (width <= precision * np.minimum(abs(lower), abs(upper)))
+    loose[among] = ~close & (lower != upper)
+    return loose
 
 
 def may_improve(lower: Vector, upper: Vector) -> Mask:
