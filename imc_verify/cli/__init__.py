@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module
 
-from imc_verify import progress
 from imc_verify.cli import interrupts
-from imc_verify.cli.arguments import parse_arguments
-from imc_verify.cli.failures import Status, explained, status_of
-from imc_verify.cli.terminal import Terminal
 
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -25,13 +21,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is not None:
         return _run(arguments)
     interrupts.install()
+    # Start-up makes many objects and no garbage, so rare collections suffice.
+    gc.set_threshold(50_000, 20, 100)
     # Starting a pool of BLAS threads costs more than it gains on sparse systems.
     if not any(name in os.environ for name in _THREAD_SETTINGS):
         os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
     try:
         status = _run(sys.argv[1:])
     except KeyboardInterrupt:
-        status = Status.INTERRUPTED
+        status = interrupts.status()
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError, OSError):
             stream.flush()
@@ -40,20 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str]) -> int:
-    terminal = Terminal()
-    try:
-        options = parse_arguments(arguments)
-        with interrupts.finally_(terminal.close), progress.listening(terminal.progress):
-            return int(import_module(f"{__name__}.{options.module}").run(options, terminal))
-    except SystemExit as request:
-        return int(request.code or 0)
-    except BrokenPipeError:
-        return Status.PIPE_CLOSED
-    except (KeyboardInterrupt, Exception) as exception:
-        # Some libraries turn an interruption into an error of their own.
-        if isinstance(exception, KeyboardInterrupt) or interrupts.status():
-            terminal.say("interrupted")
-            return Status.INTERRUPTED
-        error = explained(exception)
-        terminal.error(error)
-        return status_of(error)
+    # Imported late, so that even a Ctrl-C during start-up is answered.
+    from imc_verify.cli.dispatch import dispatch
+
+    return dispatch(arguments)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -122,7 +123,7 @@ class _Printer:
             self._report = BlockReport(terminal, job.model_path, job.settings, trace=options.trace)
             if grid.swept and not (options.all_states or options.trace):
                 self._table = SweepReport(terminal, job.model_path, job.settings, grid)
-        self._causes: set[str] = set()
+        self._seen: set[str] = set()
 
     def shown(self, answers: Iterable[Answer]) -> Iterator[Answer]:
         """Show the answers of one setting, each as soon as the report allows, and pass them on."""
@@ -131,18 +132,26 @@ class _Printer:
             self._table.show_row(answers)
         for answer in answers:
             for warning in answer.summary.warnings if answer.summary else ():
-                self._terminal.warn(warning)
+                # The settings of a sweep repeat a warning with other numbers.
+                if self._is_new(
+                    re.sub(r"[\d.,]+|true|false", "", warning) if self._swept else warning
+                ):
+                    self._terminal.warn(warning)
             if self._table is None:
                 self._report.show(answer)
             self._remark(answer)
             yield answer
 
+    def _is_new(self, message: str) -> bool:
+        is_new = message not in self._seen
+        self._seen.add(message)
+        return is_new
+
     def _remark(self, answer: Answer) -> None:
         terminal, result, check = self._terminal, answer.result, answer.cross_check
         swept: Setting = {name: answer.setting[name] for name in self._swept}
         where = f" (with {describe(swept)})" if swept else ""
-        if (error := answer.error) and str(error) not in self._causes:
-            self._causes.add(str(error))
+        if (error := answer.error) and self._is_new(str(error)):
             terminal.error(type(error)(error.cause + where, error.location))
         about = title(answer) + where
         for note in result.notes if result else ():

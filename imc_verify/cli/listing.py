@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,35 +44,49 @@ class States:
             states = np.arange(len(self.valuations.words))
         if self.are_numbered or not self.names:
             return states
-        return states[np.lexsort(self._columns(states)[::-1])]
-
-    def rows(self, states: Positions) -> list[tuple[Any, ...]]:
-        """Return the values in each state, with Booleans as `true` and `false`."""
-        columns = [
-            (np.where(column, "true", "false") if column.dtype == np.bool_ else column).tolist()
-            for column in self._columns(states)
-        ]
-        return list(zip(*columns, strict=True)) if columns else [()] * len(states)
+        return states[np.lexsort(self._keys(states)[::-1])]
 
     def as_json(self, states: Positions) -> list[str]:
         """Return `{"s": 0}` for each state."""
-        keys = (json.dumps(name).replace("%", "%%") for name in self.names)
-        template = "{" + ", ".join(f"{key}: %s" for key in keys) + "}"
-        return [template % row for row in self.rows(states)]
+        cells = [(f"{json.dumps(name)}: ", 0) for name in self.names]
+        return [f"{{{text}}}" for text in self._written(states, cells, ", ")]
 
     def as_text(self, states: Positions) -> list[str]:
         """Return `s=0, done=false` for each state."""
-        template = ", ".join(f"{plain(name).replace('%', '%%')}=%s" for name in self.names)
-        return [template % row for row in self.rows(states)]
+        return self._written(states, [(f"{plain(name)}=", 0) for name in self.names], ", ")
 
-    def table_layout(self, states: Positions) -> tuple[str, str]:
-        """Return the heading of a table of these states, and a `%` template for its rows."""
-        cells = []
-        for name, column in zip(self.names, self._columns(states), strict=True):
-            width = max(len(str(end)) for end in (name, column.min(), column.max()))
-            cells.append(f"%{width}s  ")
-        template = "".join(cells)
-        return template % tuple(map(plain, self.names)), template
+    def as_columns(
+        self, states: Positions, separator: str, widths: Sequence[int] = ()
+    ) -> list[str]:
+        """Return the bare values for each state, aligned to the right."""
+        cells = [("", width) for width in widths or [0] * len(self.names)]
+        return self._written(states, cells, separator)
+
+    def widths(self, states: Positions) -> list[int]:
+        """Return the room that each variable's name and its values in these states need."""
+        chosen = Valuations(self.valuations.fields, self.valuations.words[states])
+        columns = zip(self.names, map(chosen.column, chosen.fields), strict=True)
+        return [max(len(str(end)) for end in (name, c.min(), c.max())) for name, c in columns]
+
+    def _written(
+        self, states: Positions, cells: Sequence[tuple[str, int]], separator: str
+    ) -> list[str]:
+        """`cells` has a prefix and a width for each variable. Each value is formatted once."""
+        columns = []
+        for column, (prefix, width) in zip(self._columns(states), cells, strict=True):
+            distinct = np.unique(column)
+            texts = [prefix + str(value).lower().rjust(width) for value in distinct.tolist()]
+            columns.append(np.array(texts, object)[np.searchsorted(distinct, column)].tolist())
+        return list(map(separator.join, zip(*columns, strict=True))) or [""] * len(states)
+
+    def _keys(self, states: Positions) -> list[NDArray[np.int64]]:
+        """Repack each word with its first variable foremost, to sort by a few keys only."""
+        words = self.valuations.words[states]
+        keys = [np.zeros(len(states), np.int64) for _ in range(words.shape[1])]
+        for field in self.valuations.fields:
+            value = (words[:, field.word] >> field.shift) & ((1 << field.bits) - 1)
+            keys[field.word] = (keys[field.word] << field.bits) | value
+        return keys
 
     def _columns(self, states: Positions) -> list[NDArray[Any]]:
         chosen = Valuations(self.valuations.fields, self.valuations.words[states])

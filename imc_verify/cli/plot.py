@@ -110,8 +110,8 @@ def _bands(answers: Sequence[Answer], across: str, others: Sequence[str]) -> dic
             name = head if is_directed else ("lower", "upper")[index]
             # A value that misses the precision is no point to draw.
             curves[name][position] = math.nan if end.shortfall else float(end.value or 0)
-    for curves in bands.values():
-        if "lower" in curves and curves["lower"] == curves["upper"]:
+    if all("lower" in curves and curves["lower"] == curves["upper"] for curves in bands.values()):
+        for curves in bands.values():
             curves["value"] = curves.pop("lower")
             del curves["upper"]
     return bands
@@ -141,6 +141,9 @@ def _scale(axes: Axes, answer: Answer, values: np.ndarray) -> None:
     if answer.result is not None and isinstance(answer.result.value, bool):
         axes.set_yticks([0, 1], ["false", "true"])
         axes.set_ylim(-0.2, 1.2)
+        for index, line in enumerate(axes.lines):
+            # Nothing lies between true and false, and falling sizes keep equal points visible.
+            line.set(linestyle="", marker="o", markersize=11 - 7 * index / len(axes.lines))
         return
     label = "value"
     if query := _DIRECTIONS.match(answer.text):

@@ -33,19 +33,18 @@ def constant_cells(answer: Answer) -> list[object]:
     return cells
 
 
-def save_rows(path: str, rows: Iterable[Iterable[object]]) -> None:
-    """Write a CSV file, whose text has been through `text_cell`."""
-    with atomic_writer(path) as stream:
-        text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
-        try:
-            csv.writer(text, lineterminator="\n").writerows(rows)
-        finally:
-            text.detach()
+def csv_text(cells: Iterable[object]) -> str:
+    """Join cells, whose text has been through `text_cell`, with quotes where they need them."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(cells)
+    return text.getvalue()
 
 
 def save_answers(path: str, answers: Sequence[Answer]) -> None:
     """Write a row for each property in each setting."""
-    save_rows(path, [[*answers[0].setting, *_COLUMNS], *map(_cells, answers)])
+    rows = [[*answers[0].setting, *_COLUMNS], *map(_cells, answers)]
+    with atomic_writer(path) as stream:
+        stream.writelines(f"{csv_text(row)}\n".encode() for row in rows)
 
 
 def _cells(answer: Answer) -> Iterator[object]:

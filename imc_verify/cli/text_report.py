@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from imc_verify.cli.summary import Summary, titled
 from imc_verify.cli.terminal import BOLD, DIM, GREEN, RED, YELLOW, Terminal, counted, plain
 from imc_verify.storm.verdicts import CrossCheck, Verdict
 
+_UNDIRECTED = re.compile(r"[PR](\{[^}]*\})?\s*=")
 _TRACED_STATES = 8
 _LONGEST_HEADING = 40
 _VERDICTS = {
@@ -34,7 +36,7 @@ def title(answer: Answer) -> str:
 def value_text(result: Result, digits: int) -> str:
     """Return the proven digits of a value, or of both ends of a range."""
     if result.ends is not None:
-        return " to ".join(value_text(end, digits) for end in result.ends)
+        return _span(value_text(end, digits) for end in result.ends)
     if result.exact is not None:
         return fraction(result.exact)
     if result.bounds is None:
@@ -115,12 +117,13 @@ class BlockReport:
             yield "  no state to print"
             return
         parts = (result,) if result.values is not None else result.ends or ()
-        heading, template = states.table_layout(shown)
-        yield "\n  " + self._terminal.styled(heading + "value", DIM)
+        widths = states.widths(shown)
+        names = (plain(name).rjust(width) for name, width in zip(states.names, widths, strict=True))
+        yield "\n  " + self._terminal.styled("  ".join([*names, "value"]), DIM)
         for block in blocks(shown):
-            values = map(" to ".join, zip(*(self._cells(p, block) for p in parts), strict=True))
-            rows = zip(states.rows(block), values, strict=True)
-            yield "\n".join([f"  {template % row}{value}" for row, value in rows])
+            values = map(_span, zip(*(self._cells(p, block) for p in parts), strict=True))
+            rows = zip(states.as_columns(block, "  ", widths), values, strict=True)
+            yield "\n".join([f"  {row}  {value}" for row, value in rows])
 
     def _cells(self, result: Result, block: Positions) -> list[str]:
         if result.exact_values:
@@ -178,7 +181,8 @@ class SweepReport:
         self._widths = [max(map(len, (name, *self._grid.values[name]))) for name in swept]
         for answer, heading, cell in zip(answers, headings, cells, strict=True):
             # Rows stream, so room is made for the digits that later ones may need.
-            numbers = 2 if answer.result is not None and answer.result.ends else 1
+            may_be_range = _UNDIRECTED.match(answer.text) or (answer.result and answer.result.ends)
+            numbers = 2 if may_be_range else 1
             verdict = len(cell.partition(" (")[2])
             self._widths.append(
                 max(len(heading), len(cell), numbers * (self._digits + 7) + verdict)
@@ -190,6 +194,10 @@ class SweepReport:
             return "no answer"
         text, check = value_text(answer.result, self._digits), answer.cross_check
         return f"{text} ({_VERDICTS[check.verdict][0]})" if check else text
+
+
+def _span(ends: Iterable[str]) -> str:
+    return " to ".join(dict.fromkeys(ends))
 
 
 def _is_shown_in_full(result: Result) -> bool:

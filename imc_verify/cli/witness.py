@@ -11,7 +11,7 @@ from imc_verify.checking.result import Witness
 from imc_verify.cli.json_report import question
 from imc_verify.cli.listing import Positions, States, blocks
 from imc_verify.cli.session import Answer
-from imc_verify.cli.spreadsheet import constant_cells, save_rows, text_cell
+from imc_verify.cli.spreadsheet import constant_cells, csv_text, text_cell
 from imc_verify.storage import atomic_writer
 
 
@@ -36,11 +36,10 @@ class _Found:
 def save_witnesses(path: str, answers: Sequence[Answer]) -> bool:
     """Write CSV if the name ends in `.csv`, and else JSON. Return whether there was a witness."""
     found = [each for answer in answers for each in _witnesses(answer)]
-    if found and path.lower().endswith(".csv"):
-        save_rows(path, _table(found))
-    elif found:
+    if found:
+        pieces = _table(found) if path.lower().endswith(".csv") else _document(found)
         with atomic_writer(path) as stream:
-            stream.writelines(piece.encode() for piece in _document(found))
+            stream.writelines(piece.encode() for piece in pieces)
     return bool(found)
 
 
@@ -56,20 +55,25 @@ def _witnesses(answer: Answer) -> Iterator[_Found]:
             yield _Found(answer, attains, part.witness, answer.states)
 
 
-def _table(found: Sequence[_Found]) -> Iterator[list[object]]:
-    names = [text_cell(name) for name in found[0].states.names]
-    yield [
-        *(*found[0].answer.setting, "property", "attains", *names, "choice", "action"),
-        *(*(f"{name}'" for name in names), "probability"),
-    ]
+def _table(found: Sequence[_Found]) -> Iterator[str]:
+    names = [text_cell(name) for name in found[0].states.names] or [""]
+    asked = [*found[0].answer.setting, "property", "attains"]
+    primed = [f"{name}'" for name in names]
+    yield csv_text([*asked, *names, "choice", "action", *primed, "probability"]) + "\n"
     for each in found:
-        asked = [*constant_cells(each.answer), text_cell(each.answer.text), each.attains]
         for block in blocks(each.states.ordered()):
-            heads, successors, masses = each.moves(block)
-            entries = zip(each.states.rows(successors), masses, strict=True)
-            for state, (choice, action, count) in zip(each.states.rows(block), heads, strict=True):
-                head = [*asked, *state, choice, text_cell(action)]
-                yield from ([*head, *successor, mass] for successor, mass in islice(entries, count))
+            yield "".join(_table_lines(each, block))
+
+
+def _table_lines(found: _Found, block: Positions) -> Iterator[str]:
+    answer, states = found.answer, found.states
+    asked = csv_text([*constant_cells(answer), text_cell(answer.text), found.attains])
+    heads, successors, masses = found.moves(block)
+    moves = {head: csv_text([head[0], text_cell(head[1])]) for head in set(heads)}
+    entries = zip(states.as_columns(successors, ","), masses, strict=True)
+    for state, head in zip(states.as_columns(block, ","), heads, strict=True):
+        for successor, mass in islice(entries, head[2]):
+            yield f"{asked},{state},{moves[head]},{successor},{mass!r}\n"
 
 
 def _document(found: Sequence[_Found]) -> Iterator[str]:

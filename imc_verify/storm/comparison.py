@@ -12,6 +12,8 @@ from imc_verify.model.model import Vector
 
 TOLERANCE = 1e-6
 """How far outside our bounds, relatively, a double of Storm's may lie: its own precision."""
+_ROUNDING = 1e-14
+"""Storm subtracts bounds from 1 in doubles, so a smaller difference refutes nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ def compare(ours: Result, storm: Result, *, all_states: bool, is_exact: bool) ->
         excess = np.where(value == nearest, 0.0, value - nearest)
         is_close = (excess == 0) | (np.isfinite(excess) & (abs(excess) <= TOLERANCE * abs(nearest)))
     if not is_exact:
-        is_compatible = is_close | ((floor <= high) & (low <= ceiling))
+        is_compatible = is_close | (abs(excess) <= _ROUNDING) | ((floor <= high) & (low <= ceiling))
         return Comparison(value, is_close, is_compatible, excess, states)
     # Our bounds are doubles, so they hold a rational just if they hold both doubles around it.
     agrees = (low <= floor) & (ceiling <= high)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -30,13 +31,11 @@ def from_stormpy(model: Any) -> Model:
     A model without valuations gets the one variable `state`, its number.
     """
     _refuse_other_models(model)
-    with _archive() as path:
+    with _archive() as path, _without_place():
         try:
-            export_archive(model, str(path))
+            converted = _read(model, path)
         except RuntimeError as error:
             raise InputError(f"Storm cannot export this model: {error}") from error
-        with _without_place():
-            converted = formats.read(path, MOST_STATES)
     valuations = converted.valuations
     if not model.has_state_valuations():
         # Under the usual name, `s=5` would quietly stand in for the PRISM variable of that name.
@@ -45,7 +44,9 @@ def from_stormpy(model: Any) -> Model:
         converted,
         valuations=valuations,
         rewards=Lazy({name: partial(_rewards, converted, name) for name in converted.rewards}),
-        warnings=tuple(text.removeprefix(f"{path}: ") for text in converted.warnings),
+        warnings=tuple(
+            re.sub(rf"^{re.escape(str(path.parent))}\S*: ", "", text) for text in converted.warnings
+        ),
     )
 
 
@@ -65,11 +66,27 @@ def to_stormpy(model: Model) -> Any:
 
 
 def export_archive(model: Any, path: str) -> None:
-    """Write a model of stormpy as UMB, without the time that compression takes."""
+    """Write a model of stormpy as UMB in doubles, without the time that compression takes."""
     stormpy = import_stormpy()
     options = stormpy.io.UmbExportOptions()
     options.compression = stormpy.io.CompressionMode.NO_COMPRESSION
+    kinds = stormpy.io.UmbExportValueType
+    options.value_type = kinds.DOUBLE_INTERVAL if model.supports_uncertainty else kinds.DOUBLE
     stormpy.io.export_to_umb(model, path, options=options)
+
+
+def _read(model: Any, path: Path) -> Model:
+    export_archive(model, str(path))
+    rounded = formats.read(path, MOST_STATES)
+    if not model.is_exact:
+        return rounded
+    # stormpy writes rationals only as DRN, which in turn lacks some labels and the valuations.
+    stormpy, text = import_stormpy(), path.with_suffix(".drn")
+    options = stormpy.io.DirectEncodingExporterOptions()
+    options.allow_placeholders = False
+    stormpy.io.export_to_drn(model, text, options=options)
+    kept = ("labels", "valuations", "action_names", "actions")
+    return replace(formats.read(text, MOST_STATES), **{key: getattr(rounded, key) for key in kept})
 
 
 def _refuse_other_models(model: Any) -> None:

@@ -87,16 +87,15 @@ class _Inquiry:
         if first is not None and not first.questions:
             return CrossCheck(Verdict.NOT_CHECKED, "No P or R operator had to be evaluated.")
         if first is not None and first.agrees:
-            return self._verdict(Verdict.AGREE, first)
+            # Doubles cannot confirm a fraction.
+            has_fraction = any(part.exact is not None for part in self._ours.ends or [self._ours])
+            return self._decided(None, (self._exactly() if has_fraction else None) or first)
         attempts = [self._exactly]
         if first is not None and first.iterates:
             attempts.insert(first.comparison.relative_gap > _NEAR, self._more_finely)
         for attempt in attempts:
             if decisive := attempt():
-                self._explain(first, decisive)
-                return self._verdict(
-                    Verdict.AGREE if decisive.agrees else Verdict.DISAGREE, decisive
-                )
+                return self._decided(first, decisive)
         return self._undecided()
 
     def _more_finely(self) -> _Reading | None:
@@ -162,8 +161,8 @@ class _Inquiry:
         self._remarks.append(f"{speaker} gives no answer{at}: {reason}.")
         return None
 
-    def _explain(self, first: _Reading | None, decisive: _Reading) -> None:
-        """Say why Storm's first answer is not the one that counts."""
+    def _decided(self, first: _Reading | None, decisive: _Reading) -> CrossCheck:
+        """Give the verdict, and say why Storm's first answer is not the one that counts."""
         if first is not None and decisive.agrees:
             if first.iterates and not self._overshoots(first):
                 cause = "Storm's value iteration stopped early: at its default precision it gives"
@@ -174,6 +173,7 @@ class _Inquiry:
             self._remarks.append(f"It agrees at precision {decisive.precision:g}.")
         if not decisive.agrees:
             self._remarks.append(f"Storm's exact engine gives {self._miss(decisive)}.")
+        return self._verdict(Verdict.AGREE if decisive.agrees else Verdict.DISAGREE, decisive)
 
     def _undecided(self) -> CrossCheck:
         """Without the exact engine, only a number that more iterations cannot mend refutes ours."""

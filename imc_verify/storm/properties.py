@@ -89,6 +89,8 @@ def _formula(text: str, labels: Container[str] | None) -> str:
 
 
 def _atom(text: str, labels: Container[str] | None) -> str:
+    if text[0] == "(" and text[1:-1].isidentifier():
+        return _formula(text[1:-1], labels)
     if labels is None or text in labels:
         return f'"{text}"'
     # What is printed as one expression may be a Boolean formula over several.

@@ -1,0 +1,33 @@
+"""Run the command that the arguments name, and turn whatever ends it into an exit status."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from importlib import import_module
+
+from imc_verify import progress
+from imc_verify.cli import interrupts
+from imc_verify.cli.arguments import parse_arguments
+from imc_verify.cli.failures import Status, explained, status_of
+from imc_verify.cli.terminal import Terminal
+
+
+def dispatch(arguments: Sequence[str]) -> int:
+    """Return the exit status. No traceback reaches the user."""
+    terminal = Terminal()
+    try:
+        options = parse_arguments(arguments)
+        with interrupts.finally_(terminal.close), progress.listening(terminal.progress):
+            return int(import_module(f"{__package__}.{options.module}").run(options, terminal))
+    except SystemExit as request:
+        return int(request.code or 0)
+    except BrokenPipeError:
+        return Status.PIPE_CLOSED
+    except (KeyboardInterrupt, Exception) as exception:
+        # Some libraries turn an interruption into an error of their own.
+        if isinstance(exception, KeyboardInterrupt) or interrupts.status():
+            terminal.say("interrupted")
+            return Status.INTERRUPTED
+        error = explained(exception)
+        terminal.error(error)
+        return status_of(error)

@@ -1,0 +1,24 @@
+import os
+import time
+from contextlib import closing
+
+import pytest
+
+from imc_verify.worker import TimeLimitError, Worker, WorkerLostError
+
+
+def test_a_worker_outlives_errors_crashes_and_time_limits(capfd):
+    with closing(Worker()) as worker:
+        first = worker.call(os.getpid)
+        assert worker.call(os.write, 1, b"noise") == 5
+        with pytest.raises(ZeroDivisionError):
+            worker.call(divmod, 1, 0)
+        assert worker.call(os.getpid) == first != os.getpid()
+        with pytest.raises(WorkerLostError, match="status 7"):
+            worker.call(os._exit, 7)
+        with pytest.raises(TimeLimitError):
+            worker.call(time.sleep, 1e6, seconds=0.01)
+        last = worker.call(os.getpid)
+    with pytest.raises(ProcessLookupError):
+        os.kill(last, 0)
+    assert capfd.readouterr() == ("", "")
