@@ -16,6 +16,7 @@ from imc_verify.errors import InputError
 from imc_verify.version import VERSION
 
 CONNECTION_SECONDS = 10
+_LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
 
 
 class Cluster:
@@ -30,8 +31,8 @@ class Cluster:
         import distributed
 
         # Dask would log, with tracebacks, the failures that are reported here.
-        for name in ("distributed", "tornado", "asyncio"):
-            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        for logger in map(logging.getLogger, _LOGGERS):
+            logger.handlers, logger.propagate = [logging.NullHandler()], False
         progress.report(f"connecting to {address}")
         connect: Any = distributed.Client
         try:
@@ -47,7 +48,7 @@ class Cluster:
             progress.report(f"waiting for a worker to join {self._address}", keep=True)
         for setting, future in in_order(settings, self._submit, lookahead(self._job, threads or 1)):
             try:
-                answers = future.result()
+                answers = self._awaited(future, setting)
             except Exception as error:
                 answers = unanswered(self._job, setting, self._explained(error))
             yield answers
@@ -62,6 +63,15 @@ class Cluster:
             return self._client.submit(_answer_there, VERSION, self._job, setting, pure=False)
         except Exception as error:
             raise self._lost_scheduler() from error
+
+    def _awaited(self, future: Any, setting: Setting) -> list[Answer]:
+        from distributed import KilledWorker
+
+        try:
+            return list(future.result())
+        except KilledWorker:
+            # Dask also blames the tasks that only waited on the same worker as the deadly one.
+            return list(self._submit(setting).result())
 
     def _explained(self, error: Exception) -> InputError:
         from distributed import KilledWorker

@@ -16,6 +16,13 @@ def digits_for(precision: float) -> int:
     return max(_FEWEST_DIGITS, math.ceil(-math.log10(precision) - 1e-9) + 1)
 
 
+def digits_up_to(high: float, digits: int) -> int:
+    """A probability just below 1 must not look like 1, so go on until the nines end."""
+    if 0.9 < high < 1:
+        return max(digits, min(16, 2 - math.ceil(math.log10(1 - high))))
+    return digits
+
+
 def proven(low: float, high: float, most: int) -> str:
     """Return the most digits to which every number within the bounds rounds.
 
@@ -23,7 +30,7 @@ def proven(low: float, high: float, most: int) -> str:
     """
     if low == high and (short := in_full(low)):
         return short
-    for digits in range(most, 0, -1):
+    for digits in range(digits_up_to(high, most), 0, -1):
         text = f"{low:#.{digits}g}"
         if text == f"{high:#.{digits}g}":
             return text.replace(".e", "e").rstrip(".")

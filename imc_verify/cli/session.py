@@ -150,7 +150,7 @@ class Session:
 
         try:
             loaded.storm = loaded.storm or CrossChecker(loaded.model, self.job.storm_limit)
-            return loaded.storm.check(asked, result, all_states=self.job.settings.all_states)
+            return loaded.storm.check(asked, result, all_states=bool(self.job.settings.all_states))
         except Exception as exception:
             return CrossCheck(Verdict.NOT_CHECKED, str(explained(exception)))
 

@@ -10,7 +10,15 @@ import numpy as np
 from imc_verify.checking.result import Result
 from imc_verify.checking.settings import Settings
 from imc_verify.cli.constants import Grid, Setting
-from imc_verify.cli.digits import digits_for, enclosure, fraction, in_full, proven, rounded
+from imc_verify.cli.digits import (
+    digits_for,
+    digits_up_to,
+    enclosure,
+    fraction,
+    in_full,
+    proven,
+    rounded,
+)
 from imc_verify.cli.listing import Positions, States, blocks
 from imc_verify.cli.session import Answer
 from imc_verify.cli.summary import Summary, titled
@@ -106,7 +114,8 @@ class BlockReport:
             return f"  exactly (about {' to '.join(rounded(v, self._digits) for v in exact)})"
         if all(map(_is_shown_in_full, parts)):
             return "  exactly"
-        return f"  proven within {enclosure(*result.bounds, self._digits + 1)}"
+        digits = digits_up_to(result.bounds[1], self._digits)
+        return f"  proven within {enclosure(*result.bounds, digits + 1)}"
 
     def _time(self, seconds: float) -> str:
         worth_saying = self._terminal.is_interactive and seconds >= 0.5
