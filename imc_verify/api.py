@@ -12,11 +12,11 @@ from imc_verify.checking.checker import Checker
 from imc_verify.checking.result import Classes, Result
 from imc_verify.checking.settings import DEFAULT_BUDGET, DEFAULT_PRECISION, Method, Settings
 from imc_verify.errors import InputError, ModelWarning, suggestion
-from imc_verify.explore.limits import DEFAULT_MAX_STATES
 from imc_verify.language import parse_expression, parse_properties, scope_of, undefined_constants
 from imc_verify.language.expressions import Expression, Label, Path, Query, Source, Type
 from imc_verify.language.program import Property
 from imc_verify.loading import read_model
+from imc_verify.model.limits import DEFAULT_MAX_STATES
 from imc_verify.model.model import Model
 from imc_verify.model.states import state_mask
 
@@ -87,7 +87,7 @@ def check(
     if not isinstance(property, str):
         from imc_verify.storm.convert import property_text
 
-        property = property_text(property)
+        property = property_text(property, model)
     source = Source("<property>", property)
     for name in constants or {}:
         if name not in (known := undefined_constants(source)):

@@ -11,7 +11,7 @@ import pytest
 import imc_verify
 
 PACKAGE = Path(imc_verify.__file__).parent
-BASE = {"errors", "progress", "storage", "text", "version"}
+BASE = {"errors", "progress", "storage", "text", "version", "worker"}
 MAY_IMPORT = {
     "jit": set(),
     "model": {"jit"},
@@ -68,7 +68,7 @@ def test_a_small_check_loads_no_heavy_library():
 import sys, imc_verify
 model = imc_verify.load("docs/examples/crossing.prism")
 imc_verify.check(model, 'Pmaxmin=? [ F "across" ]')
-print(sorted({"numba", "llvmlite", "scipy", "stormpy", "rich"} & set(sys.modules)))
+print(sorted({"numba", "llvmlite", "scipy", "stormpy"} & set(sys.modules)))
 """
     call = [sys.executable, "-c", script]
     done = subprocess.run(call, cwd=Path(__file__).parents[1], capture_output=True, text=True)

@@ -8,7 +8,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from imc_verify.explore.limits import DEFAULT_MAX_STATES
+from imc_verify.model.limits import DEFAULT_MAX_STATES
 
 __all__ = ["DEFAULT_MAX_STATES", "evaluate_condition", "evaluate_number", "explore"]
 

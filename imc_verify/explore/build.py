@@ -16,7 +16,6 @@ from imc_verify.explore.exact_rows import ExactRows
 from imc_verify.explore.expand import DEADLOCK, Rules
 from imc_verify.explore.guards import index_guards
 from imc_verify.explore.initial import initial_states
-from imc_verify.explore.limits import DEFAULT_MAX_STATES, MOST_STATES
 from imc_verify.explore.memo import new_memo
 from imc_verify.explore.oracle import Answers
 from imc_verify.explore.registers import ROUNDING
@@ -28,6 +27,7 @@ from imc_verify.language.collector import collector_paused
 from imc_verify.language.expressions import Type
 from imc_verify.language.program import Program
 from imc_verify.model.exact import nearest
+from imc_verify.model.limits import DEFAULT_MAX_STATES, MOST_STATES
 from imc_verify.model.model import Indices, Lazy, Mask, Model
 from imc_verify.model.normalise import WrittenRows, normalise
 from imc_verify.model.valuations import Field, Valuations, lay_out

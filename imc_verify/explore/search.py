@@ -23,10 +23,10 @@ from imc_verify.explore.collect import (
     Output,
 )
 from imc_verify.explore.expand import MOVE, Branches, Rules
-from imc_verify.explore.limits import MOST_ENTRIES, beyond_max_states, memory_size
 from imc_verify.explore.pacing import Pace
 from imc_verify.explore.table import StateTable
 from imc_verify.jit import run
+from imc_verify.model.limits import MOST_ENTRIES, beyond_max_states, memory_size
 
 _BRANCH_MICROSECONDS = 25
 # Solving needs about as much memory again as the model.

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from imc_verify.errors import InputError
-from imc_verify.explore.limits import MOST_ENTRIES
 from imc_verify.formats.lines import NUMBER, Lines, scan
 from imc_verify.formats.source import Source, check_state_count
 from imc_verify.model.assemble import assemble
 from imc_verify.model.layout import Layout
+from imc_verify.model.limits import MOST_ENTRIES
 from imc_verify.model.model import Indices, Model
 
 _HEADER = "the numbers of states, actions and terminal states, then the terminal states"

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from imc_verify.errors import InputError, Location, UnsupportedError
-from imc_verify.explore.limits import MOST_ENTRIES
 from imc_verify.formats.annotations import initial_states, named_structures, valuations_of
 from imc_verify.formats.lines import NUMBER, VALUE, Lines, scan
 from imc_verify.formats.prism_files import Parts, leading_comments, parts_beside, parts_within
@@ -18,6 +17,7 @@ from imc_verify.formats.prism_states import read_labels, read_variables
 from imc_verify.formats.source import COUNT, Source, check_state_count, model_kind
 from imc_verify.model.assemble import Kind, assemble
 from imc_verify.model.layout import Layout
+from imc_verify.model.limits import MOST_ENTRIES
 from imc_verify.model.model import Model
 from imc_verify.model.valuations import Valuations
 

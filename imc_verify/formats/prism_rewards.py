@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from imc_verify.errors import InputError, Location
-from imc_verify.explore.limits import MOST_ENTRIES
 from imc_verify.formats.lines import NUMBER, VALUE, Lines, scan
 from imc_verify.formats.prism_files import Structure
 from imc_verify.formats.source import COUNT, Source
 from imc_verify.model.layout import Integers, Layout, groups_of
+from imc_verify.model.limits import MOST_ENTRIES
 from imc_verify.model.model import Indices
 from imc_verify.model.numbers import Numbers
 from imc_verify.model.written_rewards import Part, WrittenRewards

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from imc_verify.errors import InputError, Location, UnsupportedError
-from imc_verify.explore.limits import beyond_max_states
 from imc_verify.formats import COMPRESSED
 from imc_verify.model.assemble import Kind
+from imc_verify.model.limits import beyond_max_states
 from imc_verify.text import MAX_FILE_BYTES, decode, read_utf8
 
 CURLY_QUOTES = "“”„‟‘’«»"

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from io import BufferedIOBase
 
 from imc_verify.errors import InputError, Location
-from imc_verify.explore.limits import memory_size
 from imc_verify.formats.streams import pieces, unpacked
+from imc_verify.model.limits import memory_size
 
 INDEX = "index.json"
 

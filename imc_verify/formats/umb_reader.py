@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imc_verify.errors import InputError, Location, UnsupportedError
-from imc_verify.explore.limits import MOST_ENTRIES, memory_size
 from imc_verify.formats import umb_values
 from imc_verify.formats.annotations import Labels, initial_states, named_structures, valuations_of
 from imc_verify.formats.source import check_state_count, model_kind
@@ -20,6 +19,7 @@ from imc_verify.formats.umb_archive import read_index, read_members
 from imc_verify.formats.umb_index import Node
 from imc_verify.model.assemble import Kind, assemble
 from imc_verify.model.layout import Integers, Layout
+from imc_verify.model.limits import MOST_ENTRIES, memory_size
 from imc_verify.model.model import Model
 from imc_verify.model.written_rewards import Part, WrittenRewards
 

@@ -44,7 +44,7 @@ def propose(
     if not merges(attempt):
         separate(bench, states)
     elif not (
-        merge_ties(bench, states, play.values, 128 * margin)
+        merge_ties(bench, states, play.values, trial.margin)
         and steer(bench, trial, states, scheduler, nature)
     ):
         return False

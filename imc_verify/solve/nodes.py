@@ -7,6 +7,9 @@ from imc_verify.model.game import reward_of
 from imc_verify.model.rows import Array, Number
 from imc_verify.solve.state import NODES, Bench
 
+_TIED = 128
+"""Values within this many margins of each other count as equal."""
+
 
 @inline
 def separate(bench: Bench, states: Array) -> None:
@@ -26,18 +29,21 @@ def release(bench: Bench, states: Array) -> None:
 
 
 @kernel
-def merge_ties(bench: Bench, states: Array, values: Array, tolerance: Number) -> bool:
+def merge_ties(bench: Bench, states: Array, values: Array, margin: Number) -> bool:
     """Join neighbours whose values agree; return whether any do. The nodes then need leaders.
 
     Where a player can linger at no cost, a bound must be exactly constant. Solving with free
-    moves inside each node makes it so, and can only loosen the bound.
+    moves inside each node makes it so, and can only loosen the bound. Values that underflow only
+    seem tied: a lower bound may be 0 on them all, but an upper one must keep falling.
     """
     separate(bench, states)
     rows, parent, merged = bench.game.rows, bench.flag, False
     for place in range(len(states)):
         parent[place] = place
     for state in states:
-        gap = tolerance * abs(values[state]) + 1e5 * bench.arithmetic.floor
+        gap = _TIED * abs(margin * values[state])
+        if values[state] < 1e5 * bench.arithmetic.floor:
+            gap = -1 if margin > 0 else 1e5 * bench.arithmetic.floor
         for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
             if reward_of(bench.game, choice) == 0:
                 for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):

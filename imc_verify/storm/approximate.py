@@ -10,8 +10,8 @@ import numpy as np
 
 from imc_verify import formats, progress
 from imc_verify.errors import InputError
-from imc_verify.explore.limits import MOST_STATES
 from imc_verify.language.program import Program
+from imc_verify.model.limits import MOST_STATES
 from imc_verify.model.model import Mask, Model, Vector
 from imc_verify.storm import engine
 from imc_verify.storm.engine import Question, Recipe, RefusalError

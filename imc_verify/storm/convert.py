@@ -15,7 +15,7 @@ import numpy as np
 
 from imc_verify import formats
 from imc_verify.errors import InputError, UnsupportedError
-from imc_verify.explore.limits import MOST_STATES
+from imc_verify.model.limits import MOST_STATES
 from imc_verify.model.model import Lazy, Model, Rewards
 from imc_verify.model.valuations import Valuations
 from imc_verify.storm.library import import_stormpy

@@ -1,6 +1,5 @@
 """Errors and warnings name the cause, the place and the state."""
 
-
 import pytest
 
 from imc_verify import jit, progress

@@ -92,6 +92,14 @@ def test_a_plateau_needs_only_doubles(maximise):
     assert_encloses(solution, dict.fromkeys(range(size), mpq(2, 5) if maximise else mpq(3, 10)))
 
 
+@pytest.mark.parametrize("maximise", [False, True])
+def test_underflow_far_away_does_not_spoil_a_component(maximise):
+    down, up = ("1/20", "1/10"), ("9/10", "19/20")
+    states = [[{0: ONE}], *([{x - 1: down, x + 1: up}] for x in range(1, 2000)), [{2000: ONE}]]
+    solution = solved(states, {0}, maximise, budget=0)
+    assert_encloses(solution, {9: ruin_probability(2000, 9, mpq(down[maximise]))})
+
+
 def test_a_long_chain_of_slow_components_shares_out_the_precision():
     count, rare = 300, mpq(1, 10**6)
     stay, states = (1 - rare, 1 - rare), []
