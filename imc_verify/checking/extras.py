@@ -25,13 +25,10 @@ def with_witness(
     if solution is None:
         note = "no witness: only an unbounded P or R operator that stands alone has one"
         return replace(result, notes=(*result.notes, note))
-    model = solution.problem.model
-    everywhere = np.ones(model.state_count, np.bool_)
-    solution.refine(precision, everywhere, budget)
-    if solution.is_loose(precision, everywhere):
-        note = "no witness: the budget did not suffice to prove the value in every state"
-        return replace(result, shortfall=result.shortfall or note)
-    play = solution.witness()
+    model, play = solution.problem.model, solution.witness(precision, budget)
+    if play is None:
+        reason = "no witness: the budget did not suffice to prove the value in every state"
+        return replace(result, shortfall=result.shortfall or reason)
     actions = tuple(map(model.action, play.choice.tolist()))
     scheduler = play.choice - model.rows.choice_start[:-1]
     witness = Witness(scheduler, actions, matrix_of(model, play.choice, play.mass))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
@@ -72,6 +72,18 @@ class Problem:
     def ended(self) -> Mask:
         """The states in which the play ends."""
         return self.goal | self.blocked
+
+    @cached_property
+    def complement(self) -> Problem:
+        """For a probability, the problem whose value is 1 minus this one's."""
+        return replace(
+            self,
+            objective={Objective.REACH: Objective.AVOID, Objective.AVOID: Objective.REACH}[
+                self.objective
+            ],
+            scheduler_maximises=not self.scheduler_maximises,
+            nature_maximises=not self.nature_maximises,
+        )
 
     def payoffs(self, elsewhere: float) -> Vector:
         """Return the value of each state where the play ends, and `elsewhere` in the others."""

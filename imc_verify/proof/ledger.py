@@ -83,6 +83,18 @@ class Ledger:
         self.bound[claimed] = math.inf
         return True
 
+    def learn_from_complement(self, other: Ledger) -> None:
+        """Record 1 minus the opposite bound of the complementary probability."""
+        if (
+            other._problem is not self._problem.complement
+            or other.book.is_upper == self.book.is_upper
+        ):
+            raise ValueError("not the opposite side of the complement")
+        if self.book.is_upper:
+            np.minimum(self.bound, np.nextafter(1 - other.bound, 2), out=self.bound)
+        else:
+            np.maximum(self.bound, np.nextafter(1 - other.bound, -1), out=self.bound)
+
     @cached_property
     def _exact_game(self) -> Game:
         return self._problem.exact_game()

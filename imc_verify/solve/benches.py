@@ -9,7 +9,7 @@ import numpy as np
 from imc_verify.jit import Callback
 from imc_verify.model.game import Game, Problem
 from imc_verify.model.graph import Predecessors, WorkList
-from imc_verify.model.rows import UNIT
+from imc_verify.model.rows import UNIT, Array
 from imc_verify.model.tables import Allocate, arrays, row_scratch, tables
 from imc_verify.solve.components import Components
 from imc_verify.solve.decided import Decided
@@ -60,7 +60,7 @@ def long_bench(
     predecessors = Predecessors(predecessors.start.data, predecessors.state.data)
     tools = (system, factors, predecessors, pulse, pulse)
     bench = _bench(problem, game, decided, arithmetic, 0, tables, *tools)
-    return bench._replace(rank=decided.rank.data, first_choice=decided.choice.data)
+    return bench._replace(rank=bench.rank.data, first_choice=decided.choice.data)
 
 
 def _bench(
@@ -80,7 +80,7 @@ def _bench(
     return Bench(
         game=game,
         arithmetic=arithmetic,
-        rank=decided.rank,
+        rank=_first_preference(problem, decided),
         first_choice=decided.choice,
         node=allocate(states, np.int32),
         leader=allocate(nodes, np.int32),
@@ -97,6 +97,15 @@ def _bench(
         core=core,
         pulse=pulse,
     )
+
+
+def _first_preference(problem: Problem, decided: Decided) -> Array:
+    """Against a probability, nature first heads for where the goal is lost.
+
+    That guess ends the play soon, and stands wherever values tie or underflow.
+    """
+    hinders = problem.nature_maximises != problem.game.least
+    return decided.level if hinders and problem.ceiling == 1 else decided.rank
 
 
 class _CoreCallback:

@@ -28,6 +28,7 @@ from imc_verify.solve.elimination import (
 
 _DENSE_UP_TO = 5000
 _SPARSE_UP_TO = 3000
+_UNDIRECTED_UP_TO = 5_000_000
 _KRYLOV_RESTARTS = 25
 _KRYLOV_TOLERANCE = 1e-8
 _SMALLEST_SCALE = 1e-295
@@ -94,9 +95,10 @@ class Core:
         """Whether the graph is as deep as a plane grid, so that it has small separators."""
         count = len(self._nodes)
         node = count // 2
+        is_huge = self._moves.nnz > _UNDIRECTED_UP_TO  # Then turning edges round costs too much.
         # The second search starts at the rim, and so at best doubles the depth of the first.
         for allowance in (16, 2):
-            order, parent = csgraph.breadth_first_order(self._moves, node)
+            order, parent = csgraph.breadth_first_order(self._moves, node, directed=is_huge)
             depth, node, ancestor = 0, order[-1], order[-1]
             while parent[ancestor] >= 0:
                 depth, ancestor = depth + 1, parent[ancestor]

@@ -87,9 +87,16 @@ def _improve_row(bench: Bench, play: Play, state: int, choice: int) -> bool:
     count = rows.entry_start[choice + 1] - first
     if count == 1:
         return False
+    worst_giver, best_taker = -math.inf, math.inf
     for item in range(count):
         step = rise(bench, play, state, choice, rows.successor[first + item])
-        scratch.key[item] = -step if maximises else step
+        key = scratch.key[item] = -step if maximises else step
+        if play.mass[first + item] > rows.lower[first + item]:
+            worst_giver = max(worst_giver, key)
+        if play.mass[first + item] < rows.upper[first + item]:
+            best_taker = min(best_taker, key)
+    if worst_giver <= best_taker:
+        return False  # No mass can move to a better entry, which is cheaper to see than to sort.
     extreme_row(rows, choice, scratch)
     gain = noise = old_endless = new_endless = 0 * bench.arithmetic.one
     for item in range(count):

@@ -14,6 +14,7 @@ _PATIENCE = 6
 _ROUGH_ROUNDS = 4
 _SWEPT_FROM = 8
 _SWEEPS = 16
+_GAME_SWEEPS = 64
 _PULSE_FROM = 2000
 
 
@@ -29,7 +30,7 @@ def optimise(bench: Bench, play: Play, states: Array) -> bool:
     scheduler_outside = is_game and game.scheduler_maximises == game.least
     nature_outside = is_game and not scheduler_outside
     maximises = not game.least if is_game else game.nature_maximises
-    setbacks = 0
+    setbacks = rounds = 0
     while best_reply(bench, play, states, not scheduler_outside, not nature_outside, maximises):
         if not is_game:
             return True
@@ -38,6 +39,8 @@ def optimise(bench: Bench, play: Play, states: Array) -> bool:
             bench, play, states, scheduler_outside, nature_outside, KEEP_VALUES
         ):
             return True
+        rounds += 1
+        _sweep(bench, play, states, True, True, min(4 * rounds, _GAME_SWEEPS))
     return False
 
 
@@ -67,10 +70,12 @@ def best_reply(
         iterates = bench.factors.counters[METHOD] == ITERATIVE
         sweeps = min(4 * max(rounds - (6 if iterates else 2), 0), _SWEEPS)
         rounds += 1
-        if not _improve_far(bench, play, states, scheduler, nature, sweeps):
-            if not (rough and iterates):
-                return True
+        if improve(bench, play, states, scheduler, nature, KEEP_VALUES):
+            _sweep(bench, play, states, scheduler, nature, sweeps)
+        elif rough and iterates:
             rounds = _ROUGH_ROUNDS
+        else:
+            return True
 
 
 @inline
@@ -87,17 +92,17 @@ def _ran_away(bench: Bench, play: Play) -> bool:
 
 
 @inline
-def _improve_far(
-    bench: Bench, play: Play, states: Array, scheduler: bool, nature: bool, sweeps: int
-) -> bool:
-    """Improve once against the solved values, then by sweeps while those still change moves."""
-    may_sweep = bench.arithmetic.unit > 0 and _SWEPT_FROM <= bench.counters[NODES] == len(states)
-    mode = KEEP_VALUES
-    for sweep in range(1 + sweeps if may_sweep else 1):
-        if not improve(bench, play, states, scheduler, nature, mode):
-            return sweep > 0
-        mode = SWEEP_BACKWARD if mode == SWEEP_FORWARD else SWEEP_FORWARD
-    return True
+def _sweep(
+    bench: Bench, play: Play, states: Array, scheduler: bool, nature: bool, most: int
+) -> None:
+    """Sweep to and fro while moves change. Rationals would only grow from it."""
+    if bench.arithmetic.unit > 0 and _SWEPT_FROM <= bench.counters[NODES] == len(states):
+        idle = 0
+        for sweep in range(most):
+            mode = SWEEP_BACKWARD if sweep % 2 else SWEEP_FORWARD
+            idle = 0 if improve(bench, play, states, scheduler, nature, mode) else idle + 1
+            if idle == 2:
+                return
 
 
 @inline

@@ -32,6 +32,8 @@ class Task(NamedTuple):
     upper: Book
     allowance: float
     """The relative slack that a component may add on each side."""
+    hard: int
+    """A component that is known to need more than doubles, or -1."""
     escalate: Callback
     """Takes the index of a component that doubles cannot prove; returns whether it helped."""
 
@@ -49,7 +51,9 @@ def settle_all(bench: Bench, task: Task) -> int:
             continue
         bench.counters[SOLVES] = bench.factors.counters[THOROUGH] = 0
         bench.counters[FACTORED] = bench.factors.counters[METHOD] = 0
-        if not _settle(bench, task, states) and not ask(task.escalate, index, 0):
+        if (index == task.hard or not _settle(bench, task, states)) and not ask(
+            task.escalate, index, 0
+        ):
             _make_do(bench, task, states)
         most = max(most, bench.counters[SOLVES])
     return most

@@ -25,6 +25,8 @@ from imc_verify.solve.settling import Task, settle_all
 from imc_verify.solve.state import Play, new_play
 from imc_verify.solve.witness import complete_play
 
+_ROUGHEST = 0.01
+
 
 class Solution:
     """A problem's values and proven bounds, which get tighter on request."""
@@ -43,7 +45,10 @@ class Solution:
         self._exact: Table | None = None
         self._exact_in = problem.ended
         self._allowance = math.inf
-        self._has_escalated = False
+        self._first_hard = -1
+        """The first component that the latest pass left loose."""
+        self._knows_complement = problem.ceiling != 1
+        self._play_is_optimal = False
         self.iterations = 0
 
     @property
@@ -59,20 +64,24 @@ class Solution:
     def refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
         """Try to bring the bounds of the `wanted` states within a relative `precision`.
 
-        The first pass, in doubles, gives each component most of the precision, since few add
-        much. Further passes use longer numbers, and then share the precision out evenly.
+        Each component may first take most of the precision, since few add much. The remedies
+        follow from the cheapest: the complement, longer numbers, even shares, and rationals.
         """
-        shares = max(1, len(self._components.start) - 1)
-        generous, even = 0.4 * precision, 0.4 * precision / shares
-        if self._allowance == math.inf or (
-            self._allowance > generous and self.is_loose(precision, wanted)
-        ):
-            self._settle(generous, budget if wanted.all() else None)
-        if not budget.is_spent and self.is_loose(precision, wanted) and not self._has_escalated:
+        generous = min(0.4 * precision, _ROUGHEST)
+        even = generous / max(1, len(self._components.start) - 1)
+
+        def is_worth_more() -> bool:
+            return not budget.is_spent and self.is_loose(precision, wanted)
+
+        if self._allowance == math.inf or (self._allowance > generous and is_worth_more()):
+            self._settle(generous, None)
+        if self._first_hard >= 0 and self.is_loose(precision, wanted):
+            self._try_complement(generous)
+        if self._first_hard >= 0 and is_worth_more():
             self._settle(generous, budget)
-        if even > 1e-14 and not budget.is_spent and self.is_loose(precision, wanted):
+        if 1e-14 < even < self._allowance and is_worth_more():
             self._settle(even, budget)
-        if not budget.is_spent and self.is_loose(precision, wanted):
+        if is_worth_more():
             with suppress(OverBudgetError):
                 self.exact(wanted, budget)
 
@@ -80,17 +89,24 @@ class Solution:
         """Return rationals that are proven in the `wanted` states, or raise OverBudgetError."""
         if self._exact is None or (wanted & ~self._exact_in).any():
             if self._allowance == math.inf:
-                self._settle(1.0, None)
+                self._settle(_ROUGHEST, None)
             needed = components_behind(self.problem.model, self._components, wanted)
             self._exact = self._extended(budget).solve_exactly(needed)
             self._exact_in = ~self.decided.open
             self._exact_in[needed.states] = True
+            self._play_is_optimal |= bool(self._exact_in.all())
         if self._exact is None:
             raise NotProvenError("the proof checker rejected the exact solution; this is a bug")
         return self._exact
 
-    def witness(self) -> Play:
-        """Return optimal strategies for every state, once the values are refined."""
+    def witness(self, precision: float, budget: Budget) -> Play | None:
+        """Return strategies that attain the values in every state; None if past the budget."""
+        everywhere = np.ones(len(self.lower), np.bool_)
+        self.refine(precision, everywhere, budget)
+        if not self._play_is_optimal and not budget.is_spent:
+            self._settle(self._allowance, budget)
+        if not self._play_is_optimal or self.is_loose(precision, everywhere):
+            return None
         complete_play(self.problem, self.decided, self.play)
         return self.play
 
@@ -124,7 +140,8 @@ class Solution:
 
     def _settle(self, allowance: float, budget: Budget | None) -> None:
         components, model = self._components, self.problem.model
-        self._allowance, self._has_escalated = allowance, bool(budget and not budget.is_spent)
+        hard = self._first_hard if budget else -1
+        self._allowance, self._first_hard, self._play_is_optimal = allowance, -1, True
         if len(components.states) == 0:
             return
         extended = self._extended(budget) if budget else None
@@ -132,8 +149,10 @@ class Solution:
         def escalate(index: int, _: int) -> int:
             states = components.states[components.start[index] : components.start[index + 1]]
             with suppress(OverBudgetError):
-                if extended and not extended.budget.is_spent:
-                    return extended.settle(states.tolist(), allowance)
+                if extended and extended.settle(states.tolist(), allowance):
+                    return True
+            if self._play_is_optimal:
+                self._first_hard, self._play_is_optimal = index, False
             return False
 
         def pulse(size: int, done: int) -> int:
@@ -146,10 +165,27 @@ class Solution:
         bench = double_bench(self.problem, self.decided, self._predecessors, components, pulse)
         lower, upper = (ledger.book for ledger in self._ledgers)
         task = Task(
-            components, self.play, new_play(model, arrays), lower, upper, allowance, escalate
+            components, self.play, new_play(model, arrays), lower, upper, allowance, hard, escalate
         )
         solves = run(settle_all, self._interpreted_microseconds(), bench, task)
         self.iterations = max(self.iterations, solves)
+        self._clamp_values()
+
+    def _try_complement(self, allowance: float) -> None:
+        """Doubles cannot tell probabilities near 1 apart, but they can their complements."""
+        if self._knows_complement:
+            return
+        self._knows_complement = True
+        other = Solution(self.problem.complement, self._predecessors)
+        other._settle(allowance, None)
+        for ledger, opposite in zip(self._ledgers, reversed(other._ledgers), strict=True):
+            ledger.learn_from_complement(opposite)
+        if other._play_is_optimal and not self.is_loose(4 * allowance, self.decided.open):
+            self.play.choice[:], self.play.mass[:] = other.play.choice, other.play.mass
+            self._play_is_optimal = True
+        self._clamp_values()
+
+    def _clamp_values(self) -> None:
         values = self.play.values
         np.fmin(np.fmax(values, self.lower, out=values), self.upper, out=values)
 

@@ -13,12 +13,8 @@ from imc_verify.solve.state import NODES, Bench, Play
 
 @kernel
 def start(bench: Bench, play: Play, states: Array) -> None:
-    """The helpers head for low ranks, and so make progress whatever the others do.
-
-    A hindering nature heads for high ones: a good guess, which stands where values underflow.
-    """
+    """Head for low ranks, so that the helpers make progress whatever the others do."""
     rows = bench.game.rows
-    sign = 1 if bench.game.nature_maximises == bench.game.least else -1
     for state in states:
         play.values[state] = 0 * bench.arithmetic.one
     for state in states:
@@ -27,7 +23,7 @@ def start(bench: Bench, play: Play, states: Array) -> None:
             first = rows.entry_start[choice]
             for entry in range(first, rows.entry_start[choice + 1]):
                 rank = bench.rank[rows.successor[entry]]
-                bench.scratch.key[entry - first] = _key(bench, play, entry, sign * rank)
+                bench.scratch.key[entry - first] = _key(bench, play, entry, rank)
             extreme_row(rows, choice, bench.scratch)
             adopt_row(rows, choice, bench.scratch, play.mass)
         for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):

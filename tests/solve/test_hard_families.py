@@ -100,6 +100,17 @@ def test_underflow_far_away_does_not_spoil_a_component(maximise):
     assert_encloses(solution, {9: ruin_probability(2000, 9, mpq(down[maximise]))})
 
 
+def test_a_value_near_one_is_proven_through_its_complement():
+    """The scheduler may wait at every step of a walk that almost never reaches its bad end."""
+    length, step = 120, {-1: ("1/10", "1/5"), 1: ("4/5", "9/10")}
+    moves = [[{x + d: step[d] for d in step}, {x + length: ONE}] for x in range(1, length)]
+    waits = [[{x: ONE}] for x in range(1, length)]
+    model = build([[{0: ONE}], *moves, [{length: ONE}], *waits])
+    solution = Solution(problem(model, Objective.AVOID, (False, True), {0}), predecessors_of(model))
+    solution.refine(1e-6, np.ones(model.state_count, bool), Budget(0))
+    assert_encloses(solution, {x: 1 - ruin_probability(length, x, mpq(1, 10)) for x in (1, 9, 99)})
+
+
 def test_a_long_chain_of_slow_components_shares_out_the_precision():
     count, rare = 300, mpq(1, 10**6)
     stay, states = (1 - rare, 1 - rare), []

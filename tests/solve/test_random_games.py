@@ -44,9 +44,9 @@ def question(rng, states, objective):
     return {count - 1}, set(rng.sample(range(count - 1), rng.choice([0, 0, 1]))), None
 
 
-def played_chain(solution):
+def played_chain(rows, play):
     """The witness in rationals. The largest mass takes up the rounding of the others."""
-    rows, play, chain = solution.problem.model.rows, solution.witness(), []
+    chain = []
     for choice in play.choice:
         entries = range(rows.entry_start[choice], rows.entry_start[choice + 1])
         row = {int(rows.successor[e]): mpq(play.mass[e]) for e in entries if play.mass[e] > 0}
@@ -68,13 +68,19 @@ def compare(seed, objective, numbers, budget):
         asked = problem(model, objective, directions, goal, blocked, reward)
         solution = Solution(asked, predecessors_of(model))
         solution.refine(1e-9, np.ones(len(states), bool), Budget(budget))
-        played = measure(*played_chain(solution))
+        play = solution.witness(1e-9, Budget(budget))
+        assert play or (numbers is NASTY and not budget), (seed, directions)
+        played = play and measure(*played_chain(model.rows, play))
         for state, value in enumerate(expected):
             low, high = solution.lower[state], solution.upper[state]
             assert low <= value <= high, (seed, directions, state)
             if value in (0, asked.ceiling):
-                assert low == high == played[state], (seed, directions, state)
-            elif budget or numbers is TENTHS:
+                assert low == high and (not play or played[state] == value), (
+                    seed,
+                    directions,
+                    state,
+                )
+            elif play:
                 assert high - low <= 1e-9 * low, (seed, directions, state)
                 assert math.isclose(played[state], value, rel_tol=1e-8), (seed, directions, state)
         exact = solution.exact(np.ones(len(states), bool), Budget(60))
