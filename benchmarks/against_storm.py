@@ -36,6 +36,11 @@ def own_workloads(scratch: Path) -> list[Workload]:
     return [
         Workload(models / "duel.prism", "N=1000", 'Pmin=? [ F "won" ]'),
         Workload(models / "pond.prism", "N=110", 'Pmin=? [ F "beach" ]'),
+        Workload(
+            studies / "retransmission" / "retransmission.prism",
+            "PACKETS=800,SPARE=190,doubt=0.02",
+            'Pmin=? [ F "confirmed" ]',
+        ),
         Workload(_scripted_model(scratch / "scripted.prism"), "", "Pmax=? [ F s=0 ]"),
         Workload(models / "duel.prism", "N=2", 'Pmin=? [ F "won" ]'),
     ]
