@@ -1,0 +1,28 @@
+"""The benchmarks still run, on sizes too small to time."""
+
+from fractions import Fraction
+
+import pytest
+
+import imc_verify
+from benchmarks import against_storm, scaling
+
+
+def test_a_row_of_the_comparison():
+    workload = against_storm.Workload(scaling.MODELS / "duel.prism", "N=2", 'Pmin=? [ F "won" ]')
+    name, states, *_, error = against_storm.table_row(workload, 1).strip("| ").split(" | ")
+    assert (name, states) == ("`duel` N=2", "5")
+    assert error == "none" or float(error) < 1e-5
+
+
+def test_the_relay_is_the_papers_example():
+    model = scaling.relay(6)()
+    result = imc_verify.check(model, 'Pmax=? [ F "goal" ]', exact=True)
+    assert result.exact == Fraction(1, 2) + Fraction(9, 10) ** 4 * Fraction(2, 5)
+
+
+@pytest.mark.parametrize("name", scaling.SHAPES)
+def test_every_shape_needs_solving(name):
+    shape, query, _ = scaling.SHAPES[name]
+    low, high = imc_verify.check(shape(12)(), query).bounds
+    assert 0 < low <= high < 1
