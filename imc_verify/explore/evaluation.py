@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imc_verify.explore.ranges import Box, Guard, conjuncts, field_mask, split_guard
-from imc_verify.explore.sums import GuardedSum, Term
+from imc_verify.explore.sums import GuardedSum, Meter, Term
 from imc_verify.language.expressions import Constant, Expression, Type
 from imc_verify.model.model import Mask, Model, Vector
 from imc_verify.model.valuations import Field, Valuations
@@ -38,7 +38,12 @@ def evaluate_number(
     )
 
 
-def satisfying(valuations: Valuations, condition: Expression, needed: Mask | None = None) -> Mask:
+def satisfying(
+    valuations: Valuations,
+    condition: Expression,
+    needed: Mask | None = None,
+    meter: Meter | None = None,
+) -> Mask:
     """Do what `evaluate_condition` does, before there is a model."""
     fields, words = valuations.fields, valuations.words
     split = [split_guard(part, fields) for part in conjuncts(condition, "|")]
@@ -54,7 +59,7 @@ def satisfying(valuations: Valuations, condition: Expression, needed: Mask | Non
         for guard in guards:
             holds |= _in_box(guard.box, fields, words)
         return holds if needed is None else holds & needed
-    return np.not_equal(_where_needed(GuardedSum(terms, fields), words, needed)[0], 0)
+    return np.not_equal(_where_needed(GuardedSum(terms, fields), words, needed, meter)[0], 0)
 
 
 def _in_box(box: Box, fields: Sequence[Field], words: NDArray[np.int64]) -> Mask:
@@ -67,10 +72,10 @@ def _in_box(box: Box, fields: Sequence[Field], words: NDArray[np.int64]) -> Mask
 
 
 def _where_needed(
-    terms: GuardedSum, words: NDArray[np.int64], needed: Mask | None
+    terms: GuardedSum, words: NDArray[np.int64], needed: Mask | None, meter: Meter | None = None
 ) -> tuple[Vector, Mask]:
     if needed is None or needed.all():
-        return terms.doubles(words)
+        return terms.doubles(words, meter)
     values, exact = np.zeros(len(words)), np.ones(len(words), np.bool_)
-    values[needed], exact[needed] = terms.doubles(words[needed])
+    values[needed], exact[needed] = terms.doubles(words[needed], meter)
     return values, exact

@@ -24,6 +24,7 @@ Words = NDArray[np.int64]
 _SMALL_BOX = 1024
 _TESTED_TOGETHER = 2**17
 _MOST_BOXES = 200_000
+_MOST_IN_PYTHON = 2**18
 
 
 def initial_states(program: Program, fields: Sequence[Field], width: int, limit: int) -> Words:
@@ -65,12 +66,18 @@ def _satisfying_states(
     program: Program, condition: Expression, fields: Sequence[Field], width: int, limit: int
 ) -> Iterator[Words]:
     doubtful: list[Words] = []
-    waiting = 0
+    waiting, allowance = 0, max(_MOST_IN_PYTHON, limit // 200)
+
+    def meter(states: int) -> None:
+        nonlocal allowance
+        allowance -= states
+        if allowance < 0:
+            raise _too_many_tries(condition, " with numbers too large or fine for 64 bits")
 
     def tested() -> Words:
         words = np.concatenate(doubtful)
         doubtful.clear()
-        return words[satisfying(Valuations(tuple(fields), words), condition)]
+        return words[satisfying(Valuations(tuple(fields), words), condition, meter=meter)]
 
     for ranges, certain in _boxes(program, condition, limit):
         if certain:
@@ -111,9 +118,13 @@ def _boxes(
         middle = (low + high) // 2
         for half in ((middle + 1, high), (low, middle)):
             waiting.append(([*ranges[:variable], half, *ranges[variable + 1 :]], rest))
-    raise InputError(
-        "too many states must be tried for init … endinit; give the variables' ranges in it as "
-        "comparisons with constants, or raise --max-states",
+    raise _too_many_tries(condition)
+
+
+def _too_many_tries(condition: Expression, how: str = "") -> InputError:
+    return InputError(
+        f"too many states must be tried for init … endinit{how}; give the variables' ranges in it "
+        "as comparisons with constants, or raise --max-states",
         condition.location,
     )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,9 @@ from imc_verify.model.valuations import Field
 
 _STATE_MICROSECONDS = 6
 _REPORT_EVERY = 4096
+
+Meter = Callable[[int], None]
+"""Is told how many states are about to be evaluated in Python, and may refuse that."""
 
 
 class Term(NamedTuple):
@@ -58,7 +61,7 @@ class GuardedSum:
         total = assembler.register()
         self._tables = _Tables(guards, amounts, assembler.machine(), total)
 
-    def doubles(self, words: NDArray[np.int64]) -> tuple[Vector, Mask]:
+    def doubles(self, words: NDArray[np.int64], meter: Meter | None = None) -> tuple[Vector, Mask]:
         """Return the sum in each state, within `ROUNDING`, and where that is known to be exact."""
         count, width = words.shape
         values, exact = np.empty(count), np.empty(count, np.bool_)
@@ -71,7 +74,7 @@ class GuardedSum:
             first = end
         undecided = np.flatnonzero(np.isnan(values))
         if len(undecided):
-            values[undecided], exact[undecided] = self._in_python(words[undecided])
+            values[undecided], exact[undecided] = self._in_python(words[undecided], meter)
         return values, exact
 
     def amounts(self, state: State) -> list[tuple[Expression, Rational]]:
@@ -87,7 +90,7 @@ class GuardedSum:
         """Return the sum in one state."""
         return sum((value for _, value in self.amounts(State(self.fields, words))), mpq(0))
 
-    def _in_python(self, words: NDArray[np.int64]) -> tuple[Vector, Mask]:
+    def _in_python(self, words: NDArray[np.int64], meter: Meter | None) -> tuple[Vector, Mask]:
         """Evaluate once for all states that agree on the variables that matter."""
         read = [part for term in self._terms for part in (term.amount, *term.guard.rest)]
         masks = bits_read(read, self.fields, words.shape[1])
@@ -95,6 +98,8 @@ class GuardedSum:
             masks[self.fields[variable].word] |= field_mask(self.fields[variable])
         keys = (words & masks).view(f"V{8 * len(masks)}" if len(masks) > 1 else np.int64).ravel()
         _, samples, kind = np.unique(keys, return_index=True, return_inverse=True)
+        if meter is not None:
+            meter(len(samples))
         values, exact = np.empty(len(samples)), np.empty(len(samples), np.bool_)
         # In the order of the states, so that an error names the first.
         for done, sample in enumerate(np.argsort(samples).tolist()):

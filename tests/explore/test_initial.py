@@ -60,3 +60,11 @@ def test_no_initial_state_is_an_error():
 def test_too_many_initial_states_are_refused_before_they_are_made():
     with pytest.raises(InputError, match=r"initial states.*--max-states"):
         initial("x : int; y : int;", "x > 0")
+
+
+def test_numbers_beyond_the_kernel_are_tried_only_so_long(monkeypatch):
+    monkeypatch.setattr("imc_verify.explore.initial._MOST_IN_PYTHON", 1000)
+    near = "x : [2147483600..2147483647]; y : [2147483640..2147483647];"
+    assert initial(near, "x*x - y*y = 4294967293", max_states=99) == [(2**31 - 1, 2**31 - 2)]
+    with pytest.raises(InputError, match=r"too many states.*64 bits"):
+        initial("x : int; y : int;", "x*x - y*y = 7", max_states=99)
