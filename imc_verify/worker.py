@@ -12,6 +12,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from imc_verify import progress
+
 Returned = TypeVar("Returned")
 
 
@@ -26,7 +28,8 @@ class TimeLimitError(WorkerLostError):
 class Worker:
     """Starts its process at the first call, and again after losing it.
 
-    The child's output is discarded. With `own_group`, closing also ends the child's children.
+    The child's output is discarded, but its lasting notices are reported here. With `own_group`,
+    closing also ends the child's children.
     """
 
     def __init__(
@@ -48,7 +51,9 @@ class Worker:
         try:
             pickle.dump((function, arguments, seconds), process.stdin)
             process.stdin.flush()
-            outcome, failure = pickle.load(process.stdout)
+            while isinstance(reply := pickle.load(process.stdout), str):
+                progress.report(reply, keep=True)
+            outcome, failure = reply
         except (OSError, EOFError, pickle.UnpicklingError):
             raise _loss(self._discard(process), seconds) from None
         except BaseException:
@@ -111,6 +116,13 @@ def serve() -> None:
     """Answer calls until the parent closes the pipe."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    lock = threading.Lock()
+
+    def send(message: object) -> None:
+        with lock:
+            pickle.dump(message, replies)
+            replies.flush()
+
     while True:
         try:
             function, arguments, seconds = pickle.load(sys.stdin.buffer)
@@ -122,10 +134,10 @@ def serve() -> None:
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
             signal.setitimer(signal.ITIMER_REAL, min(max(seconds, 1e-3), 1e8))
         try:
-            reply = function(*arguments), None
+            with progress.listening(lambda message, keep: send(message) if keep else None):
+                reply = function(*arguments), None
         except Exception as error:
             reply = None, error
         if seconds is not None:
             signal.setitimer(signal.ITIMER_REAL, 0)
-        pickle.dump(reply, replies)
-        replies.flush()
+        send(reply)

@@ -7,6 +7,7 @@ import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from itertools import islice
 from typing import TypeVar
 
@@ -66,7 +67,8 @@ class Pool:
         self._folder.cleanup()
 
     def _submit(self, setting: Setting) -> Future[list[Answer]]:
-        return self._threads.submit(self._ask, setting)
+        # The context holds the listener for the workers' notices.
+        return self._threads.submit(copy_context().run, self._ask, setting)
 
     def _ask(self, setting: Setting) -> list[Answer]:
         worker = self._idle.get()

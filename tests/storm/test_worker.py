@@ -1,9 +1,11 @@
 import os
 import time
 from contextlib import closing
+from functools import partial
 
 import pytest
 
+from imc_verify import progress
 from imc_verify.worker import TimeLimitError, Worker, WorkerLostError
 
 
@@ -22,3 +24,12 @@ def test_a_worker_outlives_errors_crashes_and_time_limits(capfd):
     with pytest.raises(ProcessLookupError):
         os.kill(last, 0)
     assert capfd.readouterr() == ("", "")
+
+
+def test_only_lasting_notices_reach_the_parent():
+    heard = []
+    with closing(Worker()) as worker, progress.listening(lambda *report: heard.append(report)):
+        worker.call(progress.report, "passing")
+        worker.call(partial(progress.report, keep=True), "lasting")
+        assert worker.call(str, "an answer") == "an answer"
+    assert heard == [("lasting", True)]
