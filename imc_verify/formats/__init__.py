@@ -15,9 +15,10 @@ from imc_verify.errors import InputError, Location
 if TYPE_CHECKING:
     from imc_verify.model.model import Mask, Model
 
-__all__ = ["is_explicit", "read", "write"]
+__all__ = ["DRAWINGS", "is_explicit", "output_format", "read", "write"]
 
 COMPRESSED = (".gz", ".xz")
+DRAWINGS = (".dot", ".gv")
 _READERS = {
     ".drn": ("drn_reader", "read_drn"),
     ".tra": ("prism_reader", "read_tra"),
@@ -80,6 +81,15 @@ def read(path: str | os.PathLike[str], max_states: int) -> Model:
     return model
 
 
+def output_format(path: str | os.PathLike[str]) -> str:
+    """Return the extension in lower case, or refuse it if `write` does not know it."""
+    extension, known = Path(path).suffix.lower(), (*_WRITERS, *DRAWINGS)
+    if extension not in known:
+        cause = f"cannot tell the format; the extension must be one of {', '.join(known)}"
+        raise InputError(cause, Location(os.fspath(path)))
+    return extension
+
+
 def write(
     model: Model, path: str | os.PathLike[str], *, classes: Mapping[str, Mask] | None = None
 ) -> list[Path]:
@@ -87,16 +97,12 @@ def write(
 
     `classes` colours a drawing, by the masks "target", "lower_zero" and "upper_zero".
     """
-    target = Path(path)
-    extension = target.suffix.lower()
+    target, extension = Path(path), output_format(path)
     progress.report(f"writing {target}")
-    if extension in (".dot", ".gv"):
+    if extension in DRAWINGS:
         from imc_verify.formats.dot_writer import write_dot
 
         return write_dot(model, target, classes)
-    if extension not in _WRITERS:
-        cause = f"cannot tell the format; the extension must be {', '.join(_WRITERS)} or .dot"
-        raise InputError(cause, Location(str(target)))
     module, function = _WRITERS[extension]
     files: list[Path] = getattr(import_module(f"{__name__}.{module}"), function)(model, target)
     return files

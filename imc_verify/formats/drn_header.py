@@ -76,8 +76,8 @@ def _sections(source: Source) -> tuple[dict[str, _Section], list[str]]:
     sections: dict[str, _Section] = {}
     key, unused = "", []
     for offset, line in source.lines():
-        if line.startswith(UNUSED_LABELS):
-            unused = names_in(line.removeprefix(UNUSED_LABELS))
+        if line.replace("\t", " ").startswith(UNUSED_LABELS):
+            unused = names_in(line[len(UNUSED_LABELS) :])
         elif match := re.fullmatch(r"\s*(@\w*)\s*:?\s*(.*)", line):
             key = match[1]
             if key not in _KEYS and source.after(offset).start > len(source.data):

@@ -16,8 +16,8 @@ from imc_verify.formats.source import CURLY_QUOTES, Source
 _STATE_REWARDS = (".srew", ".rews", ".state.rew")
 _TRANSITION_REWARDS = (".trew", ".rewt", ".trans.rew")
 _TITLE = re.compile(
-    rb"^[ \t]*#[ \t]*(transitions|states|labels|observations|reward structure\b.*|state rewards"
-    rb"|transition rewards)(?:[ \t]*\(.*\))?[ \t]*$",
+    rb"^ *# *(transitions|states|labels|observations|reward structure\b.*|state rewards"
+    rb"|transition rewards)(?: *\(.*\))? *$",
     re.IGNORECASE,
 )
 
@@ -121,7 +121,7 @@ def leading_comments(source: Source) -> list[tuple[int, str]]:
     comments = []
     for offset, line in source.lines():
         if line.lstrip().startswith("#"):
-            comments.append((offset, line.strip(" \t#")))
+            comments.append((offset, line.replace("\t", " ").strip(" #")))
         elif line.strip():
             break
     return comments
@@ -153,7 +153,7 @@ def _sections(source: Source) -> list[tuple[str, Source]]:
     while at >= 0:
         start = data.rfind(b"\n", 0, at) + 1
         end = data.find(b"\n", at) + 1 or len(data)
-        if match := _TITLE.match(data[start:end].rstrip()):
+        if match := _TITLE.match(data[start:end].replace(b"\t", b" ").rstrip()):
             title = match[1].decode().lower()
             if title.startswith("reward structure"):
                 named = start

@@ -124,10 +124,11 @@ def test_a_bad_model_is_reported_once_and_in_every_line(run):
 
 
 def test_a_missed_precision_gives_bounds_and_status_3(run):
-    done = run(f"{COURIER} --json --precision 1e-15 --budget 0", BEST)
+    command = "check tug.prism --const N=12 --json --precision 1e-15 --budget 0"
+    done = run(command, "Pmax=? [ F x=N ]")
     (line,) = done.lines
     assert done.status == 3 and "precision not reached" in done.err
-    assert line["shortfall"] and line["bounds"][0] <= Fraction(24, 25) <= line["bounds"][1]
+    assert line["shortfall"] and line["bounds"][0] <= Fraction(3, 5) <= line["bounds"][1]
 
 
 @pytest.mark.parametrize(
@@ -266,3 +267,9 @@ def test_an_exported_model_gives_the_same_answer(run, name):
 def test_export_draws(run, folder):
     assert run("export crossing.prism out.dot --target across").status == 0
     assert (folder / "out.dot").read_text().startswith("digraph")
+
+
+def test_export_shows_the_warnings_of_the_writer(run, folder):
+    (folder / "out.srew").write_text("of an earlier model")
+    done = run("export crossing.prism out.tra")
+    assert done.status == 0 and done.err.startswith("warning: ") and "out.srew.old" in done.err

@@ -1,5 +1,6 @@
 import gzip
 import lzma
+import re
 import subprocess
 import sys
 from fractions import Fraction as F
@@ -26,6 +27,7 @@ SAVINGS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16 with CRLF": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     "no-break spaces": lambda text: text.replace(" ", "\xa0").encode("cp1252"),
+    "tabs": lambda text: re.sub(r'("[^"\n]*")| ', lambda found: found[1] or "\t", text).encode(),
     "trailing blanks": lambda text: text.replace("\n", " \t\n\n").encode(),
     "no last line break": lambda text: text.rstrip().encode(),
 }
