@@ -20,7 +20,7 @@ from imc_verify.cli.inputs import file_source, model_source, storm_limit
 from imc_verify.cli.session import Answer, Job, Loaded, Session
 from imc_verify.cli.summary import titled
 from imc_verify.cli.terminal import BOLD, DIM, GREEN, RED, YELLOW, Terminal, plain
-from imc_verify.cli.text_report import value_text, verdict_text
+from imc_verify.cli.text_report import agreement_text, value_text, verdict_text
 from imc_verify.errors import ImcVerifyError, InputError, UnsupportedError
 from imc_verify.language import scope_of
 from imc_verify.language.program import Property, Scope
@@ -166,8 +166,10 @@ class _Tester:
         if result.shortfall:
             remark += f"; {result.shortfall}"
         if check is not None:
-            agrees = check.verdict is Verdict.AGREE
-            remark += "; Storm agrees" if agrees else f"; {verdict_text(check)}. {check.detail}"
+            if check.verdict is Verdict.AGREE:
+                remark += f"; {agreement_text(check)}"
+            else:
+                remark += f"; {verdict_text(check)}. {check.detail}"
         return Mark.PASSED if is_met and not answer.status else Mark.FAILED, remark
 
 

@@ -61,6 +61,11 @@ def verdict_text(check: CrossCheck) -> str:
     return f"{text}: {check.shown} ({gap}{check.engine.value} engine)"
 
 
+def agreement_text(check: CrossCheck) -> str:
+    """Return in a few words that Storm agrees, and whether only at a later attempt."""
+    return ", ".join(filter(None, (_VERDICTS[Verdict.AGREE][0], check.caveat)))
+
+
 class BlockReport:
     """Prints each answer in full."""
 
@@ -176,7 +181,9 @@ class SweepReport:
         if not self._widths:
             self._introduce(answers, cells)
         values = [answers[0].setting[name] for name in self._grid.swept]
-        self._terminal.print(_row([*values, *cells], self._widths))
+        checks = filter(None, (answer.cross_check for answer in answers))
+        notes = dict.fromkeys(f"* {check.caveat}" for check in checks if check.caveat)
+        self._terminal.print(_row([*values, *cells, "  ".join(notes)], [*self._widths, 0]))
 
     def _introduce(self, answers: Sequence[Answer], cells: Sequence[str]) -> None:
         swept, terminal = self._grid.swept, self._terminal
@@ -202,7 +209,9 @@ class SweepReport:
         if answer.result is None:
             return "no answer"
         text, check = value_text(answer.result, self._digits), answer.cross_check
-        return f"{text} ({_VERDICTS[check.verdict][0]})" if check else text
+        if check is None:
+            return text
+        return f"{text} ({_VERDICTS[check.verdict][0]}{'*' if check.caveat else ''})"
 
 
 def _span(ends: Iterable[str]) -> str:

@@ -36,6 +36,15 @@ class Comparison:
             gaps = abs(self.excess) / np.maximum(abs(self.storm), abs(self.storm - self.excess))
         return float(np.nan_to_num(gaps[~self.agrees], nan=1.0).max(initial=0.0))
 
+    @property
+    def visible_excess(self) -> float:
+        """How far the answer is outside our bounds, if its seven digits show that; else 0."""
+        is_answer = self.states < 0
+        for value, excess in zip(self.storm[is_answer], self.excess[is_answer], strict=True):
+            if f"{value:.7g}" != f"{value - excess:.7g}":
+                return float(excess)
+        return 0.0
+
     def has_settled(self, earlier: Comparison) -> bool:
         """Whether a finer precision has left some wrong number where it was."""
         with np.errstate(invalid="ignore"):

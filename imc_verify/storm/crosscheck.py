@@ -163,17 +163,26 @@ class _Inquiry:
 
     def _decided(self, first: _Reading | None, decisive: _Reading) -> CrossCheck:
         """Give the verdict, and say why Storm's first answer is not the one that counts."""
+        caveat = ""
         if first is not None and decisive.agrees:
             if first.iterates and not self._overshoots(first):
-                cause = "Storm's value iteration stopped early: at its default precision it gives"
+                cause, when = "value iteration stopped early", "at its default precision "
             else:
-                cause = f"Storm's {first.engine.value} engine is off: it gives"
-            self._remarks.append(f"{cause} {self._miss(first)}.")
+                cause, when = f"{first.engine.value} engine is off", ""
+            self._remarks.append(f"Storm's {cause}: {when}it gives {self._miss(first)}.")
+            how = f"at precision {decisive.precision:g}" if decisive.precision else "exactly"
+            caveat = f"solving {how}; its default {cause}"
         if decisive.precision is not None:
             self._remarks.append(f"It agrees at precision {decisive.precision:g}.")
         if not decisive.agrees:
             self._remarks.append(f"Storm's exact engine gives {self._miss(decisive)}.")
-        return self._verdict(Verdict.AGREE if decisive.agrees else Verdict.DISAGREE, decisive)
+        elif excess := decisive.comparison.visible_excess:
+            self._remarks.append(
+                f"Storm's value is {_outside(excess)}, but within its own relative precision of "
+                f"{TOLERANCE:g}."
+            )
+        verdict = Verdict.AGREE if decisive.agrees else Verdict.DISAGREE
+        return replace(self._verdict(verdict, decisive), caveat=caveat)
 
     def _undecided(self) -> CrossCheck:
         """Without the exact engine, only a number that more iterations cannot mend refutes ours."""
@@ -216,8 +225,7 @@ class _Inquiry:
         excess = float(comparison.excess[index])
         if excess == 0:
             return f"a slightly different number near {value:.7g}{where}"
-        side = "above" if excess > 0 else "below"
-        return f"{value:.7g}{where}, {abs(excess):.2g} {side} the proven bounds"
+        return f"{value:.7g}{where}, {_outside(excess)}"
 
     def _verdict(self, verdict: Verdict, reading: _Reading) -> CrossCheck:
         theirs = [part.value for part in reading.result.ends or (reading.result,)]
@@ -228,6 +236,10 @@ class _Inquiry:
             pairs = zip(ours, values, strict=True)
             difference = max(0.0 if a == b else abs(float(a or 0) - b) for a, b in pairs)
         return CrossCheck(verdict, "\n".join(self._remarks), reading.engine, values, difference)
+
+
+def _outside(excess: float) -> str:
+    return f"{abs(excess):.2g} {'above' if excess > 0 else 'below'} the proven bounds"
 
 
 def _banded(storm: Approximate, precision: float | None, question: Question) -> Numbers:

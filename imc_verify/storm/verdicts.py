@@ -37,6 +37,8 @@ class CrossCheck:
     """Storm's value, or both ends of its range."""
     difference: float | None = None
     """The greatest absolute difference from our value."""
+    caveat: str = ""
+    """For reports without `detail`: why Storm agrees only at a later attempt."""
 
     @property
     def shown(self) -> str:

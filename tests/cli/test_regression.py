@@ -105,3 +105,10 @@ def test_finding_no_test_is_a_failure(run, suite):
 def test_with_storm(run, suite):
     suite(coin_pm_props=f"// RESULT: 0.5\n{LEAST}", coin_pm_args="-const N=1")
     assert run("test suite --cross-check").out.endswith("1 passed, Storm agrees on 1 of 1\n")
+
+
+def test_value_iteration_that_stops_early_is_named(run, folder):
+    (folder / "tug.prism.props").write_text("// RESULT: 0.6\nPmax=? [ F x=N ]")
+    (folder / "tug.prism.args").write_text("-const N=16")
+    remark = "Storm agrees, solving exactly; its default value iteration stopped early"
+    assert remark in run("test tug.prism --cross-check").out

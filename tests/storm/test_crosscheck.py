@@ -171,3 +171,12 @@ def test_random_games_in_all_directions(storm, tmp_path, seed):
     for sides in ("minmin", "minmax", "maxmin", "maxmax"):
         for text in (f"{path[0]}{sides}=?{path[1:]}" for path in paths):
             assert check(text, all_states=True, exact=True).verdict is Verdict.AGREE, text
+
+
+def test_a_value_beside_the_bounds_is_explained(storm, tmp_path):
+    model = load_text(tmp_path, FORK)
+    near = replace(imc_verify.check(model, LEFT), value=0.4000002, bounds=(0.4000002, 0.4000002))
+    found = storm(model)(LEFT, near)
+    assert found.verdict is Verdict.AGREE
+    assert "2e-07 below the proven bounds, but within its own" in found.detail
+    assert storm(model)(LEFT).detail == ""
