@@ -45,7 +45,7 @@ def load(
     `constants` gives values to undefined constants; a float means its shortest decimal. Raises
     InputError for bad input, and issues a ModelWarning for each of `model.warnings`.
     """
-    model = read_model(path, constants or {}, max_states=max_states)
+    model = read_model(path, _by_name(constants), max_states=max_states)
     for message in model.warnings:
         warnings.warn(message, ModelWarning, stacklevel=2)
     return model
@@ -89,12 +89,13 @@ def check(
 
         property = property_text(property, model)
     source = Source("<property>", property)
-    for name in constants or {}:
+    constants = _by_name(constants)
+    for name in constants:
         if name not in (known := undefined_constants(source)):
             raise InputError(
                 f"the property has no undefined constant {name}{suggestion(name, known)}"
             )
-    found = parse_properties(source, scope_of(model), constants or {})
+    found = parse_properties(source, scope_of(model), constants)
     if len(found) != 1:
         errors = [part.error for part in found if part.error]
         raise errors[0] if errors else InputError(f"expected one property, found {len(found)}")
@@ -122,6 +123,14 @@ def classes(model: Model | Any, target: str | ArrayLike) -> Classes:
     """Split the states into the target, 𝒜_T, 𝒲_T and the rest; see `hitting_probability`."""
     model, goal = _with_target(_as_model(model), target)
     return Checker(model, Settings()).classes(goal)
+
+
+def _by_name(constants: Mapping[str, object] | None) -> Mapping[str, object]:
+    if constants is None:
+        return {}
+    if not isinstance(constants, Mapping) or not all(isinstance(name, str) for name in constants):
+        raise InputError('the constants must map names to values, as in {"N": 3}')
+    return constants
 
 
 def _as_model(model: object) -> Model:

@@ -27,7 +27,7 @@ def read_model(
 
     `spare` names the constants that belong to the properties, which the model need not have.
     """
-    name = os.fspath(path)
+    name = os.fsdecode(path)
     if source is None and formats.is_explicit(name):
         if unknown := [constant for constant in constants if constant not in spare]:
             raise InputError(f"an explicit model has no constant {unknown[0]}", Location(name))

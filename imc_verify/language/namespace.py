@@ -62,6 +62,7 @@ class Namespace(Resolver):
         self.definitions: dict[str, Definition] = {}
         self.failed: dict[str, InputError] = {}
         self.lacking: dict[str, Mapping[str, Location]] = {}
+        self.hint = ""
         """Definitions without a value, each with the undefined constants that it needs."""
         self.given: dict[str, Value] = {}
         self._constants = constants
@@ -133,6 +134,8 @@ class Namespace(Resolver):
             hint = f'; a label is written in double quotes, as "{name}"'
         else:
             hint = suggestion(name.strip('"'), candidates + ([] if is_label else ["true", "false"]))
+        if not (hint or is_label):
+            hint = self.hint
         raise tokens.error(f"unknown {'label' if is_label else 'name'} {quoted(name)}{hint}", index)
 
     def _is_open(self, name: str) -> bool:

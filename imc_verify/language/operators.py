@@ -62,6 +62,8 @@ def refuse_unsupported(tokens: Tokens, first: int, end: int) -> None:
         what = _UNSUPPORTED.get(kind)
         if kind == "NAME" and follower == "(":
             what = _UNSUPPORTED_CALLS.get(tokens.words[index])
+        elif _is_discount(tokens, index):
+            what = "discounted rewards"
         elif (kind in _TEMPORAL and follower in ("{", "^")) or (
             kind == "C" and kinds[index + 1 : index + 5] == ["{", "STRING", "}", "<="]
         ):
@@ -78,6 +80,14 @@ def refuse_unsupported(tokens: Tokens, first: int, end: int) -> None:
             what = "modifiers of P"
         if what:
             raise UnsupportedError(f"{what} are not supported", tokens.locate(index))
+
+
+def _is_discount(tokens: Tokens, index: int) -> bool:
+    """PRISM writes `C{discount=0.9}` or `F{discount=0.9}`, and Storm `Cdiscount=0.9`."""
+    words = tokens.words[index : index + 4]
+    if tokens.kinds[index] in ("C", "F"):
+        return words[1:] == ["{", "discount", "="]
+    return words[:2] == ["Cdiscount", "="] and tokens.kinds[index - 1] == "["
 
 
 def _is_query(tokens: Tokens, index: int, declared: bool) -> bool:

@@ -76,6 +76,10 @@ class Scope:
     rewards: tuple[str, ...]
     lacking: Mapping[str, Mapping[str, Location]] = field(default_factory=dict)
     """Constants and formulas without a value, each with the undefined constants that it needs."""
+    hint: str = ""
+    """Ends the message about an unknown name that resembles no known one."""
+    rewards_are_ordered: bool = True
+    """Whether a reward structure can be chosen by its position."""
 
 
 @dataclass(frozen=True, eq=False)

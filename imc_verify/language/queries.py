@@ -48,10 +48,11 @@ class PropertyNamespace(Namespace):
         super().__init__(constants)
         self.known.update(scope.names)
         self.lacking.update(scope.lacking)
+        self.hint = scope.hint
         self._labels = {f'"{name}"' for name in scope.labels}
         nowhere = Source("<model>", "")
         self.known.update({name: Label(BOOL, nowhere, 0, name[1:-1]) for name in self._labels})
-        self._rewards = scope.rewards
+        self._rewards, self._rewards_are_ordered = scope.rewards, scope.rewards_are_ordered
         self._nesting = 0
 
     def property_construct(self, tokens: Tokens, tree: Node) -> Expression:
@@ -128,8 +129,15 @@ class PropertyNamespace(Namespace):
             if not 1 <= number <= len(self._rewards):
                 cause = f"there is no reward structure {number}: the model has {len(self._rewards)}"
                 raise tokens.error(cause, edge(chosen))
-            return self._rewards[number - 1]
-        return self._rewards[0]
+            return self._structure_at(number - 1, tokens, query)
+        return self._structure_at(0, tokens, query)
+
+    def _structure_at(self, position: int, tokens: Tokens, query: Node) -> str:
+        if not self._rewards_are_ordered:
+            named = ", ".join(f'R{{"{name}"}}' for name in sorted(self._rewards))
+            cause = f"the model's reward structures have no order; name one: {named}"
+            raise tokens.error(cause, edge(query))
+        return self._rewards[position]
 
     def _filter(self, tokens: Tokens, tree: Node) -> Expression:
         token, operand, *states = tree.children[2::2]

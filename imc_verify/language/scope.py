@@ -20,4 +20,8 @@ def scope_of(model: Model) -> Scope:
         field.name: Variable(Type.BOOL if field.is_boolean else Type.INT, source, 0, field.name, at)
         for at, field in enumerate(model.valuations.fields)
     }
-    return Scope(names, tuple(model.labels), tuple(model.rewards))
+    # Where the source's variables are lost, one that numbers the states takes their place.
+    hint = f"; the model's only variable is {next(iter(names))}" if len(names) == 1 else ""
+    labels, rewards = tuple(model.labels), tuple(model.rewards)
+    ordered = len(rewards) < 2 or getattr(model.rewards, "is_ordered", True)
+    return Scope(names, labels, rewards, hint=hint, rewards_are_ordered=ordered)

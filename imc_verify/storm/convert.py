@@ -24,11 +24,17 @@ from imc_verify.storm.properties import property_text
 __all__ = ["export_archive", "from_stormpy", "property_text", "to_stormpy"]
 
 
+class _UnorderedRewards(Lazy[Rewards]):
+    """Storm keeps reward structures in a hash table, so none of them is the first."""
+
+    is_ordered = False
+
+
 def from_stormpy(model: Any) -> Model:
     """Convert a sparse DTMC or MDP of stormpy, with or without intervals, in doubles or rationals.
 
     States keep their numbers; labels, rewards, action names and state valuations are kept too.
-    A model without valuations gets the one variable `state`, its number.
+    A model without valuations gets the one variable `state_number`.
     """
     _refuse_other_models(model)
     with _archive() as path, _without_place():
@@ -38,12 +44,13 @@ def from_stormpy(model: Any) -> Model:
             raise InputError(f"Storm cannot export this model: {error}") from error
     valuations = converted.valuations
     if not model.has_state_valuations():
-        # Under the usual name, `s=5` would quietly stand in for the PRISM variable of that name.
-        valuations = Valuations.from_columns({"state": np.arange(converted.state_count)})
+        # A usual name, such as `s` or `state`, would quietly stand in for the PRISM variable.
+        valuations = Valuations.from_columns({"state_number": np.arange(converted.state_count)})
+    rewards = {name: partial(_rewards, converted, name) for name in converted.rewards}
     return replace(
         converted,
         valuations=valuations,
-        rewards=Lazy({name: partial(_rewards, converted, name) for name in converted.rewards}),
+        rewards=_UnorderedRewards(rewards),
         warnings=tuple(
             re.sub(rf"^{re.escape(str(path.parent))}\S*: ", "", text) for text in converted.warnings
         ),

@@ -28,7 +28,11 @@ _FILTERS = {
     "the values": "printall",
 }
 _WORD = re.compile(r'"[^"]*"|\d+/\d+|\w+|.', re.DOTALL)
-_KEYWORDS = re.compile(r"true|false|[FGXUCI]|(P|R|T|LRA|LRO|S)?(min|max)?|multi|\d.*")
+_OPERATORS = {"Usteps": "U", "Urew": "U", "Crew": "C"}
+"""Storm joins the kind of a bound to its operator."""
+_KEYWORDS = re.compile(
+    r"true|false|[FGXUCI]|Usteps|[UC]rew|Cdiscount|(P|R|T|LRA|LRO|S)?(min|max)?|multi|\d.*"
+)
 
 
 def property_text(asked: Any, model: Model | None = None) -> str:
@@ -84,7 +88,7 @@ def _formula(text: str, labels: Container[str] | None) -> str:
         elif is_group:
             pieces.append(part[0] + _formula(part[1:-1], labels) + part[-1])
         else:
-            pieces.append(part)
+            pieces.append(_OPERATORS.get(part, part))
     return "".join(pieces)
 
 

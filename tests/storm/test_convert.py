@@ -68,7 +68,7 @@ def test_numbers_labels_rewards_and_actions_are_kept(parse):
 
 def test_rationals_stay_exact_and_state_numbers_do_not_pose_as_a_variable(parse):
     theirs = stormpy.build_model[stormpy.Rational](parse(THIRDS))
-    assert imc_verify.check(theirs, "P=? [ F state=1 ]", exact=True).exact == Fraction(1, 3)
+    assert imc_verify.check(theirs, "P=? [ F state_number=1 ]", exact=True).exact == Fraction(1, 3)
     with pytest.raises(imc_verify.InputError, match='unknown name "s"'):
         imc_verify.check(theirs, "P=? [ F s=1 ]")
 
@@ -146,3 +146,41 @@ def test_stormpy_is_needed_only_when_it_is_used(monkeypatch):
     for convert in (from_stormpy, to_stormpy):
         with pytest.raises(imc_verify.InputError, match=r'pip install "\.\[storm\]"'):
             convert(None)
+
+
+def test_a_lost_variable_is_not_taken_for_the_number_of_the_state(parse):
+    program = parse(THIRDS.replace("s", "state"))
+    model = stormpy.build_model(program)
+    for asked in ("P=? [ F state=1 ]", stormpy.parse_property("P=? [ F state=1 ]", program)):
+        with pytest.raises(imc_verify.InputError, match=r'unknown name "state".*state_number'):
+            imc_verify.check(model, asked)
+    with pytest.raises(imc_verify.InputError, match="only variable is state_number"):
+        imc_verify.check(model, "P=? [ F x=1 ]")
+
+
+def test_storms_own_bounds_are_read_or_refused_by_name(parse):
+    program = parse(THIRDS + 'label "one" = s=1; rewards "r" true : 1; endrewards')
+    model = stormpy.build_model(program)
+
+    def check(text):
+        return imc_verify.check(model, stormpy.parse_property(text, program), exact=True)
+
+    assert check('P=? [ F^{steps<=1} "one" ]').exact == Fraction(1, 3)
+    assert check('P=? [ F^{steps<=0} "one" ]').exact == 0
+    for text, name in {
+        'P=? [ F{"r"}<=3 "one" ]': "reward-bounded",
+        'R=? [ C{"r"}<=3 ]': "reward-bounded",
+        "R=? [ Cdiscount=0.9 ]": "discounted",
+    }.items():
+        with pytest.raises(imc_verify.UnsupportedError, match=name):
+            check(text)
+
+
+@pytest.mark.parametrize("numbers", [float, stormpy.Rational])
+def test_no_reward_structure_is_the_first_of_several(parse, numbers):
+    rewards = 'rewards "z" s=0 : 1; endrewards rewards "a" s=0 : 2; endrewards'
+    model = stormpy.build_model[numbers](parse(THIRDS + rewards))
+    for text in ("R=? [ C ]", "R{2}=? [ C ]"):
+        with pytest.raises(imc_verify.InputError, match=r'name one: R\{"a"\}, R\{"z"\}'):
+            imc_verify.check(model, text)
+    assert imc_verify.check(model, 'R{"z"}=? [ C ]', exact=True).exact == 1
