@@ -15,7 +15,7 @@ from imc_verify.model.limits import MOST_STATES
 from imc_verify.model.model import Mask, Model, Vector
 from imc_verify.storm import engine
 from imc_verify.storm.engine import Question, Recipe, RefusalError
-from imc_verify.storm.likeness import DifferentModelsError, matching_states
+from imc_verify.storm.likeness import DifferentModelsError, match_models
 from imc_verify.storm.process import StormProcess
 from imc_verify.storm.verdicts import Engine
 
@@ -35,6 +35,7 @@ class Approximate:
         """Why Storm did not get the source."""
         self._recipe: Recipe | None = None
         self._places, self._state_count = np.arange(model.state_count), model.state_count
+        self._shared_rewards: frozenset[str] = frozenset()
         self._explicit: dict[str | None, Recipe] = {}
         if isinstance(model.program, Program):
             try:
@@ -49,12 +50,17 @@ class Approximate:
     def values(self, question: Question, precision: float | None) -> Vector:
         """Return Storm's value in each of our states."""
         recipe = self._recipe
-        if recipe is None:
+        if recipe is None or self.lacks_rewards(question):
             recipe = self._written(question.structure)
             question = replace(question, structure=question.structure and engine.REWARD)
+            return self._process.call(engine.approximate, recipe, question, precision)
         left, right = self._theirs(question.left), self._theirs(question.right)
         question = replace(question, left=left, right=right)
         return self._process.call(engine.approximate, recipe, question, precision)[self._places]
+
+    def lacks_rewards(self, question: Question) -> bool:
+        """Whether Storm built the source, but not the rewards that this question needs."""
+        return self._recipe is not None and question.structure not in (None, *self._shared_rewards)
 
     def _theirs(self, states: Mask) -> Mask:
         mask = np.zeros(self._state_count, np.bool_)
@@ -75,9 +81,8 @@ class Approximate:
         self._process.call(engine.export, recipe, archive)
         theirs = formats.read(archive, MOST_STATES)
         Path(archive).unlink()
-        self._places = matching_states(self._model, theirs)
+        self._places, self._shared_rewards = match_models(self._model, theirs)
         if theirs.warnings:
-            self._places = np.arange(self._model.state_count)
             raise RefusalError("it would not rescale the rows that miss a sum of 1")
         self._recipe, self._state_count = recipe, theirs.state_count
         self.engine = Engine.INTERVAL if has_intervals else Engine.FLOATING_POINT

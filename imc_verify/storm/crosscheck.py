@@ -110,6 +110,10 @@ class _Inquiry:
         progress.report(f"Storm's {storm.engine.value} engine is running")
         settings = Settings(precision=0.5, all_states=self._all_states)
         reading = self._read(storm.engine, partial(_banded, storm, precision), settings, precision)
+        if reading and not self._readings and any(map(storm.lacks_rewards, reading.questions)):
+            self._remarks.append(
+                "Storm got the explored model, as it does not read these rewards as PRISM does."
+            )
         self._readings += [reading] if reading else []
         return reading
 

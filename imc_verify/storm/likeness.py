@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +21,17 @@ class DifferentModelsError(Exception):
     """The two models differ, in this way."""
 
 
-def matching_states(ours: Model, theirs: Model) -> Places:
-    """Return the number that each of our states has in Storm's model, if all else is alike.
+class Match(NamedTuple):
+    """How our model lies in Storm's."""
+
+    places: Places
+    """The number that each of our states has there."""
+    rewards: frozenset[str]
+    """Our reward structures that Storm has too, with the same amounts."""
+
+
+def match_models(ours: Model, theirs: Model) -> Match:
+    """Pair the states of two models, or raise DifferentModelsError.
 
     Storm may have more states, behind edges that nature cannot use.
     """
@@ -38,11 +48,24 @@ def matching_states(ours: Model, theirs: Model) -> Places:
     mine, other = _projections(ours, weights[:, places]), _projections(theirs, weights)
     same = _close(_by_state(ours, mine**2), _by_state(theirs, other**2)[places])
     _require(ours, same, "the transitions differ in")
-    for name in sorted(set(ours.rewards) & set(theirs.rewards)):
+    shared = set()
+    for name, their_name in _paired_rewards(ours, theirs).items():
         with suppress(InputError):
-            earned = _earnings(ours, name, mine), _earnings(theirs, name, other)[places]
-            _require(ours, _close(*earned), f'the rewards "{name}" differ in')
-    return places
+            same = _close(_earnings(ours, name, mine), _earnings(theirs, their_name, other)[places])
+            # Unlike PRISM, Storm gives a deadlock no state reward.
+            _require(ours, same | ours.labels["deadlock"], f'the rewards "{name}" differ in')
+            if same.all():
+                shared.add(name)
+    return Match(places, frozenset(shared))
+
+
+def _paired_rewards(ours: Model, theirs: Model) -> dict[str, str]:
+    """Storm forgets the order of the structures, and keeps only one of those without a name."""
+    mine, other = ([name for name in each.rewards if name[0] == "#"] for each in (ours, theirs))
+    pairs = {name: name for name in ours.rewards if name in theirs.rewards and name not in mine}
+    if len(mine) == len(other) == 1:
+        pairs[mine[0]] = other[0]
+    return pairs
 
 
 def _require(model: Model, holds: Mask, fault: str) -> None:

@@ -180,3 +180,28 @@ def test_a_value_beside_the_bounds_is_explained(storm, tmp_path):
     assert found.verdict is Verdict.AGREE
     assert "2e-07 below the proven bounds, but within its own" in found.detail
     assert storm(model)(LEFT).detail == ""
+
+
+@pytest.mark.filterwarnings("ignore:.*deadlock")
+@pytest.mark.parametrize(
+    ("commands", "rewards", "text", "value"),
+    [
+        ("", "rewards true : 2; endrewards", "Rmax=? [ C<=3 ]", 6),
+        ("", "rewards s=0 : 2; endrewards rewards s=0 : 5; endrewards", "R{2}max=? [ C<=3 ]", 5),
+        ("", "rewards s=0 : 2; endrewards rewards s=0 : 5; endrewards", "Rmax=? [ C<=3 ]", 2),
+        (
+            "[a] s=0 -> (s'=2);",
+            "rewards [a] true : 3; [] true : 1; endrewards",
+            "Rmax=? [ C<=3 ]",
+            2,
+        ),
+    ],
+)
+def test_rewards_that_storm_reads_otherwise(storm, tmp_path, commands, rewards, text, value):
+    source = FORK.replace("[] s>0 -> true;", commands).partition("rewards")[0] + rewards
+    check = storm(load_text(tmp_path, source))
+    found = check(text)
+    assert (found.verdict, found.engine) == (Verdict.AGREE, Engine.INTERVAL)
+    assert found.values == pytest.approx((value,)) and "explored model" in found.detail
+    found = check(LEFT)
+    assert (found.verdict, found.detail) == (Verdict.AGREE, "")
