@@ -10,6 +10,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from imc_verify.checking.numbers import Numbers
+from imc_verify.checking.points import has_only_points
 from imc_verify.errors import InputError
 from imc_verify.language.expressions import Path, RewardPath
 from imc_verify.model.game import LARGEST, Objective, Problem
@@ -108,7 +109,7 @@ class Queries:
     @cached_property
     def is_precise(self) -> bool:
         """Whether nature has no choice within any row."""
-        return bool((self.model.rows.lower == self.model.rows.upper).all())
+        return has_only_points(self.model)
 
     @cached_property
     def _predecessors(self) -> Predecessors:
@@ -124,7 +125,7 @@ class Queries:
         scheduler, nature = directions
         if self.model.kind == "dtmc" or self.model.choice_count == self.model.state_count:
             scheduler = nature
-        elif self.is_precise:
+        elif nature != scheduler and self.is_precise:
             nature = scheduler
         goal, blocked = (~self._everywhere if mask is None else mask for mask in (goal, blocked))
         return Problem(self.model, objective, scheduler, nature, goal, blocked)

@@ -47,13 +47,26 @@ class WrittenRows:
     """Bounds the relative error of each double."""
 
 
+@dataclass(frozen=True)
+class NormalForm:
+    """The `ExactRow` that `normalise` returns."""
+
+    source: ExactRow
+    is_decimal: bool
+    """Whether the source was doubles, so that bounds which are stored equal are equal."""
+
+    def __call__(self, choice: int) -> dict[int, ExactBounds]:
+        """Return a choice's exact bounds by successor."""
+        return _normalise_exactly(self.source(choice))
+
+
 def normalise(written: WrittenRows) -> tuple[Rows, ExactRow, list[str]]:
     """Return the rows, their exact form, and warnings; raise InputError for an infeasible row.
 
     Upper bounds above 1 become 1. A row whose lower or upper bounds add up to 1 has one
     distribution, and becomes that; so does one that misses 1 narrowly, by rescaling.
     """
-    source = written.exact or _decimal_rows(written)
+    exact_row = NormalForm(written.exact or _decimal_rows(written), written.exact is None)
     denominator = written.denominator
     if denominator is None:
         denominator = np.zeros(len(written.entry_start) - 1)
@@ -69,9 +82,6 @@ def normalise(written: WrittenRows) -> tuple[Rows, ExactRow, list[str]]:
     if written.exact is None:
         run(_find_decimal_denominators, len(rows.successor), rows)
     warnings: list[str] = []
-
-    def exact_row(choice: int) -> dict[int, ExactBounds]:
-        return _normalise_exactly(source(choice))
 
     def attend(reason: int, choice: int) -> int:
         entries = slice(rows.entry_start[choice], rows.entry_start[choice + 1])

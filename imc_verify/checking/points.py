@@ -1,0 +1,42 @@
+"""Whether a model is precise. Its doubles cannot always tell: [p - 1e-20, p + 1e-20] is not p."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from imc_verify.language.expressions import Constant
+from imc_verify.language.program import Program, Update
+from imc_verify.model.model import Model
+from imc_verify.model.normalise import NormalForm
+
+
+def has_only_points(model: Model) -> bool:
+    """Whether every interval is exactly one number. Rows are read only if nothing else shows it."""
+    rows = model.rows
+    if not np.array_equal(rows.lower, rows.upper):
+        return False
+    if isinstance(model.exact_row, NormalForm) and model.exact_row.is_decimal:
+        return True
+    if isinstance(model.program, Program) and _writes_only_points(model.program):
+        return True
+    # Two multiples of 1/denominator that differ do so by more than their rounding errors.
+    lengths = np.diff(rows.entry_start)
+    coarseness = rows.denominator * (rows.error + lengths * rows.unit)
+    doubtful = np.flatnonzero((lengths > 1) & ((coarseness == 0) | (coarseness > 0.25)))
+    return all(low == high for row in doubtful for low, high in model.exact_row(int(row)).values())
+
+
+def _writes_only_points(program: Program) -> bool:
+    return all(
+        _is_point(update)
+        for synchronisation in program.synchronisations
+        for commands in synchronisation.participants
+        for command in commands
+        for update in command.updates
+    )
+
+
+def _is_point(update: Update) -> bool:
+    if isinstance(update.lower, Constant) and isinstance(update.upper, Constant):
+        return bool(update.lower.value == update.upper.value)
+    return update.lower is update.upper
