@@ -182,7 +182,9 @@ class Solution:
             ledger.learn_from_complement(opposite)
         if other._play_is_optimal and not self.is_loose(4 * allowance, self.decided.open):
             self.play.choice[:], self.play.mass[:] = other.play.choice, other.play.mass
-            self._play_is_optimal = True
+            # That play is near the best only relative to 1 - value, which says little if the
+            # value is small.
+            self._play_is_optimal = bool((self.lower[self.decided.open] >= 0.5).all())
         self._clamp_values()
 
     def _clamp_values(self) -> None:

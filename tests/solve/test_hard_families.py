@@ -111,6 +111,19 @@ def test_a_value_near_one_is_proven_through_its_complement():
     assert_encloses(solution, {x: 1 - ruin_probability(length, x, mpq(1, 10)) for x in (1, 9, 99)})
 
 
+@pytest.mark.parametrize("best", [0, 1])
+def test_a_witness_tells_tiny_values_apart_although_their_complements_tie(best):
+    length, step = 120, {-1: ("1/10", "1/5"), 1: ("4/5", "9/10")}
+    moves = [[{x + d: step[d] for d in step}, {x + length: ONE}] for x in range(1, length)]
+    waits = [[{x: ONE}] for x in range(1, length)]
+    chances = [mpq(1 if choice == best else 2, 10**20) for choice in (0, 1)]
+    gamble = [{0: (1 - chance,) * 2, length: (chance,) * 2} for chance in chances]
+    model = build([[{0: ONE}], *moves, [{length: ONE}], *waits, gamble])
+    solution = Solution(problem(model, Objective.AVOID, (False, True), {0}), predecessors_of(model))
+    play = solution.witness(1e-6, Budget(60))
+    assert play.choice[-1] == model.choice_count - 2 + best
+
+
 def test_a_long_chain_of_slow_components_shares_out_the_precision():
     count, rare = 300, mpq(1, 10**6)
     stay, states = (1 - rare, 1 - rare), []
