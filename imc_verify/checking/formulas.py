@@ -189,6 +189,11 @@ class Formulas:
             numbers = replace(numbers, exact=None)
         if node.operator not in ("state", "first"):
             numbers = aggregate(node.operator, numbers)
+        if np.isnan(numbers.low).any():
+            raise InputError(
+                f"filter({node.operator}, …) is undefined on infinite values of both signs",
+                node.location,
+            )
         return numbers.everywhere(len(needed))
 
     def _condition(self, node: Expression, needed: Mask) -> Mask:

@@ -230,3 +230,11 @@ def test_targets_as_masks_indices_labels_and_formulas(chances):
         assert imc_verify.hitting_probability(chances, target, "max").value == pytest.approx(0.7)
     with pytest.raises(InputError, match="direction"):
         imc_verify.hitting_probability(chances, "goal", "up")
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("operator", ["sum", "avg"])
+def test_infinities_of_both_signs_have_no_sum(chances, operator, exact):
+    text = f'filter({operator}, (s=0 ? 1 : -1) * Rmin=? [ F "goal" ], s<2)'
+    with pytest.raises(InputError, match="infinite values of both signs"):
+        imc_verify.check(chances, text, exact=exact)
