@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from imc_verify import formats
 from imc_verify.checking.checker import Checker
@@ -73,6 +74,15 @@ def _obstacle(path: str, folder: str) -> str | None:
         return "it is read-only"
     if os.path.exists(path) and not os.path.isfile(path):
         return None
+    if _is_standard_stream(path):
+        return "standard output or standard error is redirected to it"
     if not os.path.isdir(folder):
         return "there is no such folder"
     return None if os.access(folder, os.W_OK | os.X_OK) else "its folder is read-only"
+
+
+def _is_standard_stream(path: str) -> bool:
+    """Replacing such a file would lose all that is printed."""
+    with suppress(OSError):
+        return any(os.path.samestat(os.stat(path), os.fstat(stream)) for stream in (1, 2))
+    return False

@@ -273,3 +273,9 @@ def test_export_shows_the_warnings_of_the_writer(run, folder):
     (folder / "out.srew").write_text("of an earlier model")
     done = run("export crossing.prism out.tra")
     assert done.status == 0 and done.err.startswith("warning: ") and "out.srew.old" in done.err
+
+
+def test_the_file_behind_standard_output_is_not_replaced(start, folder):
+    with (folder / "out.csv").open("w") as out:
+        process = start("check crossing.prism -p true --csv out.csv", stdout=out)
+        assert "standard output" in process.communicate()[1] and process.returncode == 2
