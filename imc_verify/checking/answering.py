@@ -158,8 +158,10 @@ def _range_of(least: Result, greatest: Result, vectors_differ: bool) -> Result:
 
 def _is_global(node: Expression) -> bool:
     """Whether the value is the same in every state by construction."""
+    if isinstance(node, Filter) and node.operator in PRINTS:
+        return _is_global(node.operand)
     if isinstance(node, Filter):
-        return node.operator not in (*PRINTS, "argmin", "argmax") or _is_global(node.operand)
+        return node.operator not in ("argmin", "argmax")
     if isinstance(node, Operation):
         return all(map(_is_global, node.operands))
     return isinstance(node, Constant)

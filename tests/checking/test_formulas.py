@@ -238,3 +238,10 @@ def test_infinities_of_both_signs_have_no_sum(chances, operator, exact):
     text = f'filter({operator}, (s=0 ? 1 : -1) * Rmin=? [ F "goal" ], s<2)'
     with pytest.raises(InputError, match="infinite values of both signs"):
         imc_verify.check(chances, text, exact=exact)
+
+
+def test_argmax_of_a_constant_still_depends_on_the_state(tmp_path):
+    model = load_text(
+        tmp_path, "dtmc module m s:[0..1]; [] true -> true; endmodule init true endinit"
+    )
+    assert imc_verify.check(model, "filter(argmax, 1, s=0) ? 3 : 2").range == (2, 3)
