@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal
 
 from imc_verify.errors import InputError
@@ -26,6 +27,9 @@ class Settings:
     budget: float = DEFAULT_BUDGET
 
     def __post_init__(self) -> None:
+        for name, number in (("precision", self.precision), ("budget", self.budget)):
+            if not isinstance(number, Real):
+                raise InputError(f"the {name} must be a number, not {number!r}")
         if not FINEST_PRECISION <= self.precision < 1:
             raise InputError(
                 f"the precision must be at least {FINEST_PRECISION:g} and below 1, "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from imc_verify.jit import kernel, run
+from imc_verify.jit import kernel, run, together
 from imc_verify.model.model import Vector
 from imc_verify.model.rows import UNIT, Array
 from imc_verify.solve.elimination import (
@@ -28,7 +29,7 @@ from imc_verify.solve.elimination import (
 
 _DENSE_UP_TO = 5000
 _SPARSE_UP_TO = 3000
-_UNDIRECTED_UP_TO = 5_000_000
+_HUGE = 5_000_000
 _KRYLOV_RESTARTS = 25
 _KRYLOV_TOLERANCE = 1e-8
 _SMALLEST_SCALE = 1e-295
@@ -95,7 +96,7 @@ class Core:
         """Whether the graph is as deep as a plane grid, so that it has small separators."""
         count = len(self._nodes)
         node = count // 2
-        is_huge = self._moves.nnz > _UNDIRECTED_UP_TO  # Then turning edges round costs too much.
+        is_huge = self._moves.nnz > _HUGE  # Then turning edges round costs too much.
         # The second search starts at the rim, and so at best doubles the depth of the first.
         for allowance in (16, 2):
             order, parent = csgraph.breadth_first_order(self._moves, node, directed=is_huge)
@@ -139,6 +140,8 @@ class Core:
         zeros = np.zeros(len(right))
 
         def apply(scaled: Vector) -> Vector:
+            if not scaled.any():
+                return scaled.copy()
             vector = scaled * scale
             if self._incomplete:
                 return np.asarray(self._incomplete(vector - self._moves @ vector) / scale)
@@ -152,18 +155,41 @@ class Core:
         return np.asarray(solution * scale) if status == 0 else None
 
     def _swept(self, vector: Vector, right: Vector) -> Vector:
-        moves = self._moves
-        run(_sweep_both_ways, moves.nnz, moves.indptr, moves.indices, moves.data, right, vector)
+        """Sweep forward and back, in place. A huge system gives each half to a core."""
+        moves, count = self._moves, len(vector)
+
+        def sweep(vector: Vector, first: int, end: int, step: int) -> None:
+            matrix = (moves.indptr, moves.indices, moves.data)
+            run(_sweep, moves.nnz, *matrix, right, vector, first, end, step)
+
+        if moves.nnz <= _HUGE:
+            sweep(vector, 0, count, 1)
+            sweep(vector, count - 1, -1, -1)
+            return vector
+        half = count // 2
+        for low, high in (
+            ((0, half, 1), (half, count, 1)),
+            ((half - 1, -1, -1), (count - 1, half - 1, -1)),
+        ):
+            # Each core has a vector of its own, so that the result does not depend on their timing.
+            other = vector.copy()
+            together(moves.nnz, partial(sweep, vector, *low), partial(sweep, other, *high))
+            vector[half:] = other[half:]
         return vector
 
 
 @kernel
-def _sweep_both_ways(
-    start: Array, column: Array, weight: Array, right: Array, vector: Array
+def _sweep(
+    start: Array,
+    column: Array,
+    weight: Array,
+    right: Array,
+    vector: Array,
+    first: int,
+    end: int,
+    step: int,
 ) -> None:
-    count = len(vector)
-    for place in range(2 * count):
-        row = place if place < count else 2 * count - 1 - place
+    for row in range(first, end, step):
         total = right[row]
         for slot in range(start[row], start[row + 1]):
             total += weight[slot] * vector[column[slot]]

@@ -16,10 +16,10 @@ SCRIPT = """
 import numpy, sys
 from imc_verify import progress
 from imc_verify.jit import forced, run
-from imc_verify.solve.core import _sweep_both_ways as sweep
+from imc_verify.solve.core import _sweep as sweep
 vector, index = numpy.zeros(1), numpy.zeros(2, numpy.int32)
 with forced(compiled=True), progress.listening(lambda text, keep: print(text.split()[0])):
-    run(sweep, 0, index, index, vector, numpy.full(1, 7.0), vector)
+    run(sweep, 0, index, index, vector, numpy.full(1, 7.0), vector, 0, 1, 1)
 print(vector[0], "numba" in sys.modules)
 """
 

@@ -182,15 +182,18 @@ def layered_walk(levels, width, moves):
 
 
 @pytest.mark.parametrize(
-    ("levels", "width", "kind"), [(120, 120, "ring"), (8, 1500, "random"), (4, 500, "dense")]
+    ("levels", "width", "kind"),
+    [(120, 120, "ring"), (8, 1500, "random"), (8, 1501, "huge"), (4, 500, "dense")],
 )
-def test_large_components_by_each_linear_solver(levels, width, kind):
+def test_large_components_by_each_linear_solver(levels, width, kind, monkeypatch):
+    if kind == "huge":
+        monkeypatch.setattr("imc_verify.solve.core._HUGE", 0)
     rng, place = np.random.default_rng(0), np.arange(width)
     moves = {
         "ring": [(place + 1) % width, (place - 1) % width],
         "random": [rng.permutation(width) for _ in range(8)],
         "dense": [(place + shift) % width for shift in range(1, 257)],
-    }[kind]
+    }[kind.replace("huge", "random")]
     model = layered_walk(levels, width, moves)
     for direction, down in (("min", mpq(2, 5)), ("max", mpq(3, 5))):
         result = imc_verify.hitting_probability(model, place, direction, budget=0)
