@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
+from threadpoolctl import ThreadpoolController
 
 from imc_verify.jit import kernel, run, together
 from imc_verify.model.model import Vector
@@ -33,6 +34,8 @@ _HUGE = 5_000_000
 _KRYLOV_RESTARTS = 25
 _KRYLOV_TOLERANCE = 1e-8
 _SMALLEST_SCALE = 1e-295
+
+_THREAD_POOLS = ThreadpoolController()
 
 
 class Core:
@@ -70,7 +73,8 @@ class Core:
 
     def solve(self) -> bool:
         """Write the core's part of the solution; False if none was found."""
-        with np.errstate(all="ignore"):
+        # Idle BLAS threads would spin on the core that the sweeps need.
+        with np.errstate(all="ignore"), _THREAD_POOLS.limit(limits=1, user_api="blas"):
             right = self._system.right[self._nodes] / self._diagonal
             solution = self._direct(right) if self._direct else self._iterate(right)
         if solution is None or not np.isfinite(solution).all():
@@ -83,8 +87,9 @@ class Core:
 
     def _every_node_leaks(self) -> bool:
         reach = self._leaks.astype(np.float64)
-        if reach.all() or (self._was_iterative and self._swept(reach.copy(), reach).all()):
-            return True
+        for _ in range(3 if self._was_iterative or self._moves.nnz > _HUGE else 0):
+            if self._swept(reach, reach.copy()).all():
+                return True
         count, part = csgraph.connected_components(self._moves, connection="strong")
         is_left = np.zeros(count, np.bool_)
         is_left[part[self._leaks]] = True

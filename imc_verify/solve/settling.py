@@ -19,6 +19,7 @@ from imc_verify.solve.starting import start
 from imc_verify.solve.state import FACTORED, SOLVES, Bench, Play
 
 _FALLBACK_SWEEPS = 30
+_MIRRORED_FROM = 1000
 _PULSE_EVERY = 1 << 16
 
 
@@ -107,6 +108,8 @@ def _settle(bench: Bench, task: Task, states: Array) -> bool:
     if optimise(bench, task.play, states):
         for attempt in range(ATTEMPTS):
             lower_is_tight = lower_is_tight or _bracket(bench, task, task.lower, states, attempt)
+            if attempt == 0 and lower_is_tight and len(states) >= _MIRRORED_FROM:
+                upper_is_tight = _mirror(bench, task, states)
             upper_is_tight = upper_is_tight or _bracket(bench, task, task.upper, states, attempt)
             if (lower_is_tight and upper_is_tight) or _is_hopeless(task, attempt):
                 break
@@ -128,6 +131,18 @@ def _bracket(bench: Bench, task: Task, book: Book, states: Array, attempt: int) 
             claim[state] = clamped(claim[state], book.ceiling, book.is_upper)
         submit(bench.game, book, states, claim)
     return is_tight(bench, task.play.values, states, book.bound, task.allowance)
+
+
+@kernel
+def _mirror(bench: Bench, task: Task, states: Array) -> bool:
+    """The lower bound, reflected in the value, is often an upper bound, which saves a solve."""
+    claim, values = task.room.values, task.play.values
+    for state in states:
+        claim[state] = clamped(
+            2 * values[state] - task.lower.bound[state], task.upper.ceiling, True
+        )
+    submit(bench.game, task.upper, states, claim)
+    return is_tight(bench, values, states, task.upper.bound, task.allowance)
 
 
 @kernel
