@@ -196,8 +196,13 @@ def _sweep(
 ) -> None:
     for row in range(first, end, step):
         total = right[row]
-        for slot in range(start[row], start[row + 1]):
-            total += weight[slot] * vector[column[slot]]
+        # Entries go the same way as rows, since the processor prefetches in one direction only.
+        if step > 0:
+            for slot in range(start[row], start[row + 1]):
+                total += weight[slot] * vector[column[slot]]
+        else:
+            for slot in range(start[row + 1] - 1, start[row] - 1, -1):
+                total += weight[slot] * vector[column[slot]]
         vector[row] = total
 
 
