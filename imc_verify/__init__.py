@@ -9,7 +9,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from imc_verify.version import VERSION as __version__
+from imc_verify.support.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from imc_verify import credal

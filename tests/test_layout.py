@@ -12,19 +12,7 @@ import pytest
 import imc_verify
 
 PACKAGE = Path(imc_verify.__file__).parent
-BASE = {
-    "cgroups",
-    "cores",
-    "errors",
-    "gc_pause",
-    "markup",
-    "progress",
-    "storage",
-    "text",
-    "thresholds",
-    "version",
-    "worker",
-}
+BASE = {"errors", "support"}
 MAY_IMPORT = {
     "jit": "",
     "numeric": "jit",
@@ -38,12 +26,11 @@ MAY_IMPORT = {
     "objective": "jit numeric uncertainty model",
     "proof": "jit numeric uncertainty model objective",
     "solve": "jit numeric uncertainty model policies objective proof",
-    "checking": "numeric uncertainty model language logic explore policies objective solve",
+    "checking": "numeric uncertainty model language logic explore policies objective solve output",
     "certificates": "numeric uncertainty model language logic objective solve checking",
     "credal": "jit numeric uncertainty model objective proof solve checking api",
     "storm": "numeric uncertainty model language logic explore formats objective solve checking",
-    "runs": "model uncertainty language logic checking certificates storm loading",
-    "reports": "numeric model policies checking runs",
+    "runs": "model uncertainty language logic explore formats checking certificates storm",
 }
 
 

@@ -13,7 +13,7 @@ from imc_verify.language.expression.tree import Source
 from imc_verify.logic import undefined_constants
 from imc_verify.model.model import Model
 from imc_verify.runs.session import refuse_cross_check
-from imc_verify.text import clean
+from imc_verify.support.text import clean
 
 _PROPERTY_FILES = (".props", ".prop", ".pctl", ".csl", ".txt")
 

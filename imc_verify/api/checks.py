@@ -24,10 +24,10 @@ from imc_verify.checking.settings import DEFAULT_BUDGET, DEFAULT_PRECISION, Meth
 from imc_verify.errors import InputError, Location, ModelWarning, UnsupportedError
 from imc_verify.language.expression.tree import Expression, Label, Path, Query, Source, Type
 from imc_verify.language.program import Property
-from imc_verify.loading import file_source
 from imc_verify.logic import parse_expression, parse_properties, scope_of
 from imc_verify.model.model import Model
 from imc_verify.model.states import state_mask
+from imc_verify.runs.loading import file_source
 from imc_verify.runs.session import Loaded, picked
 from imc_verify.runs.summary import summarise
 from imc_verify.storm import DEFAULT_STORM_LIMIT

@@ -19,11 +19,11 @@ from imc_verify.checking.decided import decided_for_all
 from imc_verify.errors import InputError, ModelWarning
 from imc_verify.language.expression.tree import Expression, Source
 from imc_verify.language.program import Program, Property, Scope
-from imc_verify.loading import read_model
 from imc_verify.logic import parse_properties, scope_of, undefined_constants
 from imc_verify.model.limits import DEFAULT_MAX_STATES, state_limit
 from imc_verify.model.model import Model
-from imc_verify.text import clean
+from imc_verify.runs.loading import read_model
+from imc_verify.support.text import clean
 
 Widening = Literal["absolute", "relative", "contamination", "tv"]
 

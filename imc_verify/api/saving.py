@@ -62,7 +62,7 @@ def save_witness(model: Model | Any, result: Result, path: str | os.PathLike[str
     Raises:
         InputError: the result has no witness or is of another model, or the file cannot be written.
     """
-    from imc_verify.reports.witness_file import save_witnesses
+    from imc_verify.output.witness_file import save_witnesses
 
     model = as_model(model)
     if not isinstance(result, Result):

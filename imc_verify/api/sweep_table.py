@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, overload
 
 from imc_verify.api.arguments import file_name
-from imc_verify.checking.display.words import answer_text, bounds_text
 from imc_verify.checking.result import Result
 from imc_verify.errors import ImcVerifyError, InputError, require
-from imc_verify.markup import ROWS_SHOWN, html_table
 from imc_verify.numeric.equality import EqualToValue
-from imc_verify.reports.spreadsheet import answer_table, save_answers
+from imc_verify.output.spreadsheet import answer_table, save_answers
+from imc_verify.output.words import answer_text, bounds_text
 from imc_verify.runs.constants import Grid, typed
 from imc_verify.runs.session import Answer
-from imc_verify.text import counted
+from imc_verify.support.markup import ROWS_SHOWN, html_table
+from imc_verify.support.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +85,7 @@ class Sweep(Sequence[SweepRow]):
         A notebook shows the figure, and its `savefig` writes it to a file.
         """
         require("matplotlib", "plot", "plot")
-        from imc_verify.reports.plot import sweep_figure
+        from imc_verify.output.plot import sweep_figure
 
         if not self._grid.swept:
             raise InputError("there is nothing to plot against; give a constant several values")
@@ -97,7 +97,7 @@ class Sweep(Sequence[SweepRow]):
 
     def save_witnesses(self, path: str | os.PathLike[str]) -> None:
         """Write the strategies of all rows to one file, as `save_witness` does those of one."""
-        from imc_verify.reports.witness_file import save_witnesses
+        from imc_verify.output.witness_file import save_witnesses
 
         if not save_witnesses(file_name(path), self._answers):
             raise InputError("no row has a witness; sweep a query with `witness=True`")

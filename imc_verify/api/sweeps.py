@@ -23,15 +23,15 @@ from imc_verify.checking.settings import Settings
 from imc_verify.errors import InputError, ModelWarning
 from imc_verify.language.expression.tree import Source
 from imc_verify.language.program import Scope
-from imc_verify.loading import file_source, model_source
 from imc_verify.model.limits import DEFAULT_MAX_STATES, state_limit
 from imc_verify.model.model import Model
 from imc_verify.runs.constants import grid_of
+from imc_verify.runs.loading import file_source, model_source
 from imc_verify.runs.session import Answer, Job
 from imc_verify.runs.starting import started
 from imc_verify.runs.summary import without_numbers
 from imc_verify.storm import DEFAULT_STORM_LIMIT
-from imc_verify.text import clean
+from imc_verify.support.text import clean
 
 
 def sweep(

@@ -10,7 +10,6 @@ from dataclasses import astuple, dataclass
 from fractions import Fraction
 from typing import Any
 
-from imc_verify import progress
 from imc_verify.certificates import standalone
 from imc_verify.certificates.exact_model import exact_model
 from imc_verify.certificates.queries import certifiable, described, sides_of
@@ -24,7 +23,8 @@ from imc_verify.logic import parse_expression, scope_of
 from imc_verify.model.model import Model
 from imc_verify.numeric.equality import EqualToValue
 from imc_verify.solve.budget import Budget
-from imc_verify.text import read_text
+from imc_verify.support import progress
+from imc_verify.support.text import read_text
 
 
 @dataclass(frozen=True, eq=False)

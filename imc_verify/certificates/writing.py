@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from imc_verify import progress
 from imc_verify.certificates import standalone
 from imc_verify.certificates.exact_model import as_number, exact_model
 from imc_verify.certificates.queries import certifiable, described, number_text, sides_of
@@ -24,7 +23,8 @@ from imc_verify.checking.result import Result
 from imc_verify.language.expression.tree import Query
 from imc_verify.language.program import Property
 from imc_verify.solve.budget import Budget, OverBudgetError
-from imc_verify.storage import atomic_writer
+from imc_verify.support import progress
+from imc_verify.support.storage import atomic_writer
 
 Claim = dict[str, Any]
 

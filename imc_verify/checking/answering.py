@@ -8,7 +8,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.checking.aggregates import aggregate
 from imc_verify.checking.formulas import PRINTS, Formulas
 from imc_verify.checking.queries import EXACT, Queries
@@ -23,6 +22,7 @@ from imc_verify.numeric.enclosure import require_enclosure
 from imc_verify.numeric.exact import Rational
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.solution import looser_than, may_improve
+from imc_verify.support import thresholds
 
 
 class Answering:

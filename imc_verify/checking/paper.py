@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from imc_verify import progress
 from imc_verify.checking.result import Result
 from imc_verify.errors import UnsupportedError
 from imc_verify.language.expression.tree import Expression
@@ -16,6 +15,7 @@ from imc_verify.solve.budget import Budget
 from imc_verify.solve.matrices import extreme_matrix, starting_matrix
 from imc_verify.solve.paper import iterates
 from imc_verify.solve.solution import Solution
+from imc_verify.support import progress
 
 
 def with_paper_iteration(

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify import thresholds
 from imc_verify.checking.result import Witness
 from imc_verify.checking.values import StateValues
 from imc_verify.errors import InputError, UnsupportedError
@@ -30,6 +29,7 @@ from imc_verify.objective.rewards import ReachabilityReward, TotalReward
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.solution import Solution, looser_than
 from imc_verify.solve.step_bounded import bounds_after, exactly_after, signs_after
+from imc_verify.support import thresholds
 
 if TYPE_CHECKING:
     from imc_verify.checking.long_run import LongRun

@@ -114,12 +114,12 @@ class Result(EqualToValue):
     """With a `policy`: that its file seems cut short, or that it leaves the scheduler free."""
 
     def __repr__(self) -> str:
-        from imc_verify.checking.display.words import result_line
+        from imc_verify.output.words import result_line
 
         return result_line(self)
 
     def _repr_html_(self) -> str:
-        from imc_verify.checking.display.words import result_html
+        from imc_verify.output.words import result_html
 
         return result_html(self)
 
@@ -159,7 +159,7 @@ class Result(EqualToValue):
         `least` and `greatest`, and the proven `lower_bound` and `upper_bound`. Exact values, and
         the choices of a witness that needs no memory and counts no steps, follow if there are any.
         """
-        from imc_verify.checking.display.table import data_frame
+        from imc_verify.output.table import data_frame
 
         return data_frame(self)
 
@@ -170,7 +170,7 @@ class Result(EqualToValue):
         shows the figure, and its `savefig` writes it to a file.
         """
         require("matplotlib", "plot", "plot")
-        from imc_verify.checking.display.value_map import value_map
+        from imc_verify.output.value_map import value_map
 
         return value_map([self])
 

@@ -27,7 +27,7 @@ from imc_verify.policies.matching import rules_of_section
 from imc_verify.policies.objects import rules_of_object
 from imc_verify.policies.rules import FOR_EVER, Rules
 from imc_verify.policies.schedule import Schedule
-from imc_verify.text import counted
+from imc_verify.support.text import counted
 
 
 class Policy:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from imc_verify.cli import interrupts
-from imc_verify.cores import blas_variables
+from imc_verify.support.cores import blas_variables
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -13,8 +13,8 @@ from imc_verify.errors import suggestion
 from imc_verify.formats import NUMBERS
 from imc_verify.model.limits import DEFAULT_MAX_STATES
 from imc_verify.storm import DEFAULT_STORM_LIMIT
-from imc_verify.text import plain
-from imc_verify.version import VERSION
+from imc_verify.support.text import plain
+from imc_verify.support.version import VERSION
 
 DEFAULT_TOLERANCE = 1e-5
 

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
 
-from imc_verify import progress
 from imc_verify.cli import interrupts
 from imc_verify.cli.arguments import parse_arguments
 from imc_verify.cli.terminal import Terminal
 from imc_verify.errors import naming_flags
-from imc_verify.gc_pause import collector_paused
 from imc_verify.runs.failures import Status, explained, status_of
+from imc_verify.support import progress
+from imc_verify.support.gc_pause import collector_paused
 
 
 def dispatch(arguments: Sequence[str]) -> int:

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from imc_verify.errors import ImcVerifyError, InputError, Location
-from imc_verify.text import plain
+from imc_verify.support.text import plain
 
 BOLD, DIM, RED, GREEN, YELLOW = "1", "2", "31", "32", "33"
 

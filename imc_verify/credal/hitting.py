@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from imc_verify import progress, thresholds
 from imc_verify.checking.result import Classes
 from imc_verify.checking.settings import DEFAULT_BUDGET, DEFAULT_PRECISION, Settings
 from imc_verify.credal.exact import ExactOracle, exact_sets, is_known
@@ -27,6 +26,7 @@ from imc_verify.numeric.arrays import Mask, Vector
 from imc_verify.numeric.rounding import UNDERFLOW
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.paper import iterates
+from imc_verify.support import progress, thresholds
 from imc_verify.uncertainty.convex import ExactBall, ExactPolytope
 
 _ROUNDING = 1e-12

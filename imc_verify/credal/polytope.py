@@ -11,7 +11,6 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import ArrayLike, NDArray
 
-from imc_verify import thresholds
 from imc_verify.credal.highs import TOLERANCE, LinearProgram, sizes_of
 from imc_verify.credal.support import Support, by_state
 from imc_verify.errors import InputError
@@ -21,6 +20,7 @@ from imc_verify.model.names import in_order, labelled
 from imc_verify.numeric.arrays import Vector
 from imc_verify.numeric.exact import nearest
 from imc_verify.numeric.exact_arrays import ExactArray
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.convex import ExactPolytope
 from imc_verify.uncertainty.polytopes import Constraints, Inequality, readings
 from imc_verify.uncertainty.simplex import Poll, Simplex, idle

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from imc_verify import progress, thresholds
 from imc_verify.checking.settings import Settings
 from imc_verify.credal.attractor import Reach
 from imc_verify.credal.conversion import listed_vertices, model_of
@@ -25,6 +24,7 @@ from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.matrices import matrix_of
 from imc_verify.solve.solution import Solution, looser_than, may_improve
 from imc_verify.solve.witness import proven_witness
+from imc_verify.support import progress, thresholds
 from imc_verify.uncertainty.convex import ExactBall, ExactPolytope
 
 

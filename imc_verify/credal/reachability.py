@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from imc_verify import progress
 from imc_verify.api import classes
 from imc_verify.checking.result import Classes
 from imc_verify.credal import attractor
@@ -22,6 +21,7 @@ from imc_verify.model.graph import Arbiter, arbiter_of, enters
 from imc_verify.model.model import Model
 from imc_verify.model.states import States, state_mask
 from imc_verify.numeric.arrays import Longs, Mask
+from imc_verify.support import progress
 from imc_verify.uncertainty.rows import Rows
 
 

@@ -30,7 +30,6 @@ from imc_verify.explore.search.moves import DEADLOCK, UNEXPLORED, Rules
 from imc_verify.explore.search.rows import Output
 from imc_verify.explore.semantics import Semantics
 from imc_verify.explore.states import irrational_constant
-from imc_verify.gc_pause import collector_paused
 from imc_verify.language.expression.tree import Expression, Type
 from imc_verify.language.program import Program
 from imc_verify.model.limits import DEFAULT_MAX_STATES, MOST_STATES
@@ -38,6 +37,7 @@ from imc_verify.model.model import Lazy, Model
 from imc_verify.model.valuations import Field, Valuations, lay_out
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.numeric.exact import nearest
+from imc_verify.support.gc_pause import collector_paused
 from imc_verify.uncertainty.normalise import WrittenRows, normalise
 
 Decided = Callable[[Program], Expression | None]

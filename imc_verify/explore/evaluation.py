@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.explore.machine.sums import GuardedSum, Meter, Term
 from imc_verify.explore.ranges import Box, Guard, conjuncts, field_mask, split_guard
 from imc_verify.language.expression.tree import Constant, Expression, Type
 from imc_verify.model.model import Model
 from imc_verify.model.valuations import Field, Valuations
 from imc_verify.numeric.arrays import Longs, Mask, Vector
+from imc_verify.support import thresholds
 
 
 def evaluate_condition(model: Model, expression: Expression, needed: Mask | None = None) -> Mask:

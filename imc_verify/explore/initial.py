@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from imc_verify import progress, thresholds
 from imc_verify.errors import InputError, option
 from imc_verify.explore.evaluation import satisfying
 from imc_verify.explore.narrowing import Narrowing, Range
@@ -17,6 +16,7 @@ from imc_verify.language.expression.tree import Expression, Variable
 from imc_verify.language.program import Program
 from imc_verify.model.limits import beyond_max_states, memory_size
 from imc_verify.model.valuations import Field, Valuations
+from imc_verify.support import progress, thresholds
 
 Words = NDArray[np.int64]
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify import thresholds
 from imc_verify.errors import InputError, Location
 from imc_verify.explore.machine.registers import LEAST_DOUBLE, ROUNDING
 from imc_verify.explore.machine.sums import GuardedSum, Term
@@ -23,6 +22,7 @@ from imc_verify.model.amounts import Amounts, Rewards
 from imc_verify.model.valuations import Field, Valuations
 from imc_verify.numeric.arrays import Indices, Longs, Vector, union
 from imc_verify.numeric.exact import Rational, nearest
+from imc_verify.support import thresholds
 
 
 @dataclass

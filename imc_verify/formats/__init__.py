@@ -9,8 +9,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from imc_verify import progress
 from imc_verify.errors import InputError, Location
+from imc_verify.support import progress
 
 if TYPE_CHECKING:
     from imc_verify.model.model import Model

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from imc_verify.errors import InputError
 from imc_verify.jit.fingerprint import fingerprint
-from imc_verify.storage import atomic_writer, cache_folder
+from imc_verify.support.storage import atomic_writer, cache_folder
 
 if TYPE_CHECKING:
     from imc_verify.jit.native import NativeKernel

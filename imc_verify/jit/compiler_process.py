@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from imc_verify.errors import InputError
-from imc_verify.worker import Worker, WorkerLostError
+from imc_verify.support.worker import Worker, WorkerLostError
 
 _COLLECT_EVERY = 1_000_000
 """New objects between the compiler's garbage collections: its memory against its time."""

@@ -8,9 +8,9 @@ from concurrent.futures import Future
 from functools import cache
 from typing import Any
 
-from imc_verify.cores import cores
 from imc_verify.jit import compiler_process
 from imc_verify.jit.cache import ObjectCode, Variant, store
+from imc_verify.support.cores import cores
 
 _MOST_COMPILERS = 4
 """Each takes a few hundred megabytes, and more would only wait for the largest kernel."""

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, TypeVarTuple
 
 import numpy as np
 
-from imc_verify import progress
-from imc_verify.cores import cores
 from imc_verify.errors import InputError
 from imc_verify.jit.checked import CheckedView
 from imc_verify.jit.decorators import Counters
+from imc_verify.support import progress
+from imc_verify.support.cores import cores
 
 if TYPE_CHECKING:
     from imc_verify.jit.cache import Variant

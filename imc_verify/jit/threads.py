@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from imc_verify import thresholds
-from imc_verify.cores import cores
+from imc_verify.support import thresholds
+from imc_verify.support.cores import cores
 
 First = TypeVar("First")
 Second = TypeVar("Second")

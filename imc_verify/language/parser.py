@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from imc_verify.errors import InputError, Location, suggestion
-from imc_verify.gc_pause import collector_paused
 from imc_verify.language.composition import Composer
 from imc_verify.language.expression.operations import BOOL, DOUBLE
 from imc_verify.language.expression.tree import Expression, Source
@@ -21,6 +20,7 @@ from imc_verify.language.namespace import BUILT_IN_LABELS, Namespace
 from imc_verify.language.program import Program, RewardItem, Scope
 from imc_verify.language.syntax.outline import Outline, outline_of
 from imc_verify.language.undefined_constants import lacking_error
+from imc_verify.support.gc_pause import collector_paused
 
 
 def parse_program(

@@ -14,7 +14,7 @@ from imc_verify.language.expression.arithmetic import INTEGER_BITS, read_number
 from imc_verify.language.expression.operations import TYPE_NAMES
 from imc_verify.language.expression.tree import Type, Value
 from imc_verify.language.syntax.tokens import NUMBER_PATTERN
-from imc_verify.text import clean
+from imc_verify.support.text import clean
 
 _NUMBER = rf"([-+]?)\s*({NUMBER_PATTERN})(?:\s*/\s*({NUMBER_PATTERN}))?"
 _EXAMPLES = {Type.BOOL: "true or false", Type.INT: "such as 3", Type.DOUBLE: "such as 0.1 or 1/3"}

@@ -20,7 +20,7 @@ from imc_verify.language.expression.tree import (
 from imc_verify.language.syntax.parsing import Node, edge, subtrees
 from imc_verify.language.syntax.terms import term_of
 from imc_verify.language.syntax.tokens import Tokens
-from imc_verify.text import read_text
+from imc_verify.support.text import read_text
 
 
 def is_temporal(*expressions: Expression | None) -> bool:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.jit import Callback, ask, inline, kernel, run
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Longs, Mask
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import UNSURE, YES, Marks, Rows, entries_of
 
 NEVER = 2**62

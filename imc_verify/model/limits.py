@@ -6,8 +6,8 @@ import os
 from contextlib import suppress
 from numbers import Real
 
-from imc_verify import cgroups
 from imc_verify.errors import InputError, option
+from imc_verify.support import cgroups
 
 DEFAULT_MAX_STATES = 50_000_000
 MOST_STATES = 2**29

@@ -131,7 +131,7 @@ class Model:
         return f"<Model: {self.kind}, {size}{'' if self.unexplored is None else ', cut'}>"
 
     def _repr_html_(self) -> str:
-        from imc_verify.markup import html_table
+        from imc_verify.support.markup import html_table
 
         start = [self.describe(state) for state in self.initial_states[:3].tolist()]
         listed = {

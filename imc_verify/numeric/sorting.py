@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from imc_verify import thresholds
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Number, Vector
+from imc_verify.support import thresholds
 
 
 @inline

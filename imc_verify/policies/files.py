@@ -12,7 +12,7 @@ from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from imc_verify.errors import InputError, Location, suggestion
-from imc_verify.text import read_text
+from imc_verify.support.text import read_text
 
 WITNESS_VERSION = 2
 _OPTIONS = ("choice", "action", "step", "last_step", "memory", "initial", "probability")

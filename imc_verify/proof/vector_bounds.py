@@ -13,8 +13,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from imc_verify import thresholds
-from imc_verify.cores import cores
 from imc_verify.jit import run
 from imc_verify.jit.lanes import WIDTH
 from imc_verify.jit.threads import on_threads, yield_core
@@ -25,6 +23,8 @@ from imc_verify.numeric.rounding import UNDERFLOW, UNIT
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.ellpack import ellpack_of, store_row
 from imc_verify.proof.vector_step import APART, FLOOR, Steps, Worker, take_vector_steps
+from imc_verify.support import thresholds
+from imc_verify.support.cores import cores
 from imc_verify.uncertainty.rows import Rows, RowScratch, row_scratch
 
 _CHUNKS_OF_A_THREAD = 8

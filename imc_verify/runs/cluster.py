@@ -8,13 +8,13 @@ from contextlib import closing, suppress
 from typing import Any
 from weakref import WeakSet
 
-from imc_verify import progress
-from imc_verify.cores import cores, shared_among
 from imc_verify.errors import InputError, naming_flags, option, require
 from imc_verify.runs.constants import Setting
 from imc_verify.runs.pool import in_order, lookahead
 from imc_verify.runs.session import Answer, Job, Session, unanswered
-from imc_verify.version import VERSION
+from imc_verify.support import progress
+from imc_verify.support.cores import cores, shared_among
+from imc_verify.support.version import VERSION
 
 # A longer wait suits a slow network, and reports a wrong address later.
 CONNECTION_SECONDS = 10

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from imc_verify.model.model import Model
 from imc_verify.model.valuations import Valuations
-from imc_verify.text import plain
+from imc_verify.support.text import plain
 
 # Larger blocks cost fewer calls of numpy, and more memory for text.
 _BLOCK = 20_000

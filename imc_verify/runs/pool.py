@@ -11,12 +11,12 @@ from contextvars import copy_context
 from itertools import islice
 from typing import TypeVar
 
-from imc_verify.cores import blas_variables, cores, shared_among
 from imc_verify.errors import InputError, naming_flags
 from imc_verify.runs.constants import Setting
 from imc_verify.runs.failures import explained
 from imc_verify.runs.session import Answer, Job, Session, unanswered
-from imc_verify.worker import Worker, WorkerLostError
+from imc_verify.support.cores import blas_variables, cores, shared_among
+from imc_verify.support.worker import Worker, WorkerLostError
 
 Ticket = TypeVar("Ticket")
 

@@ -7,7 +7,6 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from imc_verify import progress
 from imc_verify.checking.checker import Checker
 from imc_verify.checking.decided import decided_for_all, shows_every_state, structure
 from imc_verify.checking.result import Result
@@ -24,7 +23,6 @@ from imc_verify.errors import (
 )
 from imc_verify.language.expression.tree import Expression, Source
 from imc_verify.language.program import Program, Property, Scope
-from imc_verify.loading import read_model
 from imc_verify.logic import parse_properties, scope_of, undefined_constants
 from imc_verify.model.limits import TooLargeError
 from imc_verify.model.model import Model
@@ -32,7 +30,9 @@ from imc_verify.model.names import some
 from imc_verify.runs.constants import Setting, constants_of, typed, widened_by, widening_of
 from imc_verify.runs.failures import Status, explained, status_of
 from imc_verify.runs.listing import States
+from imc_verify.runs.loading import read_model
 from imc_verify.runs.summary import Summary, summarise
+from imc_verify.support import progress
 
 if TYPE_CHECKING:
     from imc_verify.certificates.writing import Certifier

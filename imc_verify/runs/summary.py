@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from imc_verify.model.model import Model
 from imc_verify.runs.constants import Setting, describe
-from imc_verify.text import counted, plain
+from imc_verify.support.text import counted, plain
 from imc_verify.uncertainty.kinds import kind_of
 
 

@@ -11,7 +11,6 @@ from typing import Any
 import gmpy2
 from gmpy2 import mpfr, mpq
 
-from imc_verify import progress, thresholds
 from imc_verify.jit import may_compile
 from imc_verify.model.graph import Predecessors
 from imc_verify.numeric.arrays import Indices, Vector, members, table_of, tables, view_of
@@ -29,6 +28,7 @@ from imc_verify.solve.policy.games import Guide, optimise_again
 from imc_verify.solve.policy.quotient import release
 from imc_verify.solve.policy.workspace import Workspace, multiprecision_workspace
 from imc_verify.solve.topological import step_once
+from imc_verify.support import progress, thresholds
 from imc_verify.uncertainty.rows import entries_of
 
 RATIONALS = Arithmetic(mpq(1), 0, 0, False)

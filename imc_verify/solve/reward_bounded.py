@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify import progress, thresholds
 from imc_verify.errors import UnsupportedError
 from imc_verify.jit import run, together
 from imc_verify.model.amounts import Amounts
@@ -30,6 +29,7 @@ from imc_verify.solve.budget import Budget
 from imc_verify.solve.graph.attractors import Attraction
 from imc_verify.solve.graph.sccs import sccs_of
 from imc_verify.solve.solution import Solution
+from imc_verify.support import progress, thresholds
 from imc_verify.uncertainty.rows import Pattern, row_scratch
 
 MOST_KEPT = 500_000_000

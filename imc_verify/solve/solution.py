@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from imc_verify import progress, thresholds
 from imc_verify.errors import InternalError
 from imc_verify.jit import expect, together
 from imc_verify.model.graph import NEVER, Predecessors, predecessors_of
@@ -26,6 +25,7 @@ from imc_verify.solve.policy.component import new_strategies
 from imc_verify.solve.policy.workspace import double_workspace
 from imc_verify.solve.topological import Task, solve_sccs
 from imc_verify.solve.value_iteration import iterate_values
+from imc_verify.support import progress, thresholds
 
 _ROUGHEST = 0.01
 """The most slack that an SCC may add, so that its strategies are a fair start for exact work."""

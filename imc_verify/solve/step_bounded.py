@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imc_verify import progress, thresholds
 from imc_verify.jit import run, together
 from imc_verify.model.graph import arbiter_of
 from imc_verify.numeric.arrays import Mask, Vector, arrays, tables
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.steps import Iterate, extrapolated, take_qualitative_steps, take_steps
 from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.support import progress, thresholds
 from imc_verify.uncertainty.rows import row_scratch
 
 _FIRST_STRIDE = 64

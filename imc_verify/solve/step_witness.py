@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.sparse import csr_array
 
-from imc_verify import progress, thresholds
 from imc_verify.numeric.arrays import Indices, Longs, Vector
 from imc_verify.numeric.rounding import UNIT
 from imc_verify.objective.plan import Plan, Stage
 from imc_verify.policies.schedule import Schedule
 from imc_verify.proof.vector_bounds import VectorBounds
 from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.support import progress, thresholds
 
 _MOST_RUNS = 50_000_000
 """A policy that changes more often is given up."""

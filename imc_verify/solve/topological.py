@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.jit import Callback, ask, inline, kernel, run
 from imc_verify.numeric.arrays import Indices
 from imc_verify.numeric.rounding import LARGEST
@@ -23,6 +22,7 @@ from imc_verify.solve.policy.games import strategy_iteration
 from imc_verify.solve.policy.quotient import release, separate
 from imc_verify.solve.policy.start import start
 from imc_verify.solve.policy.workspace import Workspace
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import adopt_extreme_point, entries_of
 
 _FALLBACK_SWEEPS = 30

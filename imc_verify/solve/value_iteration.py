@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.jit import inline, kernel, run, together
 from imc_verify.model.transform.restriction import restricted
 from imc_verify.numeric.arrays import Indices, Vector, arrays
@@ -22,6 +21,7 @@ from imc_verify.numeric.rounding import LARGEST, UNDERFLOW, UNIT
 from imc_verify.objective.problem import Game, Problem, reward_of
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.solve.policy.component import Strategies
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import RowScratch, adopt_extreme_point, row_scratch
 
 _MARGIN = 2e-5

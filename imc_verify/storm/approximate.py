@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from imc_verify import formats, progress
+from imc_verify import formats
 from imc_verify.checking.verdicts import Engine
 from imc_verify.errors import InputError
 from imc_verify.language.program import Program
@@ -19,6 +19,7 @@ from imc_verify.storm import engine
 from imc_verify.storm.engine import Question, Recipe, RefusalError
 from imc_verify.storm.matching import DifferentModelsError, match_models
 from imc_verify.storm.process import StormProcess
+from imc_verify.support import progress
 
 _MODEL_TYPE = re.compile(r'(?<!")\b(i?dtmc|i?mdp|probabilistic|nondeterministic)\b(?!")')
 

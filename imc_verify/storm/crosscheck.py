@@ -7,7 +7,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from imc_verify import progress
 from imc_verify.checking.result import Result
 from imc_verify.checking.settings import Settings
 from imc_verify.checking.values import StateValues
@@ -22,6 +21,7 @@ from imc_verify.storm.delegate import DelegatingChecker, Oracle, StormQueries
 from imc_verify.storm.engine import Question, RefusalError
 from imc_verify.storm.exact import Exact
 from imc_verify.storm.process import StormProcess
+from imc_verify.support import progress
 
 FINER_PRECISIONS = (1e-10, 1e-14)
 """Tried in turn when Storm disagrees. Each costs a run, and may spare the exact engine."""

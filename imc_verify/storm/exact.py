@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify import progress
 from imc_verify.model.amounts import Amounts, Rewards
 from imc_verify.model.model import Model
 from imc_verify.model.transform.long_run import with_leak
@@ -18,6 +17,7 @@ from imc_verify.numeric.exact import Rational
 from imc_verify.storm import engine
 from imc_verify.storm.engine import LEFT, RIGHT, Question, RefusalError
 from imc_verify.storm.process import StormProcess
+from imc_verify.support import progress
 from imc_verify.uncertainty.rows import Distribution
 
 MOST_TRANSITIONS = 500_000

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from imc_verify.errors import option
 from imc_verify.storm.engine import RefusalError
-from imc_verify.worker import TimeLimitError, Worker, WorkerLostError
+from imc_verify.support.worker import TimeLimitError, Worker, WorkerLostError
 
 Returned = TypeVar("Returned")
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.errors import UnsupportedError
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.numeric.exact import Rational
 from imc_verify.numeric.rounding import TINY, UNIT
 from imc_verify.numeric.sorting import select_by_weight, sort_by_key
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.double_doubles import double_double_fields
 from imc_verify.uncertainty.rows import (
     NO,

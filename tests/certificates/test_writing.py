@@ -8,10 +8,10 @@ import pytest
 from samples import load_text
 
 import imc_verify
-from imc_verify import thresholds
 from imc_verify.jit import forced
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.solve.solution import Solution
+from imc_verify.support import thresholds
 
 RETRY = """dtmc
 module m

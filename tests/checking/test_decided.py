@@ -8,9 +8,10 @@ from fractions import Fraction
 import pytest
 
 import imc_verify
-from imc_verify import InputError, credal, formats, jit, thresholds
+from imc_verify import InputError, credal, formats, jit
 from imc_verify.checking.decided import deciding_conditions
 from imc_verify.language.expression.tree import Constant, Path, Query, Source, Type
+from imc_verify.support import thresholds
 
 pytestmark = pytest.mark.filterwarnings("ignore::imc_verify.ModelWarning")
 

@@ -9,7 +9,7 @@ import pytest
 from imc_verify import InputError
 from imc_verify.jit.compiler_process import CompilerLostError, compile_kernel
 from imc_verify.runs.failures import explained
-from imc_verify.worker import Worker
+from imc_verify.support.worker import Worker
 
 
 def wrapping(cause):

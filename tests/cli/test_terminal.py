@@ -7,7 +7,7 @@ import pytest
 
 from imc_verify.cli.terminal import excerpt
 from imc_verify.errors import Location
-from imc_verify.version import VERSION
+from imc_verify.support.version import VERSION
 
 ENDLESS = "check drifter.pm drifts.pctl --const j=2"
 

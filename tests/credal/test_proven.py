@@ -16,13 +16,14 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 import imc_verify
-from imc_verify import credal, thresholds
+from imc_verify import credal
 from imc_verify.credal import hitting
 from imc_verify.credal.exact import exact_sets
 from imc_verify.credal.oracle import read_chain
 from imc_verify.errors import InternalError
 from imc_verify.model.graph import NEVER
 from imc_verify.proof.convex import ConvexChecker
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.polytopes import vertices_of
 
 WON, LOST = [0, 1, 0], [0, 0, 1]

@@ -2,12 +2,13 @@
 
 import pytest
 
-from imc_verify import jit, progress
+from imc_verify import jit
 from imc_verify.errors import InputError
 from imc_verify.explore import explore
 from imc_verify.explore.search import driver as search
 from imc_verify.language import parse_program
 from imc_verify.language.expression.tree import Source
+from imc_verify.support import progress
 
 COUNTER = "dtmc module m x : int; [] true -> (x'=x+1); endmodule"
 COIN = "[0.4,0.6]:({0}'=1) + [0.4,0.6]:({0}'=2)"

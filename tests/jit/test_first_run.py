@@ -20,7 +20,7 @@ from imc_verify.solve.solution import Solution, _rehearse
 
 SCRIPT = """
 import numpy, sys
-from imc_verify import progress
+from imc_verify.support import progress
 from imc_verify.jit import run
 from imc_verify.model.build.entries import _include_denominators
 from imc_verify.solve.linear.schur import _sweep
@@ -34,7 +34,7 @@ print("llvmlite" in sys.modules)
 ABANDONING = """
 import os, sys, time
 from imc_verify.jit import compiler_process
-from imc_verify.worker import Worker
+from imc_verify.support.worker import Worker
 worker = Worker()
 worker.call(compiler_process._set_up)
 print(worker.call(os.getpid), flush=True)

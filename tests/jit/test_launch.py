@@ -14,7 +14,7 @@ from imc_verify.uncertainty.normalise import WrittenRows, normalise
 
 SCRIPT = """
 import numpy, sys
-from imc_verify import progress
+from imc_verify.support import progress
 from imc_verify.jit import forced, run
 from imc_verify.solve.linear.schur import _sweep as sweep
 vector, index = numpy.zeros(1), numpy.zeros(2, numpy.int32)

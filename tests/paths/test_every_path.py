@@ -24,11 +24,12 @@ from enumeration import DIRECTIONS, QUERIES, all_choices, expected, optimal
 from tiny_models import COUNT, GOAL, KINDS, blown_up, prism_text, tiny_model
 
 import imc_verify
-from imc_verify import UnsupportedError, credal, jit, thresholds
+from imc_verify import UnsupportedError, credal, jit
 from imc_verify.language.expression.tree import Query, RewardPath, Source
 from imc_verify.logic import parse_properties, scope_of
 from imc_verify.objective.base import Objective
 from imc_verify.solve.budget import Budget
+from imc_verify.support import thresholds
 
 ROUNDS = list(map(int, os.environ.get("IMC_VERIFY_TEST_ROUNDS", "0").split()))
 PACKAGE = Path(imc_verify.__file__).parent
@@ -287,7 +288,7 @@ def test_no_threshold_hides_elsewhere():
         f"{path.relative_to(PACKAGE).as_posix()}: {line.split(' = ')[0]}"
         for path in PACKAGE.rglob("*.py")
         for line in path.read_text("utf-8").splitlines()
-        if named.match(line) or line.startswith("from imc_verify.thresholds")
+        if named.match(line) or line.startswith("from imc_verify.support.thresholds")
         if path.name != "thresholds.py"
     }
     assert not found

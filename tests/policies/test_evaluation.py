@@ -11,7 +11,7 @@ from gmpy2 import mpq
 from samples import NASTY, TENTHS, load_text, prism_text, random_model, random_rewards
 
 import imc_verify
-from imc_verify import thresholds
+from imc_verify.support import thresholds
 
 NAMES = {False: "min", True: "max"}
 DIRECTIONS = list(itertools.product(NAMES, repeat=2))

@@ -10,12 +10,12 @@ from gmpy2 import mpq
 from proving import DIRECTIONS, blurred
 from samples import NASTY, TENTHS, random_model, random_rewards
 
-from imc_verify import thresholds
 from imc_verify.jit import forced
 from imc_verify.objective.probability import Reachability
 from imc_verify.objective.rewards import TotalReward
 from imc_verify.proof import vector_bounds
 from imc_verify.proof.vector_bounds import VectorBounds
+from imc_verify.support import thresholds
 
 
 def after(asked, start, moving, steps, precision=1e-9):

@@ -13,7 +13,6 @@ from solve.test_hard_families import assert_encloses, ladders, layered_walk, rui
 from solve.test_random_games import measure_of, question
 
 import imc_verify
-from imc_verify import thresholds
 from imc_verify.jit import forced, launch
 from imc_verify.model.graph import predecessors_of
 from imc_verify.objective.probability import Reachability
@@ -22,6 +21,7 @@ from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.double_doubles import DoubleDoubleSolver
 from imc_verify.solve.multiprecision import Multiprecision
 from imc_verify.solve.solution import Solution
+from imc_verify.support import thresholds
 
 ONE = (1, 1)
 DIRECTIONS = [(False, False), (False, True), (True, False), (True, True)]

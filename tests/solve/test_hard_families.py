@@ -10,13 +10,13 @@ from samples import TENTHS, random_row
 from scipy import sparse
 
 import imc_verify
-from imc_verify import thresholds
 from imc_verify.jit import forced
 from imc_verify.model.graph import predecessors_of
 from imc_verify.objective.probability import Reachability, Safety
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.solution import Solution
 from imc_verify.solve.witness import proven_witness
+from imc_verify.support import thresholds
 
 ONE, HALF = (1, 1), ("1/2", "1/2")
 

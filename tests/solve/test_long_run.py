@@ -10,7 +10,6 @@ from building import build, problem
 from gmpy2 import mpq
 from samples import NASTY, TENTHS, random_row
 
-from imc_verify import thresholds
 from imc_verify.checking.long_run import LongRun
 from imc_verify.jit import forced
 from imc_verify.model.graph import predecessors_of
@@ -18,6 +17,7 @@ from imc_verify.objective.rewards import TotalReward
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.long_run.averages import earning_states
 from imc_verify.solve.long_run.witness import proven_moves
+from imc_verify.support import thresholds
 
 
 def lasting_model(rng, numbers):

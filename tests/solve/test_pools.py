@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from imc_verify import jit, thresholds
+from imc_verify import jit
 from imc_verify.solve.linear import solver as module
 from imc_verify.solve.linear.elimination import factor, substitute
 from imc_verify.solve.linear.solver import double_solver
+from imc_verify.support import thresholds
 
 
 def tangle(size):

@@ -11,12 +11,12 @@ from samples import NASTY, TENTHS, load_text
 from solve.test_random_games import compare
 
 import imc_verify
-from imc_verify import thresholds
 from imc_verify.jit import forced
 from imc_verify.model.graph import predecessors_of
 from imc_verify.objective.probability import Reachability
 from imc_verify.solve import solution, value_iteration
 from imc_verify.solve.budget import Budget
+from imc_verify.support import thresholds
 
 
 @pytest.fixture

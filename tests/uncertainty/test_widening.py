@@ -13,8 +13,9 @@ from samples import load_text, prism_text, random_rewards
 from scipy.optimize import linprog
 
 import imc_verify
-from imc_verify import InputError, UnsupportedError, thresholds
+from imc_verify import InputError, UnsupportedError
 from imc_verify.jit import forced
+from imc_verify.support import thresholds
 
 NAMES = {False: "min", True: "max"}
 ROUND = [1, 1, 2, 3, 4], [mpq(1, 10), mpq(1, 5), mpq(1, 4), mpq(1, 2), mpq(1)]

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imc_verify import progress
 from imc_verify.checking.ltl.product import ProductQueries
 from imc_verify.checking.queries import Directions, Queries, Request
 from imc_verify.checking.result import Witness
@@ -19,6 +18,7 @@ from imc_verify.logic.ltl.translation import translated
 from imc_verify.model.transform.product import Reading, product
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.support import progress
 
 
 class Task:

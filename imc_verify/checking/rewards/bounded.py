@@ -10,7 +10,6 @@ from functools import partial, reduce
 import gmpy2
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.checking.queries import EXACT, SIGNS, Directions, Queries, Request
 from imc_verify.checking.result import Memory, Witness
 from imc_verify.checking.values import StateValues
@@ -24,6 +23,7 @@ from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.plan import Plan, Stage
 from imc_verify.objective.probability import Reachability
 from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.support import thresholds
 
 _MOST_UNFOLDED = 50_000_000
 """Levels times transitions, where all are held: exact values, witnesses, costs by successor."""

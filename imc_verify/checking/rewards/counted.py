@@ -11,7 +11,6 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify import thresholds
 from imc_verify.checking.queries import EXACT, Directions, Queries, Request
 from imc_verify.checking.result import Witness
 from imc_verify.checking.rewards.shifts import ROUGH, Restoring, power_of_two
@@ -22,6 +21,7 @@ from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact import Rational
 from imc_verify.solve.budget import OverBudgetError
+from imc_verify.support import thresholds
 
 _NAME = "reduced"
 _MOST_EXACT_POWER = 1_000_000

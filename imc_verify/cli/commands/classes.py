@@ -9,12 +9,12 @@ import numpy as np
 
 from imc_verify.checking.result import Classes
 from imc_verify.cli.inputs import classes_of, single_model
-from imc_verify.cli.reports.json_report import json_list
 from imc_verify.cli.terminal import BOLD, Terminal
+from imc_verify.output.json_report import json_list
 from imc_verify.runs.failures import Status
 from imc_verify.runs.listing import States, blocks
 from imc_verify.runs.summary import summarise
-from imc_verify.text import counted
+from imc_verify.support.text import counted
 
 # More states show more of each class, and push the next class off the screen.
 _LISTED = 10

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import imc_verify
-from imc_verify import credal, formats, thresholds
+from imc_verify import credal, formats
 from imc_verify.cli.terminal import Terminal
 from imc_verify.errors import InputError
 from imc_verify.jit import forced
@@ -23,8 +23,9 @@ from imc_verify.jit.threads import on_threads
 from imc_verify.model.model import Model
 from imc_verify.runs.failures import Status
 from imc_verify.solve.linear.solver import rehearse_larger_pools
-from imc_verify.storage import cache_folder
-from imc_verify.text import plain
+from imc_verify.support import thresholds
+from imc_verify.support.storage import cache_folder
+from imc_verify.support.text import plain
 
 _WALK = """dtmc
 const int N;

@@ -9,7 +9,7 @@ from itertools import pairwise, product
 from pathlib import Path
 
 from imc_verify.errors import InputError, Location
-from imc_verify.text import read_text
+from imc_verify.support.text import read_text
 
 _PROPERTY_FILES = (".props", ".pctl", ".csl")
 _PROGRAMS = (".prism", ".pm", ".nm", ".sm")

@@ -11,7 +11,7 @@ from imc_verify.cli.terminal import Terminal
 from imc_verify.errors import InputError, ModelWarning
 from imc_verify.runs.failures import Status
 from imc_verify.runs.summary import summarise
-from imc_verify.text import plain
+from imc_verify.support.text import plain
 
 
 def run(options: Namespace, terminal: Terminal) -> Status:

@@ -15,18 +15,18 @@ from imc_verify.cli import interrupts
 from imc_verify.cli.commands.discovery import Run, Suite, find_suites, runs_of
 from imc_verify.cli.commands.expectations import Expectations, has_expectation
 from imc_verify.cli.inputs import storm_limit
-from imc_verify.cli.reports.text_report import agreement_text, value_text, verdict_text
 from imc_verify.cli.terminal import BOLD, DIM, GREEN, RED, YELLOW, Terminal
 from imc_verify.errors import ImcVerifyError, InputError, UnsupportedError
 from imc_verify.language.program import Property, Scope
-from imc_verify.loading import file_source, model_source
 from imc_verify.logic import scope_of
 from imc_verify.numeric.digits import digits_for
+from imc_verify.output.text_report import agreement_text, value_text, verdict_text
 from imc_verify.runs.constants import Setting, parse_grid
 from imc_verify.runs.failures import Status, explained
+from imc_verify.runs.loading import file_source, model_source
 from imc_verify.runs.session import Answer, Job, Loaded, Session
 from imc_verify.runs.summary import titled
-from imc_verify.text import plain
+from imc_verify.support.text import plain
 
 
 class Mark(Enum):

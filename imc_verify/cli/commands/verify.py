@@ -15,7 +15,7 @@ from imc_verify.errors import NotProvenError
 from imc_verify.runs.constants import Setting, describe, typed
 from imc_verify.runs.failures import Status
 from imc_verify.runs.summary import summarise
-from imc_verify.text import plain
+from imc_verify.support.text import plain
 
 
 def run(options: Namespace, terminal: Terminal) -> Status:

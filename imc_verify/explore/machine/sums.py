@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify import progress
 from imc_verify.errors import Location
 from imc_verify.explore.machine.assembler import Assembler
 from imc_verify.explore.machine.interpreter import INSTRUCTION, UNDECIDED, Machine, execute
@@ -30,6 +29,7 @@ from imc_verify.language.expression.tree import Expression
 from imc_verify.model.valuations import Field
 from imc_verify.numeric.arrays import Longs, Mask, Vector
 from imc_verify.numeric.exact import Rational, nearest
+from imc_verify.support import progress
 
 # What a state and an instruction cost when interpreted. More compiles the kernel sooner.
 _STATE_MICROSECONDS, _INSTRUCTION_MICROSECONDS = 6, 0.3

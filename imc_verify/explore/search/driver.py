@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imc_verify import progress, thresholds
 from imc_verify.errors import option
 from imc_verify.explore.pacing import Pace
 from imc_verify.explore.search.breadth_first import (
@@ -29,6 +28,7 @@ from imc_verify.model.limits import (
     memory_size,
 )
 from imc_verify.numeric.arrays import Longs
+from imc_verify.support import progress, thresholds
 
 # What a branch costs when interpreted. More compiles the kernel sooner.
 _BRANCH_MICROSECONDS = 25

@@ -12,7 +12,6 @@ from itertools import pairwise
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify import progress
 from imc_verify.errors import ModelWarning, UnsupportedError, option
 from imc_verify.model.amounts import Amounts
 from imc_verify.model.build.layout import Integers, groups_of, successor_order
@@ -21,6 +20,7 @@ from imc_verify.numeric.arrays import Indices, Mask, Vector
 from imc_verify.numeric.exact import Rational
 from imc_verify.numeric.exact_arrays import SHORT, ExactArray, encode
 from imc_verify.numeric.rounding import UNIT
+from imc_verify.support import progress
 from imc_verify.uncertainty.intervals import interval_bounds
 
 MOST_RECOMPUTED = 100_000

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from imc_verify import progress
 from imc_verify.errors import InputError, Location
 from imc_verify.formats.common.decimals import HardNumbers
 from imc_verify.formats.common.scanner import MARK, scan_block, scan_of, space_for
@@ -20,6 +19,7 @@ from imc_verify.jit import run, together
 from imc_verify.model.build.layout import Integers, starts_of
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.numeric.exact_arrays import ExactArray
+from imc_verify.support import progress
 
 NUMBER = bytes([MARK]).decode(errors="surrogateescape")
 """Stands for a number in a shape."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from imc_verify.errors import InputError, Location
-from imc_verify.storage import atomic_writer
+from imc_verify.support.storage import atomic_writer
 
 # Larger pieces cost fewer calls, and more memory for a size that a file only claims.
 _PIECE_BYTES = 2**24

@@ -12,7 +12,7 @@ from imc_verify.errors import InputError, Location, UnsupportedError
 from imc_verify.formats import COMPRESSED
 from imc_verify.model.build.assemble import Kind
 from imc_verify.model.limits import beyond_max_states
-from imc_verify.text import MAX_FILE_BYTES, decode, read_utf8
+from imc_verify.support.text import MAX_FILE_BYTES, decode, read_utf8
 
 CURLY_QUOTES = "“”„‟‘’«»"
 COUNT = r"([0-9]{1,18})"

@@ -18,7 +18,7 @@ from imc_verify.model.model import Model
 from imc_verify.model.valuations import Valuations
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact_arrays import ExactArray
-from imc_verify.version import VERSION
+from imc_verify.support.version import VERSION
 
 
 def write_drn(exported: Exported, path: Path) -> list[Path]:

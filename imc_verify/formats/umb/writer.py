@@ -21,8 +21,8 @@ from imc_verify.model.build.layout import groups_of, starts_of
 from imc_verify.model.valuations import Valuations
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact_arrays import ExactArray
-from imc_verify.storage import atomic_writer
-from imc_verify.version import VERSION
+from imc_verify.support.storage import atomic_writer
+from imc_verify.support.version import VERSION
 
 Json = dict[str, Any]
 # Larger pieces cost fewer calls, and Ctrl-C waits for the piece that is being compressed.

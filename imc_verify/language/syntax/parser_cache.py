@@ -12,7 +12,7 @@ from pathlib import Path
 import lark
 
 from imc_verify.errors import InputError
-from imc_verify.storage import atomic_writer, cache_folder
+from imc_verify.support.storage import atomic_writer, cache_folder
 
 _CHECKSUM_BYTES = 4
 

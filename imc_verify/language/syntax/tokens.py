@@ -12,7 +12,7 @@ import numpy as np
 
 from imc_verify.errors import InputError, Location
 from imc_verify.language.expression.tree import Source
-from imc_verify.text import clean
+from imc_verify.support.text import clean
 
 END = "END"
 NUMBER_PATTERN = r"(?:[0-9]++(?:\.(?!\.)[0-9]*+|)|\.[0-9]++)(?:[eE][-+]?[0-9]++|)"

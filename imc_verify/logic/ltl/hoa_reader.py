@@ -10,7 +10,7 @@ from imc_verify.language.expression.tree import Source
 from imc_verify.logic.ltl.conditions import Condition, joined
 from imc_verify.logic.ltl.effort import MAX_STATES
 from imc_verify.logic.ltl.hoa import Edge, HoaAutomaton
-from imc_verify.text import counted
+from imc_verify.support.text import counted
 
 MAX_NESTING = 100
 MAX_CHARACTERS = 20_000_000

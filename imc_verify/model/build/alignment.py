@@ -13,7 +13,7 @@ from imc_verify.errors import InputError
 from imc_verify.model.build.array_input import Matrix, as_matrix, as_vector
 from imc_verify.model.build.layout import Integers, group_of, groups_of, starts_of
 from imc_verify.model.names import Names, in_order, labelled, require_distinct, respelled, some
-from imc_verify.text import counted
+from imc_verify.support.text import counted
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ import numpy as np
 
 from imc_verify.errors import InputError, Location
 from imc_verify.model.names import some
-from imc_verify.text import read_text
+from imc_verify.support.text import read_text
 
 Transition = tuple[Hashable, Hashable, Hashable]
 """A state, an action, which is None in a chain, and the next state."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.errors import UnsupportedError
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import Derived, starts
 from imc_verify.numeric.arrays import Longs, union
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import Pattern
 
 MOST_LEVELS = 1_000_000

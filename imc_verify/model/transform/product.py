@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.errors import InputError
 from imc_verify.jit import Counters, counters, inline, kernel, run
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import NEW, Derived
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.numeric.exact_arrays import ExactArray
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import Pattern
 
 _MOST = 2**31 - 2

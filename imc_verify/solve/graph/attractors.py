@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.jit import Counters, counters, inline, kernel, run
 from imc_verify.model.graph import (
     NEVER,
@@ -26,6 +25,7 @@ from imc_verify.model.graph import (
 from imc_verify.numeric.arrays import Indices, Longs, Mask
 from imc_verify.objective.problem import Game, Problem, reward_of
 from imc_verify.objective.qualitative import IGNORE_REWARDS, SEEK_REWARDS, SHUN_REWARDS, Region
+from imc_verify.support import thresholds
 
 
 @counters

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.jit import inline, kernel, run
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Longs, Mask, union
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import Pattern, Rows, entries_of
 
 _DONE = 2**31 - 1

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imc_verify import thresholds
 from imc_verify.jit import Callback, Counters, ask, counters, inline, kernel
 from imc_verify.numeric.arrays import Allocate, Indices, Vector
+from imc_verify.support import thresholds
 
 SINGULAR, DIRECT, ITERATIVE, COSTLY, FULL = range(5)
 """The first three are methods. Elimination may also stop at costly pivots, or at a full pool."""

@@ -13,12 +13,12 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from imc_verify import thresholds
-from imc_verify.cores import cores
 from imc_verify.jit import Callback, kernel, run, together
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.solve.linear.blas import blas_threads
 from imc_verify.solve.linear.elimination import DIRECT, ITERATIVE, SINGULAR, Factors, System
+from imc_verify.support import thresholds
+from imc_verify.support.cores import cores
 
 _KRYLOV_RESTARTS = 25
 """More restarts cost time where an incomplete LU is needed anyway."""

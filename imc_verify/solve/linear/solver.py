@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from imc_verify import thresholds
 from imc_verify.jit import DOUBLE_DOUBLE, Callback, run
 from imc_verify.numeric.arrays import Allocate, arrays, tables
 from imc_verify.numeric.double_double_arrays import double_doubles
@@ -22,6 +21,7 @@ from imc_verify.solve.linear.elimination import (
     new_system,
     substitute_from,
 )
+from imc_verify.support import thresholds
 
 if TYPE_CHECKING:
     from imc_verify.solve.linear.schur import SchurComplement

@@ -8,7 +8,6 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr, mpq
 
-from imc_verify import thresholds
 from imc_verify.errors import InternalError
 from imc_verify.model.graph import Predecessors
 from imc_verify.numeric.arrays import Indices, Mask
@@ -22,6 +21,7 @@ from imc_verify.solve.long_run.iteration import Iteration
 from imc_verify.solve.long_run.moves import Moves
 from imc_verify.solve.multiprecision import BITS, GUARD_BITS
 from imc_verify.solve.solution import looser_than, may_improve
+from imc_verify.support import thresholds
 
 DOUBLES, RATIONALS = (1.0, UNIT), (mpq(1), 0)
 _FINEST = 3 * UNIT

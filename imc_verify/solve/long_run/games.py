@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify import thresholds
 from imc_verify.model.graph import Predecessors, predecessors_of
 from imc_verify.model.transform.derived import Derived
 from imc_verify.model.transform.long_run import with_leak, with_vertices
@@ -30,6 +29,7 @@ from imc_verify.solve.long_run.iteration import Iteration
 from imc_verify.solve.long_run.moves import Moves
 from imc_verify.solve.long_run.one_player import OnePlayer
 from imc_verify.solve.solution import Solution
+from imc_verify.support import thresholds
 
 _DIGITS_IN_DOUBLES = (8, 12, 5)
 """The first leaks, as powers of 1/10. A smaller one looks further ahead, but leaves doubles fewer

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from imc_verify import progress
 from imc_verify.jit import Callback, run
 from imc_verify.model.graph import Predecessors
 from imc_verify.numeric.arrays import Indices, Vector, arrays, members, tables, view_of
@@ -31,6 +30,7 @@ from imc_verify.solve.long_run.moves import (
     head_for,
     improve,
 )
+from imc_verify.support import progress
 from imc_verify.uncertainty.rows import row_scratch
 
 _DAMPING = 0.8

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 from scipy.sparse import linalg as sparse_linalg
 
-from imc_verify import thresholds
 from imc_verify.numeric.arrays import Vector
 from imc_verify.solve.linear.schur import SchurComplement
+from imc_verify.support import thresholds
 
 _MOST_STEPS = 1000
 """More steps cost time where an incomplete LU is needed anyway."""

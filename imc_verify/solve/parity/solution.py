@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from imc_verify import progress
 from imc_verify.errors import UnsupportedError
 from imc_verify.numeric.arrays import Indices, Mask, Vector
 from imc_verify.solve.budget import Budget
@@ -20,6 +19,7 @@ from imc_verify.solve.parity.components import even_components
 from imc_verify.solve.parity.problem import ParityProblem
 from imc_verify.solve.parity.subgames import Arena, Subgame
 from imc_verify.solve.solution import Solution
+from imc_verify.support import progress
 
 
 class ParitySolution:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from imc_verify import thresholds
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.solve.linear.elimination import ITERATIVE, factor, substitute
 from imc_verify.solve.linear.solver import LinearSolver
 from imc_verify.solve.policy.component import Component, Strategies, bonus, drift, earnings
+from imc_verify.support import thresholds
 
 ROUGH, ACCURATE, IF_EASY = range(3)
 """ROUGH calls an iterative solver only once. IF_EASY gives up where the fast solvers fail."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from imc_verify import thresholds
 from imc_verify.jit import ask, inline, kernel
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.solve.linear.elimination import ITERATIVE
@@ -11,6 +10,7 @@ from imc_verify.solve.policy.evaluation import ACCURATE, ROUGH, evaluate
 from imc_verify.solve.policy.improvement import KEEP_VALUES, SWEEP_BACKWARD, SWEEP_FORWARD, improve
 from imc_verify.solve.policy.start import steer
 from imc_verify.solve.policy.workspace import Workspace
+from imc_verify.support import thresholds
 
 PATIENCE = 6
 """Rounds without a clear gain before a loop ends. Fewer could end it early and cost precision;

@@ -11,10 +11,11 @@ from gmpy2 import mpq
 from samples import NASTY, TENTHS, load_text, prism_text, random_model
 
 import imc_verify
-from imc_verify import UnsupportedError, thresholds
+from imc_verify import UnsupportedError
 from imc_verify.model.transform import levels as levels_module
 from imc_verify.model.transform.levels import levels_of
 from imc_verify.solve.budget import Budget
+from imc_verify.support import thresholds
 
 NAMES = {False: "min", True: "max"}
 RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

@@ -9,9 +9,9 @@ from fractions import Fraction
 import pytest
 from gmpy2 import mpq
 
-from imc_verify import progress
 from imc_verify.checking.checker import Checker
 from imc_verify.errors import NotProvenError
+from imc_verify.support import progress
 
 COURIER = "check courier.prism --const N=2,doubt=0.1"
 BEST, WORST, BOTH = (f'P{side}=? [ F "delivered" ]' for side in ("max", "min", ""))

@@ -99,8 +99,8 @@ def test_the_threads_of_a_host_are_added_up():
 @pytest.mark.parametrize(("is_known", "expected"), [(True, 6), (False, 1)])
 def test_workers_share_the_cores(local, monkeypatch, is_known, expected):
     def on_twelve_cores(version, job, setting, sharers):
-        from imc_verify import cgroups, cores
         from imc_verify.runs import cluster
+        from imc_verify.support import cgroups, cores
 
         def tell(job):
             raise imc.InputError(f"on {cores.cores()} cores")

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from imc_verify.reports.spreadsheet import text_cell
+from imc_verify.output.spreadsheet import text_cell
 from imc_verify.runs import session
 from imc_verify.runs.constants import Grid
 

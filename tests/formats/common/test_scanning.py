@@ -6,10 +6,11 @@ from fractions import Fraction
 
 import pytest
 
-from imc_verify import jit, thresholds
+from imc_verify import jit
 from imc_verify.formats.common import lines
 from imc_verify.formats.common.lines import NUMBER, scan
 from imc_verify.formats.common.text_file import TextFile
+from imc_verify.support import thresholds
 
 
 @pytest.fixture(autouse=True, params=[False, True], ids=["interpreted", "compiled"])

@@ -7,9 +7,9 @@ import pytest
 from scipy import sparse
 
 import imc_verify
-from imc_verify import thresholds
 from imc_verify.jit import forced
 from imc_verify.model.transform.product import Reading, product
+from imc_verify.support import thresholds
 
 
 def random_reading(rng, states, letters, memories):

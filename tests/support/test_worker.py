@@ -5,8 +5,8 @@ from functools import partial
 
 import pytest
 
-from imc_verify import progress
-from imc_verify.worker import TimeLimitError, Worker, WorkerLostError
+from imc_verify.support import progress
+from imc_verify.support.worker import TimeLimitError, Worker, WorkerLostError
 
 
 def test_a_worker_outlives_errors_crashes_and_time_limits(capfd):

@@ -34,7 +34,7 @@ class Outputs:
                 f"--certificate is not supported in a sweep; give {grid.swept[0]} one value"
             )
         if options.plot is not None:
-            from imc_verify.reports.plot import prepare_plot
+            from imc_verify.output.plot import prepare_plot
 
             prepare_plot(options.plot, grid, all_states=options.all_states)
 
@@ -63,12 +63,12 @@ class Outputs:
                 self.status = status_of(error)
 
     def _save_table(self, path: str, answers: list[Answer]) -> None:
-        from imc_verify.reports.spreadsheet import save_answers
+        from imc_verify.output.spreadsheet import save_answers
 
         save_answers(path, answers, all_states=self._options.all_states)
 
     def _save_witnesses(self, path: str, answers: list[Answer]) -> None:
-        from imc_verify.reports.witness_file import save_witnesses
+        from imc_verify.output.witness_file import save_witnesses
 
         if not save_witnesses(path, answers):
             raise InputError(f"{path} is not written, because no property has a witness")
@@ -83,6 +83,6 @@ class Outputs:
             self._terminal.warn(f"{path} is not written, because no property has a certificate")
 
     def _save_plot(self, path: str, answers: list[Answer]) -> None:
-        from imc_verify.reports.plot import save_plot
+        from imc_verify.output.plot import save_plot
 
         save_plot(path, answers, self._grid)

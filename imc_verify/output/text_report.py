@@ -20,12 +20,12 @@ from imc_verify.numeric.digits import (
     proven,
     rounded,
 )
-from imc_verify.reports.fields import exact_texts
+from imc_verify.output.fields import exact_texts
 from imc_verify.runs.constants import Grid, Setting
 from imc_verify.runs.listing import Positions, States, blocks
 from imc_verify.runs.session import Answer
 from imc_verify.runs.summary import Summary, titled
-from imc_verify.text import counted, plain
+from imc_verify.support.text import counted, plain
 
 _UNDIRECTED = re.compile(r"[PR](\{[^}]*\})?\s*=")
 _TRACED_STATES = 8

@@ -16,8 +16,8 @@ import numpy as np
 from imc_verify.errors import InputError, Location, require
 from imc_verify.runs.constants import Grid, describe, typed
 from imc_verify.runs.session import Answer
-from imc_verify.storage import atomic_writer
-from imc_verify.text import plain
+from imc_verify.support.storage import atomic_writer
+from imc_verify.support.text import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +63,7 @@ def save_plot(path: str, answers: Sequence[Answer], grid: Grid) -> None:
 
 
 def _value_figure(answers: Sequence[Answer], grid: Grid) -> Figure:
-    from imc_verify.checking.display.value_map import value_map
+    from imc_verify.output.value_map import value_map
 
     figure = value_map([answer.result for answer in answers if answer.result is not None])
     _add_fixed_constants(figure, grid)
@@ -83,7 +83,7 @@ def sweep_figure(answers: Sequence[Answer], grid: Grid) -> Figure:
     """Draw a panel for each quantity, against the constant that takes most values."""
     import matplotlib
 
-    from imc_verify.checking.display.figures import Picture
+    from imc_verify.output.figures import Picture
 
     across = max(grid.swept, key=lambda name: len(grid.values[name]))
     panels: dict[str, list[Answer]] = defaultdict(list)

@@ -12,9 +12,9 @@ from scipy import linalg
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import imc_verify as imc
-from imc_verify import cgroups, cores
 from imc_verify.jit import together
 from imc_verify.solve.linear.blas import blas_threads
+from imc_verify.support import cgroups, cores
 
 VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 

@@ -5,14 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Mapping
 
-from imc_verify import formats, progress
+from imc_verify import formats
 from imc_verify.errors import InputError, Location
 from imc_verify.explore import Decided, explore
 from imc_verify.language import parse_program
 from imc_verify.language.expression.tree import Source
 from imc_verify.model.limits import DEFAULT_MAX_STATES
 from imc_verify.model.model import Model
-from imc_verify.text import read_text
+from imc_verify.support import progress
+from imc_verify.support.text import read_text
 
 
 def file_source(path: str) -> Source:

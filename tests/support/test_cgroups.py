@@ -4,8 +4,8 @@ from math import inf
 
 import pytest
 
-from imc_verify import cgroups
 from imc_verify.model.limits import memory_size
+from imc_verify.support import cgroups
 
 UNLIMITED = 9223372036854771712
 """What version 1 shows for no limit on memory."""

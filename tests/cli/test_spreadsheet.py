@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from imc_verify.reports.spreadsheet import heading
+from imc_verify.output.spreadsheet import heading
 
 CLASH = """mdp
 const double error;

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from imc_verify.checking.display.table import state_columns, vector_parts
-from imc_verify.markup import ROWS_SHOWN, html_table
 from imc_verify.numeric.digits import enclosure, fraction, proven
-from imc_verify.text import plain
+from imc_verify.output.table import state_columns, vector_parts
+from imc_verify.support.markup import ROWS_SHOWN, html_table
+from imc_verify.support.text import plain
 
 if TYPE_CHECKING:
     from imc_verify.checking.result import Result

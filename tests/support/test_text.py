@@ -3,9 +3,9 @@ import random
 
 import pytest
 
-from imc_verify import text
 from imc_verify.errors import InputError
-from imc_verify.text import decode, read_text, read_utf8
+from imc_verify.support import text
+from imc_verify.support.text import decode, read_text, read_utf8
 
 PLAIN = "dtmc // café €\nmodule m\n  s : [-1..1];\nendmodule\n"
 WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imc_verify.checking.display.table import require_vectors, vector_parts
 from imc_verify.errors import InputError
 from imc_verify.model.valuations import Valuations
-from imc_verify.text import plain
+from imc_verify.output.table import require_vectors, vector_parts
+from imc_verify.support.text import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +50,7 @@ def value_map(results: Sequence[Result], titles: Sequence[str] | None = None) ->
     """
     import matplotlib
 
-    from imc_verify.checking.display.figures import Picture
+    from imc_verify.output.figures import Picture
 
     if len(results) > _MOST_RESULTS:
         raise InputError(f"a value map holds {_MOST_RESULTS} results, not {len(results)}")

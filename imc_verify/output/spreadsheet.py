@@ -10,12 +10,12 @@ from typing import Any
 from numpy.typing import NDArray
 
 from imc_verify.checking.result import Result
-from imc_verify.reports.fields import exact_text, exact_texts
+from imc_verify.output.fields import exact_text, exact_texts
 from imc_verify.runs.constants import typed
 from imc_verify.runs.listing import Positions, blocks
 from imc_verify.runs.session import Answer
-from imc_verify.storage import atomic_writer
-from imc_verify.text import plain
+from imc_verify.support.storage import atomic_writer
+from imc_verify.support.text import plain
 
 _COLUMNS = (
     *("property", "name", "value", "least", "greatest", "lower_bound", "upper_bound"),

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from imc_verify.checking.result import Witness
+from imc_verify.output.fields import question
+from imc_verify.output.spreadsheet import constant_cells, csv_text, heading, text_cell
 from imc_verify.policies.files import WITNESS_VERSION
 from imc_verify.policies.schedule import Schedule
-from imc_verify.reports.fields import question
-from imc_verify.reports.spreadsheet import constant_cells, csv_text, heading, text_cell
 from imc_verify.runs.listing import Positions, States, blocks
 from imc_verify.runs.session import Answer
-from imc_verify.storage import atomic_writer
+from imc_verify.support.storage import atomic_writer
 
 Move = tuple[str, float, int | None]
 """A successor as text, its probability, and the memory there."""

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import pytest
 
-from imc_verify.worker import Worker
+from imc_verify.support.worker import Worker
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 TRAP = "open(__file__ + '.imported', 'w').close()\nraise SystemExit(9)\n"
 PRELUDE = """
 import imc_verify
 from imc_verify.jit import forced
-from imc_verify.worker import Worker
+from imc_verify.support.worker import Worker
 """
 COMPILING = """
 import numpy

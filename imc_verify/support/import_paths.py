@@ -25,7 +25,7 @@ sys.path[:] = paths[:int(count)]
 spec = PathFinder.find_spec("imc_verify", [home])
 sys.modules[spec.name] = module_from_spec(spec)
 spec.loader.exec_module(sys.modules[spec.name])
-from imc_verify import import_paths
+from imc_verify.support import import_paths
 import_paths.inherit(paths[int(count):])
 del sys.argv[1:]
 """
@@ -40,7 +40,7 @@ def python_command(code: str) -> list[str]:
     # Python ignores entries that are not text.
     whole = [entry for entry in sys.path if isinstance(entry, str)]
     libraries = [entry for entry in whole if not _is_users(entry)]
-    home = str(Path(__file__).parents[1])
+    home = str(Path(__file__).parents[2])
     arguments = [home, str(len(libraries)), *libraries, *whole]
     return [sys.executable, "-P", "-c", _START + code, *arguments]
 

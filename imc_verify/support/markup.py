@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from imc_verify.text import plain
+from imc_verify.support.text import plain
 
 # More rows and longer cells tell more, and fill more of a notebook.
 ROWS_SHOWN = 20

@@ -12,8 +12,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from imc_verify import progress
-from imc_verify.import_paths import Unpickler, python_command
+from imc_verify.support import progress
+from imc_verify.support.import_paths import Unpickler, python_command
 
 Returned = TypeVar("Returned")
 

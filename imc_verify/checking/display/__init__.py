@@ -1,1 +1,0 @@
-"""One result as text, HTML, a table or a picture."""

@@ -1,1 +1,0 @@
-"""Answers as text, JSON, CSV, plots and witness files."""

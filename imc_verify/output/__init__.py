@@ -1,0 +1,1 @@
+"""Results as users see them: words, tables, JSON, CSV, witness files and plots."""

@@ -1,1 +1,0 @@
-"""The answers of a run as files and pictures."""
