@@ -107,8 +107,8 @@ def _deciding_path(path: object) -> list[Expression] | None:
 
 def _plain(path: Path) -> Path:
     """Return the path with only its upper bounds."""
-    bound = path.reward_bound if path.reward_bound and path.reward_bound.is_upper else None
-    return Path(path.operator, path.left, path.right, 0, path.last, reward_bound=bound)
+    bounds = tuple(bound for bound in path.reward_bounds if bound.is_upper)
+    return Path(path.operator, path.left, path.right, 0, path.last, bounds)
 
 
 def _is_local(leaf: Expression) -> bool:

@@ -153,11 +153,12 @@ class Formulas:
 
     def is_uncertain(self, query: Query) -> bool:
         """Whether the model leaves anything to choose in a query."""
-        rewarded = query.path.reward_bound if isinstance(query.path, Path) else query.path
-        if (
+        parts = query.path.reward_bounds if isinstance(query.path, Path) else (query.path,)
+        if any(
             isinstance(rewarded, RewardBound | RewardPath | LtlPath)
             and rewarded.structure is not None
             and self._model.rewards[rewarded.structure].upper
+            for rewarded in parts
         ):
             return True
         is_fixed = self._model.kind == "mdp" and not self._queries.has_scheduler

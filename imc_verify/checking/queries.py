@@ -78,10 +78,13 @@ class Queries:
         self, path: Path, left: Mask, right: Mask, directions: Directions, request: Request
     ) -> StateValues:
         """Return the probability of a path formula whose operands hold in `left` and `right`."""
-        if path.reward_bound is not None:
+        if path.reward_bounds:
             from imc_verify.checking.rewards.bounded import bounded_probability
 
-            return bounded_probability(self, path.reward_bound, left, right, directions, request)
+            bound, *others = path.reward_bounds
+            if others or (path.first, path.last) != (0, None):
+                raise UnsupportedError("a reward bound with further bounds is not supported")
+            return bounded_probability(self, bound, left, right, directions, request)
         if path.operator == "X":
             problem = self.problem(Reachability(self._nowhere, self._nowhere), directions)
             return self.solve(Plan(problem, right, (Stage(0, 1, self._everywhere),)), request)

@@ -7,6 +7,7 @@ a name is an operator only where it looks like one.
 from __future__ import annotations
 
 from collections.abc import Collection
+from itertools import pairwise, takewhile
 
 from imc_verify.errors import UnsupportedError
 from imc_verify.language.expression.tree import Source
@@ -73,15 +74,10 @@ def refuse_unsupported(tokens: Tokens, first: int, end: int) -> None:
             what = _UNSUPPORTED_CALLS.get(tokens.words[index])
         elif kind == "F" and tokens.words[index + 1 : index + 4] == ["{", "discount", "="]:
             what = "discounts on F"
-        elif kinds[index : index + 3] in ([",", "{", "STRING"], ["}", ",", "^"]) or (
-            kind == ","
-            and (
-                follower in ("STEPS", "REW") or tokens.words[index + 1 : index + 3] == ["rew", "{"]
-            )
-        ):
-            what = "several reward bounds on one operator"
         elif kind in ("C", "I") and _has_reward_bound(kinds[index + 1 : index + 5]):
             what = "reward bounds on C and I"
+        elif kind in ("C", "I") and _has_second_bound(kinds[index + 1 : end]):
+            what = "several bounds on C and I"
         elif (kind, follower) in (("<", "<"), ("[", "[")):
             what = "strategy operators (<<…>>, [[…]])"
         elif kinds[index : index + 3] == ["}", "/", "{"]:
@@ -97,6 +93,13 @@ def refuse_unsupported(tokens: Tokens, first: int, end: int) -> None:
 def _has_reward_bound(following: list[str]) -> bool:
     is_prisms = following[:2] == ["{", "STRING"] and following[-1] in RELATIONS
     return is_prisms or following[0] in ("^", "REW")
+
+
+def _has_second_bound(following: list[str]) -> bool:
+    """Whether a comma is followed by a bound, before the next square bracket."""
+    path = list(takewhile(lambda kind: kind not in ("[", "]"), following))
+    starts = ("STEPS", "REW", "{", "=", *RELATIONS)
+    return any(kind == "," and follower in starts for kind, follower in pairwise(path))
 
 
 def _is_discount(tokens: Tokens, index: int) -> bool:

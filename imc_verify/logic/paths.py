@@ -1,4 +1,4 @@
-"""Path formulas and their step bounds, inside `P [ … ]` and `R [ … ]`."""
+"""Path formulas and their step and reward bounds, inside `P [ … ]` and `R [ … ]`."""
 
 from __future__ import annotations
 
@@ -87,7 +87,7 @@ class PathReader:
     def operator(self, tree: Node) -> Temporal:
         """Return a temporal operator as a part of an LTL formula."""
         path, index = self._temporal(tree), edge(tree.children[is_a(tree, "binary_temporal")])
-        if path.reward_bound:
+        if path.reward_bounds:
             cause = "a reward bound is supported only on an F or U that stands alone in a P query"
             raise UnsupportedError(cause, self.tokens.locate(index))
         source, offset = self.tokens.source, self.tokens.offsets[index]
@@ -134,18 +134,24 @@ class PathReader:
 
     def _temporal(self, tree: Node) -> Path:
         path = self._step_bounded(tree)
+        bounds: list[RewardBound] = []
         for bound in subtrees(tree, "reward_bound"):
             if path.operator != "U":
                 cause = "a reward bound is supported only on F and U"
                 raise UnsupportedError(cause, self.tokens.locate(edge(bound)))
-            relation, limit = bound.children[-2:]
-            named = RewardBound(
-                self.structure(self.tokens, bound),
-                relation.value,
-                self._number(limit, "a reward bound"),
-            )
-            path = replace(path, reward_bound=named)
-        return path
+            bounds += self._reward_bounds(bound)
+        return replace(path, reward_bounds=tuple(bounds))
+
+    def _reward_bounds(self, bound: Node) -> list[RewardBound]:
+        """Return one bound for an inequality, and a lower and an upper one for `=a` or `[a,b]`."""
+        structure, parts = self.structure(self.tokens, bound), _parts(bound)
+        relation = parts[0].value
+        limits = [self._number(limit, "a reward bound") for limit in parts[1::2]]
+        if relation not in ("=", "["):
+            return [RewardBound(structure, relation, limits[0])]
+        if limits[-1] < limits[0]:
+            raise self.tokens.error("the reward bounds are reversed", edge(bound))
+        return [RewardBound(structure, ">=", limits[0]), RewardBound(structure, "<=", limits[-1])]
 
     def _step_bounded(self, tree: Node) -> Path:
         first, last = self._steps(tree)
@@ -165,19 +171,21 @@ class PathReader:
         return Path("X", None, right)
 
     def _steps(self, tree: Node) -> tuple[int, int | None]:
-        """Return the first and last step that an operator's bound admits."""
-        for bound in subtrees(tree, "bound"):
-            parts = _parts(bound)
-            relation, step = parts[0].value, self._step(parts[1])
-            if relation != "[":
-                return _step_range(relation, step)
-            last = self._step(parts[3])
-            if last < step:
-                raise self.tokens.error(
-                    f"the step bounds [{step},{last}] are reversed", edge(bound)
-                )
-            return step, last
-        return 0, None
+        """Return the first and last step that all step bounds of an operator admit."""
+        ranges = [self._admitted_steps(bound) for bound in subtrees(tree, "bound")]
+        first = max((start for start, _ in ranges), default=0)
+        last = min((end for _, end in ranges if end is not None), default=None)
+        return (0, -1) if last is not None and last < first else (first, last)
+
+    def _admitted_steps(self, bound: Node) -> tuple[int, int | None]:
+        parts = _parts(bound)
+        relation, step = parts[0].value, self._step(parts[1])
+        if relation != "[":
+            return _step_range(relation, step)
+        last = self._step(parts[3])
+        if last < step:
+            raise self.tokens.error(f"the step bounds [{step},{last}] are reversed", edge(bound))
+        return step, last
 
     def _number(self, tree: Node, role: str) -> Rational:
         return mpq(self.names.constant(term_of(self.tokens, tree), 0, DOUBLE, role).value)
@@ -199,8 +207,12 @@ class PathReader:
 
 
 def _parts(bound: Node) -> list[Node]:
-    """Return a step bound without Storm's word `steps`."""
-    return [child for child in bound.children if child != "STEPS"]
+    """Return a bound from its relation or bracket on, without the part that says what it counts."""
+    return [
+        child
+        for child in bound.children
+        if child not in ("STEPS", "REW") and not is_a(child, "structure")
+    ]
 
 
 def _step_range(relation: str, step: int) -> tuple[int, int | None]:

@@ -38,20 +38,25 @@ def mark_bounds(tokens: Tokens, declared: Collection[str]) -> None:
 
     `F steps<=3 done` has a bound and then an operand, where `F steps<=3` compares a variable.
     """
-    kinds, continued = tokens.kinds, -1
+    kinds, next_in_list = tokens.kinds, -1
     for index, word in enumerate(tokens.words):
-        if word not in _BOUND_KINDS or (end := _bound_end(kinds, index + 1)) is None:
+        before, has_word = kinds[index - 1], word in _BOUND_KINDS
+        if before not in (*_BOUNDED, "{", "C") and index != next_in_list:
             continue
-        before, after = kinds[index - 1], kinds[end]
+        if (end := _bound_end(kinds, index + has_word)) is None:
+            continue
+        after = kinds[end]
         if before == "{":
             is_bound = kinds[index - 2] in (*_BOUNDED, "^") and after in ("}", ",")
         elif before in _BOUNDED:
             may_be_release = after == "R" and word in declared
             is_bound = after == "," or (after in _STARTS and not may_be_release)
         else:
-            is_bound = before == "C" or index == continued
-        if is_bound:
-            kinds[index], continued = _BOUND_KINDS[word], end + 1 if after == "," else -1
+            is_bound = True
+        if is_bound and has_word:
+            kinds[index] = _BOUND_KINDS[word]
+        if is_bound and after == ",":
+            next_in_list = end + 1
 
 
 def _has_operand(tokens: Tokens, index: int) -> bool:

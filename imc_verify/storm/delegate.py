@@ -13,6 +13,7 @@ from imc_verify.checking.ltl.task import Task
 from imc_verify.checking.queries import EXACT, Directions, Queries, Request
 from imc_verify.checking.settings import Settings
 from imc_verify.checking.values import StateValues, combine
+from imc_verify.errors import UnsupportedError
 from imc_verify.language.expression.tree import LtlPath, Path, RewardPath
 from imc_verify.logic.ltl.hoa import HoaAutomaton
 from imc_verify.model.amounts import Amounts
@@ -43,7 +44,10 @@ class StormQueries(Queries):
         self, path: Path, left: Mask, right: Mask, directions: Directions, request: Request
     ) -> StateValues:
         """Only `U` works on all of Storm's models, so the other operators become that."""
-        if limit := path.reward_bound:
+        if path.reward_bounds:
+            limit, *others = path.reward_bounds
+            if others or (path.first, path.last) != (0, None):
+                raise UnsupportedError("a reward bound with further bounds is not supported")
             start = "true" if left.all() else f'"{LEFT}"'  # Storm's lower bounds need `true`.
             # Storm's integers have 64 bits, and its decimals any length.
             amount = f"({limit.value.numerator}.0/{limit.value.denominator}.0)"

@@ -27,7 +27,9 @@ _FILTERS = {
     "the argmax": "argmax",
     "the values": "printall",
 }
-_WORD = re.compile(r'"[^"]*"|\d+/\d+|\w+|.', re.DOTALL)
+_BOUNDED_UNTIL = re.compile(r'U\^\{([^{}]|\{"[^"]*"\})*\}|U(steps|rew|rew\{"[^"]*"\})\[[^]]*\]')
+"""`U` with a list of bounds in braces, or with an interval after the word for what it counts."""
+_WORD = re.compile(rf'"[^"]*"|{_BOUNDED_UNTIL.pattern}|\d+/\d+|\w+|.', re.DOTALL)
 _OPERATORS = {"Usteps": "U", "Csteps": "C", "Urew": "U rew", "Crew": "C rew"}
 """Storm joins the kind of a bound to its operator."""
 _KEYWORDS = re.compile(
@@ -77,7 +79,9 @@ def _formula(text: str, labels: Container[str] | None) -> str:
     for part in _parts(text):
         before = pieces[-1] if pieces else ""
         is_group, is_plain = part[0] in "([" and len(part) > 1, not re.search(r'["\[]', part[1:])
-        if before in ("<", ">", "=") or (before == "U" and part[0] == "["):
+        if _BOUNDED_UNTIL.fullmatch(part):
+            pieces.append(f"U {_expression(part[1:])} ")
+        elif before in ("<", ">", "=") or (before == "U" and part[0] == "["):
             pieces.append(_expression(part))
         elif part[0] == "(" and is_plain and before == "!":
             pieces[-1] = _atom(f"!{part}", labels)

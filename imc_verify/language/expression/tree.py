@@ -103,7 +103,10 @@ class Label(Expression):
 
 @dataclass(frozen=True)
 class RewardBound:
-    """A bound on the reward that a path earns before it meets its target."""
+    """A bound on the reward that a path earns before it meets its target.
+
+    `[a,b]` and `=a` are each stored as a lower and then an upper bound.
+    """
 
     structure: str
     relation: Literal["<", "<=", ">", ">="]
@@ -119,7 +122,8 @@ class RewardBound:
 class Path:
     """A path formula, which counts the steps from `first` to `last` (None: no end).
 
-    `F b` is `true U b` and `G b` is `false R b`. `X` has no `left`. `<0` gives `last` = -1.
+    `F b` is `true U b` and `G b` is `false R b`. `X` has no `left`. The range of steps is the
+    intersection of the written step bounds. An empty one, such as `<0`, runs from 0 to -1.
     """
 
     operator: Literal["X", "U", "W", "R"]
@@ -127,7 +131,8 @@ class Path:
     right: Expression
     first: int = 0
     last: int | None = None
-    reward_bound: RewardBound | None = None
+    reward_bounds: tuple[RewardBound, ...] = ()
+    """In written order, and only on `U`. One position must satisfy `right` and all the bounds."""
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,6 @@ def test_a_cost_may_depend_on_the_successor():
     [
         ('P=? [ F{"fuel"}<=1e9 s=1 ]', "more than 1,000,000 sums"),
         ('P=? [ G{"fuel"}<=1 s=0 ]', "only on F and U"),
-        ('P=? [ F{"fuel"}<=1,{"time"}<=2 s=1 ]', "several reward bounds"),
     ],
 )
 def test_refusals(tmp_path, query, message):
