@@ -16,7 +16,7 @@ from imc_verify.model.limits import MOST_STATES
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask, Vector
 from imc_verify.storm import engine
-from imc_verify.storm.engine import Question, Recipe, RefusalError
+from imc_verify.storm.engine import Recipe, RefusalError, StormQuery
 from imc_verify.storm.matching import DifferentModelsError, match_models
 from imc_verify.storm.process import StormProcess
 from imc_verify.support import progress
@@ -49,7 +49,7 @@ class Approximate:
                 cause = cause.replace(process.path("model.prism"), "the model")
                 self.remark = f"Storm got the explored model, as it cannot use the source: {cause}."
 
-    def values(self, question: Question, precision: float | None) -> Vector:
+    def values(self, question: StormQuery, precision: float | None) -> Vector:
         """Return Storm's value in each of our states."""
         if question.sources is not None:
             raise RefusalError("reward bounds go to its exact engine")
@@ -63,7 +63,7 @@ class Approximate:
         question = replace(question, left=left, right=right, atoms=atoms)
         return self._process.call(engine.approximate, recipe, question, precision)[self._places]
 
-    def lacks_rewards(self, question: Question) -> bool:
+    def lacks_rewards(self, question: StormQuery) -> bool:
         """Whether Storm built the source, but not the rewards that this question needs."""
         return self._recipe is not None and question.structure not in (None, *self._shared_rewards)
 

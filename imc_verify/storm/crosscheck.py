@@ -18,7 +18,7 @@ from imc_verify.model.model import Model
 from imc_verify.storm.approximate import Approximate
 from imc_verify.storm.comparison import TOLERANCE, Comparison, compare
 from imc_verify.storm.delegate import DelegatingChecker, Oracle, StormQueries
-from imc_verify.storm.engine import Question, RefusalError
+from imc_verify.storm.engine import RefusalError, StormQuery
 from imc_verify.storm.exact import Exact
 from imc_verify.storm.process import StormProcess
 from imc_verify.support import progress
@@ -60,7 +60,7 @@ class _Reading:
     engine: Engine
     result: Result
     comparison: Comparison
-    questions: list[Question]
+    questions: list[StormQuery]
     precision: float | None
 
     @property
@@ -249,7 +249,7 @@ def _outside(excess: float) -> str:
     return f"{abs(excess):.2g} {'above' if excess > 0 else 'below'} the proven bounds"
 
 
-def _banded(storm: Approximate, precision: float | None, question: Question) -> StateValues:
+def _banded(storm: Approximate, precision: float | None, question: StormQuery) -> StateValues:
     """Storm's doubles, with the margin that it aims for. It finds 0 and 1 on the graph."""
     values = storm.values(question, precision)
     if np.isnan(values).any():

@@ -20,11 +20,11 @@ from imc_verify.model.amounts import Amounts
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
 from imc_verify.solve.budget import OverBudgetError
-from imc_verify.storm.engine import LEFT, REWARD, RIGHT, Question, RefusalError
+from imc_verify.storm.engine import LEFT, REWARD, RIGHT, RefusalError, StormQuery
 from imc_verify.storm.hoa import for_storm
 from imc_verify.storm.ltl import storm_text
 
-Oracle = Callable[[Question], StateValues]
+Oracle = Callable[[StormQuery], StateValues]
 
 
 class StormQueries(Queries):
@@ -38,7 +38,7 @@ class StormQueries(Queries):
         self._place = place
         self._oracle, self._all = oracle, np.ones(model.state_count, np.bool_)
         self._answers: dict[object, StateValues] = {}
-        self.questions: list[Question] = []
+        self.questions: list[StormQuery] = []
 
     def probability(
         self, path: Path, left: Mask, right: Mask, directions: Directions, request: Request
@@ -52,7 +52,7 @@ class StormQueries(Queries):
             # Storm's integers have 64 bits, and its decimals any length.
             amount = f"({limit.value.numerator}.0/{limit.value.denominator}.0)"
             text = f'{start} U{{"{REWARD}"}}{limit.relation}{amount} "{RIGHT}"'
-            question = Question("P", text, *self._sides(directions), left, right, limit.structure)
+            question = StormQuery("P", text, *self._sides(directions), left, right, limit.structure)
             sources = tuple(np.flatnonzero(request.needed).tolist())
             upper_ends = directions[1] != limit.is_upper
             return self._ask(replace(question, upper_ends=upper_ends, sources=sources), request)
@@ -75,7 +75,7 @@ class StormQueries(Queries):
             raise RefusalError("it has no method for a lower step bound without an upper one")
         bound = f"[{path.first},{path.last}]" if path.first else f"<={path.last}"
         text = f'"{LEFT}" U{"" if path.last is None else bound} "{RIGHT}"'
-        return self._ask(Question("P", text, *self._sides(directions), left, right), request)
+        return self._ask(StormQuery("P", text, *self._sides(directions), left, right), request)
 
     def reward(
         self, path: RewardPath, target: Mask | None, directions: Directions, request: Request
@@ -89,7 +89,7 @@ class StormQueries(Queries):
         if is_total and self.model.rewards[path.structure].is_signed:
             raise RefusalError("it assumes that total rewards are not negative")
         right = ~self._all if target is None else target
-        question = Question("R", text, *self._sides(directions), self._all, right, path.structure)
+        question = StormQuery("R", text, *self._sides(directions), self._all, right, path.structure)
         discount = 1 if path.discount is None else path.discount
         return self._ask(replace(question, upper_ends=directions[1], discount=discount), request)
 
@@ -115,7 +115,7 @@ class StormQueries(Queries):
             text = storm_text(path)
         side, unused = nature or negated, self._all
         values = self._ask(
-            Question("P", text, side, side, unused, unused, None, (*atoms,)), request
+            StormQuery("P", text, side, side, unused, unused, None, (*atoms,)), request
         )
         return _complement(values) if negated else values
 
@@ -123,7 +123,7 @@ class StormQueries(Queries):
         raise RefusalError("it is asked only about the model's own reward structures")
 
     def steady_state(self, states: Mask, directions: Directions, request: Request) -> StateValues:
-        question = Question("LRA", f'"{RIGHT}"', *self._sides(directions), self._all, states)
+        question = StormQuery("LRA", f'"{RIGHT}"', *self._sides(directions), self._all, states)
         return self._ask(question, request)
 
     def _saved(self, automaton: str) -> str:
@@ -144,7 +144,7 @@ class StormQueries(Queries):
             return nature, nature
         return scheduler, scheduler if self.is_precise else nature
 
-    def _ask(self, question: Question, request: Request) -> StateValues:
+    def _ask(self, question: StormQuery, request: Request) -> StateValues:
         sets = (question.left, question.right, *(question.atoms or ()))
         masks = (np.packbits(mask).tobytes() for mask in sets)
         sides = question.nature_maximises, question.upper_ends

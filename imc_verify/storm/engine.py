@@ -39,7 +39,7 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class StormQuery:
     """One `P`, `R` or `LRA` operator, over sets of states."""
 
     operator: Literal["P", "R", "LRA"]
@@ -87,7 +87,7 @@ def export(recipe: Recipe, path: str) -> None:
         export_archive(_model(recipe), path)
 
 
-def approximate(recipe: Recipe, question: Question, precision: float | None) -> Vector:
+def approximate(recipe: Recipe, question: StormQuery, precision: float | None) -> Vector:
     """Return the value in each state, in doubles. Without `precision`, use Storm's default."""
     with _refusals():
         stormpy, model = import_stormpy(), _model(recipe)
@@ -110,7 +110,7 @@ def approximate(recipe: Recipe, question: Question, precision: float | None) -> 
         return np.array(_values(model, question, rewards, options), np.float64)
 
 
-def exactly(path: str, question: Question, rewards: tuple[list[str], ...] | None) -> list[str]:
+def exactly(path: str, question: StormQuery, rewards: tuple[list[str], ...] | None) -> list[str]:
     """Return the value in each state of an MDP in a DRN file, as a fraction or `inf`.
 
     `rewards` are those of the states and of the choices.
@@ -125,7 +125,7 @@ def exactly(path: str, question: Question, rewards: tuple[list[str], ...] | None
         return list(map(str, _values(model, question, structure, {})))
 
 
-def _values(model: Any, question: Question, rewards: Any, options: dict[str, Any]) -> list[Any]:
+def _values(model: Any, question: StormQuery, rewards: Any, options: dict[str, Any]) -> list[Any]:
     stormpy = import_stormpy()
     atoms = ((f"{ATOM}{number}", atom) for number, atom in enumerate(question.atoms or ()))
     for name, states in ((LEFT, question.left), (RIGHT, question.right), *atoms):

@@ -15,7 +15,7 @@ from imc_verify.model.model import Model
 from imc_verify.model.transform.long_run import with_leak
 from imc_verify.numeric.exact import Rational
 from imc_verify.storm import engine
-from imc_verify.storm.engine import LEFT, RIGHT, Question, RefusalError
+from imc_verify.storm.engine import LEFT, RIGHT, RefusalError, StormQuery
 from imc_verify.storm.process import StormProcess
 from imc_verify.support import progress
 from imc_verify.uncertainty.rows import Distribution
@@ -43,7 +43,7 @@ class Exact:
         self.solved_game = False
         """Whether a game has been solved since this was last reset."""
 
-    def values(self, question: Question) -> list[Rational]:
+    def values(self, question: StormQuery) -> list[Rational]:
         """Return the value in each state. An infinite one is a float."""
         rows = self._vertices()
         if question.scheduler_maximises != question.nature_maximises:
@@ -66,7 +66,7 @@ class Exact:
             raise RefusalError(f"the vertex MDP has more than {MOST_TRANSITIONS:,} transitions")
         return self._rows
 
-    def _solve(self, question: Question, moves: Moves, maximise: bool) -> list[Rational]:
+    def _solve(self, question: StormQuery, moves: Moves, maximise: bool) -> list[Rational]:
         progress.report("Storm is solving exactly")
         path, rewards = self._process.path("vertices.drn"), None
         discount, count = question.discount, len(moves)
@@ -100,7 +100,7 @@ class Exact:
         return [math.inf if text == "inf" else mpq(text) - lift for text in texts[:count]]
 
     def _rewards(
-        self, question: Question
+        self, question: StormQuery
     ) -> tuple[list[Rational], Callable[[int, Distribution], Rational]]:
         """Return what each state earns, and a function for a choice with one of its vertices."""
         model, rewards = self._model, Rewards()
@@ -121,7 +121,7 @@ class Exact:
 
         return _exactly(rewards.states, model.state_count), earned_by
 
-    def _solve_game(self, question: Question, rows: list[list[Distribution]]) -> list[Rational]:
+    def _solve_game(self, question: StormQuery, rows: list[list[Distribution]]) -> list[Rational]:
         """Solve a game by strategy iteration, with Storm finding the other side's best reply.
 
         The side that gains by making progress improves its strategy until no move is strictly
@@ -144,7 +144,7 @@ class Exact:
         return self._improve(question, rows, picks, nature_leads, maximise=not is_cost)
 
     def _solve_long_run_game(
-        self, question: Question, rows: list[list[Distribution]]
+        self, question: StormQuery, rows: list[list[Distribution]]
     ) -> list[Rational]:
         """Fix each side in turn to its best strategy under a discount, and let Storm find the
         other's best average. Where the two agree, that is the value."""
@@ -159,7 +159,7 @@ class Exact:
         sides = question.scheduler_maximises, question.nature_maximises
         scheduler, nature = (max if maximises else min for maximises in sides)
         final = np.arange(2 * count + 1) == 2 * count
-        total = Question("R", f'F "{RIGHT}"', *sides, ~final, final, "total")
+        total = StormQuery("R", f'F "{RIGHT}"', *sides, ~final, final, "total")
         for digits in _LEAK_DIGITS:
             leaking = with_leak(replace(model, rewards={"total": rewards}), mpq(1, 10**digits))
             later = Exact(leaking.model(), self._process).values(total)[count:]
@@ -174,7 +174,7 @@ class Exact:
 
     def _improve(
         self,
-        question: Question,
+        question: StormQuery,
         rows: list[list[Distribution]],
         picks: list[int],
         nature_leads: bool,
