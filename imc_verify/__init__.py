@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from imc_verify.api.sweep_table import Sweep, SweepRow
     from imc_verify.api.sweeps import sweep
     from imc_verify.certificates.verifying import Verified
-    from imc_verify.checking.result import Classes, Result, Witness
-    from imc_verify.checking.verdicts import CrossCheck
     from imc_verify.errors import (
         ImcVerifyError,
         InputError,
@@ -46,6 +44,8 @@ if TYPE_CHECKING:
     from imc_verify.model.build.counts import from_counts
     from imc_verify.model.build.trajectories import from_trajectories
     from imc_verify.model.model import Model
+    from imc_verify.results.result import Classes, Result, Witness
+    from imc_verify.results.verdicts import CrossCheck
     from imc_verify.storm.convert import from_stormpy, to_stormpy
 
 __all__ = [
@@ -87,8 +87,8 @@ __all__ = [
 _HOMES = (
     "errors",
     "model.model",
-    "checking.result",
-    "checking.verdicts",
+    "results.result",
+    "results.verdicts",
     "api",
     "model.build.constructors",
     "model.build.counts",

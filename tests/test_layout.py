@@ -4,7 +4,9 @@ import ast
 import re
 import subprocess
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -12,8 +14,15 @@ import pytest
 import imc_verify
 
 PACKAGE = Path(imc_verify.__file__).parent
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 BASE = {"errors", "support"}
+"""Any package after these two may import them."""
 MAY_IMPORT = {
+    "errors": "",
+    "support": "",
     "jit": "",
     "numeric": "jit",
     "uncertainty": "jit numeric",
@@ -23,31 +32,85 @@ MAY_IMPORT = {
     "explore": "jit numeric uncertainty model language",
     "formats": "jit numeric uncertainty model",
     "policies": "numeric uncertainty model",
+    "results": "numeric model policies",
     "objective": "jit numeric uncertainty model",
     "proof": "jit numeric uncertainty model objective",
     "solve": "jit numeric uncertainty model policies objective proof",
-    "checking": "numeric uncertainty model language logic explore policies objective solve output",
-    "certificates": "numeric uncertainty model language logic objective solve checking",
-    "credal": "jit numeric uncertainty model objective proof solve checking api",
-    "storm": "numeric uncertainty model language logic explore formats objective solve checking",
-    "runs": "model uncertainty language logic explore formats checking certificates storm",
+    "checking": "numeric uncertainty model language logic explore policies results objective solve",
+    "certificates": "numeric uncertainty model language logic results objective solve checking",
+    "storm": "numeric uncertainty model language logic explore formats results objective solve"
+    " checking",
+    "runs": "uncertainty model language logic explore formats results checking certificates storm",
+    "output": "numeric policies results checking runs",
+    "api": "numeric model language logic formats results checking certificates storm runs output",
+    "credal": "jit numeric uncertainty model results objective proof solve checking api",
+    "__init__": "model results certificates storm api credal",
+    "cli": "jit numeric model language logic formats policies results solve checking certificates"
+    " storm runs output credal __init__",
+    "__main__": "cli",
 }
 
 
+@cache
 def imports(path):
+    """Every name that a file imports, also inside functions and under TYPE_CHECKING."""
+    folder, names = path.relative_to(PACKAGE.parent).parent.parts, []
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            names += [alias.name.split(".") for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            home = node.module.split(".") if node.level == 0 else ["imc_verify", path.parent.name]
-            yield from ([*home, alias.name] for alias in node.names)
+            home = list(folder[: len(folder) + 1 - node.level] if node.level else ())
+            home += node.module.split(".") if node.module else []
+            names += [[*home, alias.name] for alias in node.names]
+    return names
+
+
+def module_graph():
+    """For each of our modules, the others that it imports."""
+
+    def module_of(name):
+        return ".".join(name if ".".join(name) in MODULES else name[:-1])
+
+    return {
+        module: {module_of(name) for name in imports(path) if name[0] == "imc_verify"} - {module}
+        for module, path in MODULES.items()
+    }
+
+
+def package_graph():
+    """For each package, and for `__init__` and `__main__`, the others that it imports."""
+
+    def package_of(module):
+        return MODULES[module].relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+    graph = defaultdict(set)
+    for module, imported in module_graph().items():
+        graph[package_of(module)] |= set(map(package_of, imported)) - {package_of(module)}
+    return graph
+
+
+@pytest.mark.parametrize("graph", [module_graph, package_graph])
+def test_imports_have_no_cycle(graph):
+    try:
+        TopologicalSorter(graph()).prepare()
+    except CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])), pytrace=False)
+
+
+def test_the_table_has_every_package_after_those_that_it_may_import():
+    assert set(MAY_IMPORT) == set(package_graph())
+    order = list(MAY_IMPORT)
+    for position, package in enumerate(order):
+        assert set(MAY_IMPORT[package].split()) <= set(order[:position]), package
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_a_package_imports_only_from_those_above_it(package):
-    names = [name for path in (PACKAGE / package).rglob("*.py") for name in imports(path)]
-    used = {name[1] for name in names if name[0] == "imc_verify"}
-    assert used and used - BASE - {package} <= set(MAY_IMPORT[package].split())
+    assert package_graph()[package] - BASE <= set(MAY_IMPORT[package].split())
+
+
+def test_no_module_lies_beside_the_packages():
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
 
 
 @pytest.mark.parametrize(("library", "package"), [("stormpy", "storm"), ("numba", "jit")])
@@ -80,8 +143,9 @@ def test_a_small_check_loads_no_heavy_library():
     script = """
 import sys, imc_verify
 model = imc_verify.load("docs/examples/crossing.prism")
-imc_verify.check(model, 'Pmaxmin=? [ F "across" ]')
-print(sorted({"numba", "llvmlite", "scipy", "stormpy"} & set(sys.modules)))
+result = imc_verify.check(model, 'Pmaxmin=? [ F "across" ]')
+repr(result), result._repr_html_()
+print(sorted({"numba", "llvmlite", "scipy", "stormpy", "matplotlib", "pandas"} & set(sys.modules)))
 """
     call = [sys.executable, "-c", script]
     done = subprocess.run(call, cwd=Path(__file__).parents[1], capture_output=True, text=True)

@@ -19,7 +19,6 @@ from imc_verify.api.arguments import (
     storm_seconds,
 )
 from imc_verify.checking.checker import Checker
-from imc_verify.checking.result import Classes, Result
 from imc_verify.checking.settings import DEFAULT_BUDGET, DEFAULT_PRECISION, Method, Settings
 from imc_verify.errors import InputError, Location, ModelWarning, UnsupportedError
 from imc_verify.language.expression.tree import Expression, Label, Path, Query, Source, Type
@@ -27,6 +26,7 @@ from imc_verify.language.program import Property
 from imc_verify.logic import parse_expression, parse_properties, scope_of
 from imc_verify.model.model import Model
 from imc_verify.model.states import state_mask
+from imc_verify.results.result import Classes, Result
 from imc_verify.runs.loading import file_source
 from imc_verify.runs.session import Loaded, picked
 from imc_verify.runs.summary import summarise

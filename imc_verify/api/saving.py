@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 from imc_verify import formats
 from imc_verify.api.arguments import as_model, file_name
 from imc_verify.api.checks import classes
-from imc_verify.checking.result import Result
 from imc_verify.errors import InputError
 from imc_verify.model.model import Model
+from imc_verify.results.result import Result
 from imc_verify.runs.constants import value_text
 from imc_verify.runs.listing import States
 from imc_verify.runs.session import Answer

@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, overload
 
 from imc_verify.api.arguments import file_name
-from imc_verify.checking.result import Result
 from imc_verify.errors import ImcVerifyError, InputError, require
 from imc_verify.numeric.equality import EqualToValue
 from imc_verify.output.spreadsheet import answer_table, save_answers
-from imc_verify.output.words import answer_text, bounds_text
+from imc_verify.results.result import Result, answer_text, bounds_text
 from imc_verify.runs.constants import Grid, typed
 from imc_verify.runs.session import Answer
 from imc_verify.support.markup import ROWS_SHOWN, html_table

@@ -19,9 +19,9 @@ from imc_verify.certificates.standalone import MalformedError, Number, RejectedE
 from imc_verify.checking.checker import Checker
 from imc_verify.checking.formulas import Formulas
 from imc_verify.checking.queries import EXACT
-from imc_verify.checking.result import Result
 from imc_verify.language.expression.tree import Query
 from imc_verify.language.program import Property
+from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.support import progress
 from imc_verify.support.storage import atomic_writer

@@ -11,7 +11,6 @@ import numpy as np
 from imc_verify.checking.aggregates import aggregate
 from imc_verify.checking.formulas import PRINTS, Formulas
 from imc_verify.checking.queries import EXACT, Queries
-from imc_verify.checking.result import Result
 from imc_verify.checking.settings import Settings
 from imc_verify.checking.values import StateValues
 from imc_verify.errors import ImcVerifyError, InternalError, UnsupportedError
@@ -20,6 +19,7 @@ from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.numeric.enclosure import require_enclosure
 from imc_verify.numeric.exact import Rational
+from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.solution import looser_than, may_improve
 from imc_verify.support import thresholds

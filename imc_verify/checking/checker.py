@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 from imc_verify.checking.answering import Answering
 from imc_verify.checking.decided import deciding_conditions, shows_every_state
 from imc_verify.checking.queries import Queries
-from imc_verify.checking.result import Classes, Result
 from imc_verify.checking.settings import Settings
 from imc_verify.errors import InputError
 from imc_verify.language.expression.tree import Expression, Path, Query, Type
 from imc_verify.language.program import Property
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
+from imc_verify.results.result import Classes, Result
 
 if TYPE_CHECKING:
     from imc_verify.checking.scheduled import Policy

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from imc_verify.checking.queries import EXACT, SIGNS, Request
-from imc_verify.checking.result import Witness
 from imc_verify.checking.values import StateValues
 from imc_verify.model.amounts import Amounts
 from imc_verify.model.graph import Predecessors
 from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.rewards import TotalReward
+from imc_verify.results.result import Witness
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.long_run.averages import Averages, earning_states
 from imc_verify.solve.long_run.games import TwoPlayers

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from imc_verify.checking.result import Result
 from imc_verify.errors import UnsupportedError
 from imc_verify.language.expression.tree import Expression
 from imc_verify.objective.probability import Reachability
+from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.matrices import extreme_matrix, starting_matrix
 from imc_verify.solve.paper import iterates

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify.checking.result import Witness
 from imc_verify.checking.values import StateValues
 from imc_verify.errors import InputError, UnsupportedError
 from imc_verify.language.expression.tree import LtlPath, Path, RewardPath
@@ -26,6 +25,7 @@ from imc_verify.objective.plan import Plan, Stage
 from imc_verify.objective.probability import Reachability, Safety
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.rewards import ReachabilityReward, TotalReward
+from imc_verify.results.result import Witness
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.solution import Solution, looser_than
 from imc_verify.solve.step_bounded import bounds_after, exactly_after, signs_after

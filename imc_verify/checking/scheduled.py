@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from imc_verify.checking.queries import EXACT, SIGNS, Queries, Request
-from imc_verify.checking.result import Witness
 from imc_verify.checking.values import StateValues
 from imc_verify.errors import InputError, UnsupportedError
 from imc_verify.language.expression.evaluate import leaves
@@ -27,6 +26,7 @@ from imc_verify.policies.matching import rules_of_section
 from imc_verify.policies.objects import rules_of_object
 from imc_verify.policies.rules import FOR_EVER, Rules
 from imc_verify.policies.schedule import Schedule
+from imc_verify.results.result import Witness
 from imc_verify.support.text import counted
 
 

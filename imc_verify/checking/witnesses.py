@@ -8,13 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from imc_verify.checking.queries import Queries, Request
-from imc_verify.checking.result import Result, Witness
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.numeric.enclosure import require_enclosure
 from imc_verify.objective.plan import Plan
 from imc_verify.objective.problem import Problem
 from imc_verify.policies.schedule import Schedule
+from imc_verify.results.result import Result, Witness
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.matrices import matrix_of
 from imc_verify.solve.solution import Solution

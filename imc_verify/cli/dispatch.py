@@ -10,8 +10,8 @@ from importlib import import_module
 
 from imc_verify.cli import interrupts
 from imc_verify.cli.arguments import parse_arguments
-from imc_verify.cli.terminal import Terminal
 from imc_verify.errors import naming_flags
+from imc_verify.output.terminal import Terminal
 from imc_verify.runs.failures import Status, explained, status_of
 from imc_verify.support import progress
 from imc_verify.support.gc_pause import collector_paused

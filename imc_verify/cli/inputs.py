@@ -8,13 +8,13 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 
 from imc_verify.checking.checker import Checker
-from imc_verify.checking.result import Classes
 from imc_verify.checking.settings import Settings
-from imc_verify.cli.terminal import Terminal
 from imc_verify.errors import InputError, Location, require
 from imc_verify.language.expression.tree import Source
 from imc_verify.logic import parse_expression, scope_of
 from imc_verify.model.model import Model
+from imc_verify.output.terminal import Terminal
+from imc_verify.results.result import Classes
 from imc_verify.runs.constants import Setting, constants_of, parse_grid, widened_by
 from imc_verify.runs.loading import read_model
 from imc_verify.support.text import clean

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from imc_verify.checking.result import Classes
 from imc_verify.checking.settings import DEFAULT_BUDGET, DEFAULT_PRECISION, Settings
 from imc_verify.credal.exact import ExactOracle, exact_sets, is_known
 from imc_verify.credal.oracle import ZERO_MASS, Oracle, RowSets, as_zero_mass, read_chain
@@ -24,6 +23,7 @@ from imc_verify.errors import InputError, NotProvenError
 from imc_verify.model.states import States, state_mask
 from imc_verify.numeric.arrays import Mask, Vector
 from imc_verify.numeric.rounding import UNDERFLOW
+from imc_verify.results.result import Classes
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.paper import iterates
 from imc_verify.support import progress, thresholds

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imc_verify.api import classes
-from imc_verify.checking.result import Classes
 from imc_verify.credal import attractor
 from imc_verify.credal.exact import ExactOracle, exact_sets, is_known
 from imc_verify.credal.oracle import ZERO_MASS, Answering, Oracle, RowSets, as_zero_mass, read_chain
@@ -21,6 +20,7 @@ from imc_verify.model.graph import Arbiter, arbiter_of, enters
 from imc_verify.model.model import Model
 from imc_verify.model.states import States, state_mask
 from imc_verify.numeric.arrays import Longs, Mask
+from imc_verify.results.result import Classes
 from imc_verify.support import progress
 from imc_verify.uncertainty.rows import Rows
 

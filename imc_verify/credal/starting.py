@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from imc_verify.api import classes
-from imc_verify.checking.result import Classes
 from imc_verify.credal.attractor import Reach, search
 from imc_verify.credal.oracle import Answering, matrix_of_points
 from imc_verify.numeric.arrays import Mask, Vector
+from imc_verify.results.result import Classes
 from imc_verify.solve.matrices import extreme_matrix, starting_matrix
 from imc_verify.solve.paper import ExtremeMatrix
 from imc_verify.solve.solution import Solution

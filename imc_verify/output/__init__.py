@@ -1,1 +1,1 @@
-"""Results as users see them: words, tables, JSON, CSV, witness files and plots."""
+"""What a run prints and writes: text, JSON, CSV, witness files and plots."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from imc_verify.checking.result import Result
 from imc_verify.numeric.digits import fraction
+from imc_verify.results.result import Result
 from imc_verify.runs.constants import constants_of, typed, widening_of
 from imc_verify.runs.listing import Positions
 from imc_verify.runs.session import Answer

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imc_verify.checking.result import Result
-from imc_verify.checking.verdicts import CrossCheck
-from imc_verify.cli.terminal import Terminal
 from imc_verify.output.fields import exact_text, exact_texts, question
+from imc_verify.output.terminal import Terminal
+from imc_verify.results.result import Result
+from imc_verify.results.verdicts import CrossCheck
 from imc_verify.runs.listing import Positions, States, blocks
 from imc_verify.runs.session import Answer
 

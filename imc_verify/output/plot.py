@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from imc_verify.errors import InputError, Location, require
+from imc_verify.results.result import value_table
 from imc_verify.runs.constants import Grid, describe, typed
 from imc_verify.runs.session import Answer
 from imc_verify.support.storage import atomic_writer
@@ -63,9 +64,9 @@ def save_plot(path: str, answers: Sequence[Answer], grid: Grid) -> None:
 
 
 def _value_figure(answers: Sequence[Answer], grid: Grid) -> Figure:
-    from imc_verify.output.value_map import value_map
+    from imc_verify.results.value_map import value_map
 
-    figure = value_map([answer.result for answer in answers if answer.result is not None])
+    figure = value_map([value_table(each.result) for each in answers if each.result is not None])
     _add_fixed_constants(figure, grid)
     return figure
 
@@ -83,7 +84,7 @@ def sweep_figure(answers: Sequence[Answer], grid: Grid) -> Figure:
     """Draw a panel for each quantity, against the constant that takes most values."""
     import matplotlib
 
-    from imc_verify.output.figures import Picture
+    from imc_verify.results.figures import Picture
 
     across = max(grid.swept, key=lambda name: len(grid.values[name]))
     panels: dict[str, list[Answer]] = defaultdict(list)

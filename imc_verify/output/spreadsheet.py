@@ -9,8 +9,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from imc_verify.checking.result import Result
 from imc_verify.output.fields import exact_text, exact_texts
+from imc_verify.results.result import Result
 from imc_verify.runs.constants import typed
 from imc_verify.runs.listing import Positions, blocks
 from imc_verify.runs.session import Answer

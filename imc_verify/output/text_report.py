@@ -7,10 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from imc_verify.checking.result import Result
 from imc_verify.checking.settings import Settings
-from imc_verify.checking.verdicts import CrossCheck, Verdict
-from imc_verify.cli.terminal import BOLD, DIM, GREEN, RED, YELLOW, Terminal
 from imc_verify.numeric.digits import (
     digits_for,
     digits_up_to,
@@ -21,6 +18,9 @@ from imc_verify.numeric.digits import (
     rounded,
 )
 from imc_verify.output.fields import exact_texts
+from imc_verify.output.terminal import BOLD, DIM, GREEN, RED, YELLOW, Terminal
+from imc_verify.results.result import Result
+from imc_verify.results.verdicts import CrossCheck, Verdict
 from imc_verify.runs.constants import Grid, Setting
 from imc_verify.runs.listing import Positions, States, blocks
 from imc_verify.runs.session import Answer

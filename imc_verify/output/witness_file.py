@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
-from imc_verify.checking.result import Witness
 from imc_verify.output.fields import question
 from imc_verify.output.spreadsheet import constant_cells, csv_text, heading, text_cell
 from imc_verify.policies.files import WITNESS_VERSION
 from imc_verify.policies.schedule import Schedule
+from imc_verify.results.result import Witness
 from imc_verify.runs.listing import Positions, States, blocks
 from imc_verify.runs.session import Answer
 from imc_verify.support.storage import atomic_writer

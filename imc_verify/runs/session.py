@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 
 from imc_verify.checking.checker import Checker
 from imc_verify.checking.decided import decided_for_all, shows_every_state, structure
-from imc_verify.checking.result import Result
 from imc_verify.checking.settings import Settings
-from imc_verify.checking.verdicts import CrossCheck, Verdict
 from imc_verify.errors import (
     ON_COMMAND_LINE,
     ImcVerifyError,
@@ -27,6 +25,8 @@ from imc_verify.logic import parse_properties, scope_of, undefined_constants
 from imc_verify.model.limits import TooLargeError
 from imc_verify.model.model import Model
 from imc_verify.model.names import some
+from imc_verify.results.result import Result
+from imc_verify.results.verdicts import CrossCheck, Verdict
 from imc_verify.runs.constants import Setting, constants_of, typed, widened_by, widening_of
 from imc_verify.runs.failures import Status, explained, status_of
 from imc_verify.runs.listing import States

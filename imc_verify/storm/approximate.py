@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from imc_verify import formats
-from imc_verify.checking.verdicts import Engine
 from imc_verify.errors import InputError
 from imc_verify.language.program import Program
 from imc_verify.model.limits import MOST_STATES
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask, Vector
+from imc_verify.results.verdicts import Engine
 from imc_verify.storm import engine
 from imc_verify.storm.engine import Recipe, RefusalError, StormQuery
 from imc_verify.storm.matching import DifferentModelsError, match_models

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imc_verify.checking.result import Result
 from imc_verify.numeric.arrays import Vector
+from imc_verify.results.result import Result
 
 TOLERANCE = 1e-6
 """How far outside our bounds, relatively, a double of Storm's may lie: its own precision."""

@@ -7,14 +7,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from imc_verify.checking.result import Result
 from imc_verify.checking.settings import Settings
 from imc_verify.checking.values import StateValues
-from imc_verify.checking.verdicts import CrossCheck, Engine, Verdict
 from imc_verify.errors import InputError, NotProvenError
 from imc_verify.language.expression.tree import Path, Query
 from imc_verify.language.program import Property
 from imc_verify.model.model import Model
+from imc_verify.results.result import Result
+from imc_verify.results.verdicts import CrossCheck, Engine, Verdict
 from imc_verify.storm.approximate import Approximate
 from imc_verify.storm.comparison import TOLERANCE, Comparison, compare
 from imc_verify.storm.delegate import DelegatingChecker, Oracle, StormQueries

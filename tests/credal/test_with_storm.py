@@ -6,9 +6,9 @@ import pytest
 
 import imc_verify
 from imc_verify import credal
-from imc_verify.checking.verdicts import Verdict
 from imc_verify.language import Source
 from imc_verify.logic import parse_properties, scope_of
+from imc_verify.results.verdicts import Verdict
 from imc_verify.storm.crosscheck import CrossChecker
 
 

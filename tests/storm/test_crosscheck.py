@@ -8,9 +8,9 @@ from gmpy2 import mpq
 from samples import TENTHS, load_text, prism_text, random_model, random_rewards, random_row
 
 import imc_verify
-from imc_verify.checking.verdicts import Engine, Verdict
 from imc_verify.language import Source
 from imc_verify.logic import parse_properties, scope_of
+from imc_verify.results.verdicts import Engine, Verdict
 from imc_verify.storm import exact
 from imc_verify.storm.crosscheck import CrossChecker
 

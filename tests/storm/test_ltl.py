@@ -8,9 +8,9 @@ from lassos import random_condition, random_formula, text_of
 from samples import load_text, prism_text, random_model
 
 import imc_verify
-from imc_verify.checking.verdicts import Engine, Verdict
 from imc_verify.language import Source
 from imc_verify.logic import parse_properties, scope_of
+from imc_verify.results.verdicts import Engine, Verdict
 from imc_verify.storm.crosscheck import CrossChecker
 
 pytest.importorskip("stormpy")

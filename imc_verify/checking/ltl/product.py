@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from imc_verify.checking.queries import EXACT, SIGNS, Directions, Queries, Request
-from imc_verify.checking.result import Memory, Witness
 from imc_verify.checking.settings import DEFAULT_PRECISION
 from imc_verify.checking.values import StateValues
 from imc_verify.errors import NotProvenError, UnsupportedError
@@ -19,6 +18,7 @@ from imc_verify.logic.ltl.automaton import ACCEPTED, REJECTED
 from imc_verify.model.transform.product import Product
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.objective.probability import Reachability
+from imc_verify.results.result import Memory, Witness
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.parity.components import on_even_cycles
 from imc_verify.solve.parity.games import LingeringGame

@@ -8,7 +8,6 @@ import numpy as np
 
 from imc_verify.checking.ltl.product import ProductQueries
 from imc_verify.checking.queries import Directions, Queries, Request
-from imc_verify.checking.result import Witness
 from imc_verify.checking.values import StateValues
 from imc_verify.errors import NotProvenError
 from imc_verify.language.expression.tree import Expression, LtlPath
@@ -17,6 +16,7 @@ from imc_verify.logic.ltl.hoa import HoaAutomaton
 from imc_verify.logic.ltl.translation import translated
 from imc_verify.model.transform.product import Reading, product
 from imc_verify.numeric.arrays import Indices, Mask
+from imc_verify.results.result import Witness
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.support import progress
 

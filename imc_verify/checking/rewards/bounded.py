@@ -11,7 +11,6 @@ import gmpy2
 import numpy as np
 
 from imc_verify.checking.queries import EXACT, SIGNS, Directions, Queries, Request
-from imc_verify.checking.result import Memory, Witness
 from imc_verify.checking.values import StateValues
 from imc_verify.errors import UnsupportedError
 from imc_verify.language.expression.tree import RewardBound
@@ -22,6 +21,7 @@ from imc_verify.model.transform.levels import Levels, levels_of, unfolded
 from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.plan import Plan, Stage
 from imc_verify.objective.probability import Reachability
+from imc_verify.results.result import Memory, Witness
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.support import thresholds
 

@@ -12,7 +12,6 @@ import numpy as np
 from gmpy2 import mpq
 
 from imc_verify.checking.queries import EXACT, Directions, Queries, Request
-from imc_verify.checking.result import Witness
 from imc_verify.checking.rewards.shifts import ROUGH, Restoring, power_of_two
 from imc_verify.checking.values import StateValues
 from imc_verify.language.expression.tree import RewardPath
@@ -20,6 +19,7 @@ from imc_verify.model.amounts import Amounts, Rewards
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact import Rational
+from imc_verify.results.result import Witness
 from imc_verify.solve.budget import OverBudgetError
 from imc_verify.support import thresholds
 

@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 
 from imc_verify.checking.queries import Directions, Queries, Request
-from imc_verify.checking.result import Witness
 from imc_verify.checking.rewards.counted import Counted
 from imc_verify.checking.rewards.totals import Totals
 from imc_verify.checking.values import StateValues
@@ -23,6 +22,7 @@ from imc_verify.model.transform.intermediate import with_intermediate_states
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.numeric.exact import nearest
 from imc_verify.numeric.rounding import LARGEST
+from imc_verify.results.result import Witness
 from imc_verify.solve.budget import Budget
 
 _UNDEFINED = {

@@ -14,7 +14,6 @@ from functools import cached_property
 import numpy as np
 
 from imc_verify.checking.queries import EXACT, Directions, Queries, Request
-from imc_verify.checking.result import Witness
 from imc_verify.checking.rewards.shifts import ROUGH, Restoring, power_of_two
 from imc_verify.checking.values import StateValues
 from imc_verify.errors import NotProvenError
@@ -27,6 +26,7 @@ from imc_verify.numeric.rounding import LARGEST
 from imc_verify.objective.base import Objective
 from imc_verify.objective.plan import Plan, Stage
 from imc_verify.objective.rewards import ReachabilityReward, SignedReward, TotalReward
+from imc_verify.results.result import Witness
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.solution import Solution
 

@@ -8,16 +8,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 
 from imc_verify.checking.settings import Settings
-from imc_verify.checking.verdicts import Verdict
 from imc_verify.cli import interrupts
 from imc_verify.cli.inputs import single_model, storm_limit
-from imc_verify.cli.terminal import Terminal
+from imc_verify.cli.outputs import Outputs
 from imc_verify.errors import InputError, Location
 from imc_verify.language.expression.tree import Source
 from imc_verify.language.program import Scope
 from imc_verify.output.json_report import JsonReport
-from imc_verify.output.outputs import Outputs
+from imc_verify.output.terminal import Terminal
 from imc_verify.output.text_report import BlockReport, SweepReport, title, verdict_text
+from imc_verify.results.verdicts import Verdict
 from imc_verify.runs.constants import Grid, Setting, describe, parse_grid
 from imc_verify.runs.failures import Status, gravest
 from imc_verify.runs.loading import file_source, model_source

@@ -7,10 +7,10 @@ from argparse import Namespace
 
 import numpy as np
 
-from imc_verify.checking.result import Classes
 from imc_verify.cli.inputs import classes_of, single_model
-from imc_verify.cli.terminal import BOLD, Terminal
 from imc_verify.output.json_report import json_list
+from imc_verify.output.terminal import BOLD, Terminal
+from imc_verify.results.result import Classes
 from imc_verify.runs.failures import Status
 from imc_verify.runs.listing import States, blocks
 from imc_verify.runs.summary import summarise

@@ -16,11 +16,11 @@ import numpy as np
 
 import imc_verify
 from imc_verify import credal, formats
-from imc_verify.cli.terminal import Terminal
 from imc_verify.errors import InputError
 from imc_verify.jit import forced
 from imc_verify.jit.threads import on_threads
 from imc_verify.model.model import Model
+from imc_verify.output.terminal import Terminal
 from imc_verify.runs.failures import Status
 from imc_verify.solve.linear.solver import rehearse_larger_pools
 from imc_verify.support import thresholds

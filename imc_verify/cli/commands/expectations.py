@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from imc_verify.checking.result import Result
 from imc_verify.errors import InputError
 from imc_verify.language.expression.evaluate import evaluate
 from imc_verify.language.expression.tree import Source
 from imc_verify.language.program import Scope
+from imc_verify.results.result import Result
 from imc_verify.runs.constants import Setting, number, split_at_commas
 from imc_verify.runs.session import Job
 

@@ -7,8 +7,8 @@ from argparse import Namespace
 
 from imc_verify import formats
 from imc_verify.cli.inputs import check_destinations, classes_of, single_model
-from imc_verify.cli.terminal import Terminal
 from imc_verify.errors import InputError, ModelWarning
+from imc_verify.output.terminal import Terminal
 from imc_verify.runs.failures import Status
 from imc_verify.runs.summary import summarise
 from imc_verify.support.text import plain

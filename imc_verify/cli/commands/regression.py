@@ -10,17 +10,17 @@ from enum import Enum
 from pathlib import Path
 
 from imc_verify.checking.settings import Settings
-from imc_verify.checking.verdicts import Verdict
 from imc_verify.cli import interrupts
 from imc_verify.cli.commands.discovery import Run, Suite, find_suites, runs_of
 from imc_verify.cli.commands.expectations import Expectations, has_expectation
 from imc_verify.cli.inputs import storm_limit
-from imc_verify.cli.terminal import BOLD, DIM, GREEN, RED, YELLOW, Terminal
 from imc_verify.errors import ImcVerifyError, InputError, UnsupportedError
 from imc_verify.language.program import Property, Scope
 from imc_verify.logic import scope_of
 from imc_verify.numeric.digits import digits_for
+from imc_verify.output.terminal import BOLD, DIM, GREEN, RED, YELLOW, Terminal
 from imc_verify.output.text_report import agreement_text, value_text, verdict_text
+from imc_verify.results.verdicts import Verdict
 from imc_verify.runs.constants import Setting, parse_grid
 from imc_verify.runs.failures import Status, explained
 from imc_verify.runs.loading import file_source, model_source

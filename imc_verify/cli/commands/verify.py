@@ -10,8 +10,8 @@ from imc_verify.certificates.queries import number_text
 from imc_verify.certificates.verifying import Certificate, Verified
 from imc_verify.certificates.writing import decimal_text
 from imc_verify.cli.inputs import single_model
-from imc_verify.cli.terminal import BOLD, GREEN, Terminal
 from imc_verify.errors import NotProvenError
+from imc_verify.output.terminal import BOLD, GREEN, Terminal
 from imc_verify.runs.constants import Setting, describe, typed
 from imc_verify.runs.failures import Status
 from imc_verify.runs.summary import summarise

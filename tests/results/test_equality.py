@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import imc_verify
-from imc_verify.checking.verdicts import Verdict
+from imc_verify.results.verdicts import Verdict
 
 TEXT = """dtmc
 module m

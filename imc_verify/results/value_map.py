@@ -13,15 +13,13 @@ from numpy.typing import NDArray
 
 from imc_verify.errors import InputError
 from imc_verify.model.valuations import Valuations
-from imc_verify.output.table import require_vectors, vector_parts
+from imc_verify.results.table import ValueTable
 from imc_verify.support.text import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure, SubFigure
-
-    from imc_verify.checking.result import Result
 
 # Each of these three trades what a map shows against how well it can be read.
 _MOST_RESULTS = 12
@@ -42,32 +40,28 @@ class _Variable:
     """Names for the values from 0."""
 
 
-def value_map(results: Sequence[Result], titles: Sequence[str] | None = None) -> Figure:
-    """Draw each result's vector: curves over one variable, and a heat map over two.
+def value_map(tables: Sequence[ValueTable]) -> Figure:
+    """Draw each table: curves over one variable, and a heat map over two.
 
     Variables that never change do not count. A range gets its least and its greatest value.
-    The results must still have their vectors. `titles` replace their names and texts.
     """
     import matplotlib
 
-    from imc_verify.output.figures import Picture
+    from imc_verify.results.figures import Picture
 
-    if len(results) > _MOST_RESULTS:
-        raise InputError(f"a value map holds {_MOST_RESULTS} results, not {len(results)}")
-    panels = [
-        (_variables(require_vectors(each), each.state_names), _vectors(each)) for each in results
-    ]
+    if len(tables) > _MOST_RESULTS:
+        raise InputError(f"a value map holds {_MOST_RESULTS} results, not {len(tables)}")
+    panels = [(_variables(each.valuations, each.state_names), _vectors(each)) for each in tables]
     is_wide = any(len(variables) == len(vectors) == 2 for variables, vectors in panels)
-    titles = titles or [f"{each.name}: {each.text}" if each.name else each.text for each in results]
     # A user's text must not be read as TeX, whatever their matplotlibrc says.
     with matplotlib.rc_context({"text.usetex": False}):
-        size = (10 if is_wide else 7, 4.2 * len(results))
+        size = (10 if is_wide else 7, 4.2 * len(tables))
         figure = Picture(figsize=size, dpi=130, layout="constrained")
-        parts = figure.subfigures(len(results), squeeze=False)[:, 0]
-        for part, result, title, panel in zip(parts, results, titles, panels, strict=True):
-            lines = textwrap.wrap(plain(title), 64, max_lines=3, placeholder=" ...")
+        parts = figure.subfigures(len(tables), squeeze=False)[:, 0]
+        for part, table, panel in zip(parts, tables, panels, strict=True):
+            lines = textwrap.wrap(plain(table.title), 64, max_lines=3, placeholder=" ...")
             part.suptitle("\n".join(lines), parse_math=False)
-            is_boolean = result.values is not None and result.values.dtype == np.bool_
+            is_boolean = "value" in table.parts and table.parts["value"].values.dtype == np.bool_
             (_draw_curves if len(panel[0]) == 1 else _draw_cells)(part, *panel, is_boolean)
     return figure
 
@@ -92,11 +86,10 @@ def _variables(valuations: Valuations, names: Sequence[Hashable] | None) -> list
     return changing or found[:1] or [_Variable("state", np.arange(len(valuations.words)), None)]
 
 
-def _vectors(result: Result) -> dict[str, NDArray[np.float64]]:
+def _vectors(table: ValueTable) -> dict[str, NDArray[np.float64]]:
     """Return the vectors to draw, with NaN where the bounds leave the value open."""
     vectors = {}
-    for name, part in vector_parts(result).items():
-        assert part.values is not None
+    for name, part in table.parts.items():
         vectors[name] = values = part.values.astype(np.float64)
         low, high = part.lower_bounds, part.upper_bounds
         if low is not None and high is not None:

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import pytest
 
-from imc_verify.cli.terminal import excerpt
 from imc_verify.errors import Location
+from imc_verify.output.terminal import excerpt
 from imc_verify.support.version import VERSION
 
 ENDLESS = "check drifter.pm drifts.pctl --const j=2"

@@ -1,4 +1,4 @@
-"""What checking a property gives."""
+"""The result of checking a property, its witness, and the paper's classes of states."""
 
 from __future__ import annotations
 
@@ -10,16 +10,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imc_verify.errors import InputError, NotProvenError, require
+from imc_verify.errors import InputError, NotProvenError, option, require
+from imc_verify.numeric.digits import enclosure, fraction, proven
 from imc_verify.numeric.equality import EqualToValue
+from imc_verify.results.table import ValueTable, Vectors
+from imc_verify.support.markup import html_table
+from imc_verify.support.text import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from scipy.sparse import csr_array
 
-    from imc_verify.checking.verdicts import CrossCheck
     from imc_verify.model.valuations import Valuations
     from imc_verify.policies.schedule import Schedule
+    from imc_verify.results.verdicts import CrossCheck
+
+# Each of these trades what is shown against the length of the line.
+_DIGITS = 7
+_LONGEST_FRACTION = 24
+_LONGEST_PROPERTY = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,14 +123,29 @@ class Result(EqualToValue):
     """With a `policy`: that its file seems cut short, or that it leaves the scheduler free."""
 
     def __repr__(self) -> str:
-        from imc_verify.output.words import result_line
-
-        return result_line(self)
+        asked = " ".join(plain(f'"{self.name}"' if self.name else self.text).split())
+        if len(asked) > _LONGEST_PROPERTY:
+            asked = f"{asked[: _LONGEST_PROPERTY - 1]}…"
+        parts = [answer_text(self)]
+        if self.shortfall:
+            parts.append("precision not reached")
+        if self.cross_check:
+            parts.append(f"Storm: {self.cross_check.verdict}")
+        return f"<Result of {asked}: {', '.join(parts)}>"
 
     def _repr_html_(self) -> str:
-        from imc_verify.output.words import result_html
-
-        return result_html(self)
+        check, table = self.cross_check, _table_if_any(self)
+        facts = [
+            ("range" if self.ends else "value", answer_text(self)),
+            ("proven within", bounds_text(self)),
+            ("precision not reached", self.shortfall),
+            ("Storm", check and f"{check.verdict}. {check.detail}"),
+            *(("warning", warning) for warning in self.warnings),
+            *(("note", note) for note in self.notes),
+        ]
+        title = f'"{self.name}": {self.text}' if self.name else self.text
+        summary = html_table(title, [fact for fact in facts if fact[1]])
+        return summary + (table.html(_DIGITS) if table else "")
 
     def __float__(self) -> float:
         if self.value is None:
@@ -159,9 +183,8 @@ class Result(EqualToValue):
         `least` and `greatest`, and the proven `lower_bound` and `upper_bound`. Exact values, and
         the choices of a witness that needs no memory and counts no steps, follow if there are any.
         """
-        from imc_verify.output.table import data_frame
-
-        return data_frame(self)
+        require("pandas", None, "to_pandas")
+        return value_table(self).data_frame()
 
     def plot(self) -> Figure:
         """Draw the value in each state, of a model with one or two variables. Needs matplotlib.
@@ -170,9 +193,9 @@ class Result(EqualToValue):
         shows the figure, and its `savefig` writes it to a file.
         """
         require("matplotlib", "plot", "plot")
-        from imc_verify.output.value_map import value_map
+        from imc_verify.results.value_map import value_map
 
-        return value_map([self])
+        return value_map([value_table(self)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,3 +212,46 @@ class Classes:
     def rest(self) -> NDArray[np.bool_]:
         """The states outside the target whose lower probability is positive."""
         return ~(self.target | self.lower_zero)
+
+
+def answer_text(result: Result) -> str:
+    """Return `0.7800000`, `39/50`, `true`, or two of those for a range. Each digit is proven."""
+    if result.ends is not None:
+        return " to ".join(map(answer_text, result.ends))
+    if result.exact is not None and len(exact := fraction(result.exact)) <= _LONGEST_FRACTION:
+        return exact
+    return str(result.value).lower() if result.bounds is None else proven(*result.bounds, _DIGITS)
+
+
+def bounds_text(result: Result) -> str:
+    """Return the bounds, rounded outward; nothing for a Boolean."""
+    return "" if result.bounds is None else enclosure(*result.bounds, _DIGITS + 1)
+
+
+def value_table(result: Result) -> ValueTable:
+    """Return the value in each state, or raise InputError if the result has dropped its vectors."""
+    table = _table_if_any(result)
+    if table is None:
+        advice = option("--all-states", "all_states=True")
+        raise InputError(f"this result has no value for each state; a sweep needs {advice}")
+    return table
+
+
+def _table_if_any(result: Result) -> ValueTable | None:
+    parts = {"value": result}
+    if result.values is None and result.ends is not None:
+        parts = dict(zip(("least", "greatest"), result.ends, strict=True))
+    if result.valuations is None or any(part.values is None for part in parts.values()):
+        return None
+    title = f"{result.name}: {result.text}" if result.name else result.text
+    vectors = {name: _vectors(part) for name, part in parts.items()}
+    return ValueTable(title, result.valuations, result.state_names, vectors)
+
+
+def _vectors(result: Result) -> Vectors:
+    assert result.values is not None
+    witness, choices, actions = result.witness, None, None
+    if witness and witness.memory is None and isinstance(witness.actions, tuple):
+        choices, actions = np.asarray(witness.scheduler), witness.actions
+    bounds = result.lower_bounds, result.upper_bounds
+    return Vectors(result.values, *bounds, result.exact_values, choices, actions)

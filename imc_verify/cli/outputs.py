@@ -6,8 +6,8 @@ from argparse import Namespace
 from dataclasses import replace
 
 from imc_verify.cli.inputs import check_destinations
-from imc_verify.cli.terminal import Terminal
 from imc_verify.errors import InputError, UnsupportedError
+from imc_verify.output.terminal import Terminal
 from imc_verify.runs.constants import Grid
 from imc_verify.runs.failures import Status, explained, status_of
 from imc_verify.runs.session import Answer, without_vectors

@@ -1,0 +1,5 @@
+"""Results come from the model of the API's tests."""
+
+from api.conftest import model, retry
+
+__all__ = ["model", "retry"]
