@@ -1,4 +1,4 @@
-"""Cut long work for a kernel into slices, so that progress and Ctrl-C get their turn."""
+"""Cut a kernel's long work into slices, between which Python handles progress and Ctrl-C."""
 
 from __future__ import annotations
 
@@ -20,7 +20,10 @@ class Pace:
         self._began = self._last = time.perf_counter()
 
     def work(self, items: int) -> float:
-        """Return the work for `run`. A job of unknown size may last as long as it has so far."""
+        """Return the estimate in microseconds that `run` takes as `work`.
+
+        The job's size is unknown, so it is assumed to last at least as long as it has so far.
+        """
         return max(items * self._cost, (self._last - self._began) * 1e6)
 
     def done(self, items: int) -> None:

@@ -107,7 +107,10 @@ class Semantics:
                 writers |= written
 
     def _clash(self, other: Command, part: Part, variable: int, state: State) -> InputError:
-        """A renamed module shares its lines with the original, so only names tell them apart."""
+        """Return the error for two synchronised commands that write one variable.
+
+        It names the modules, because a renamed module has the same lines as its original.
+        """
         command = part.command
         action = self.program.synchronisations[part.synchronisation].action or command.action
         return InputError(

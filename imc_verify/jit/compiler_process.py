@@ -32,7 +32,7 @@ def compile_kernel(
     """Return the symbol and object code of a kernel, for arguments like these."""
     idle = _idle_workers(os.getpid(), is_checked)
     try:
-        worker = idle.pop()  # The latest has the most helpers typed already.
+        worker = idle.pop()  # The last one used has typed the most helpers already.
     except IndexError:
         worker = _new_worker(is_checked)
     try:
@@ -48,7 +48,7 @@ def compile_kernel(
 
 @cache
 def _idle_workers(owner: int, is_checked: bool) -> list[Worker]:
-    """Keyed by process, since a forked child must not share its parent's pipes."""
+    """Return the idle compilers of the process `owner`. A fork must not use its parent's pipes."""
     return []
 
 

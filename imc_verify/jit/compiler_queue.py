@@ -1,4 +1,4 @@
-"""Kernels that wait to be compiled, side by side: first those that are needed, then the likely."""
+"""The queue of kernels to compile in parallel. Needed ones go before those compiled ahead."""
 
 from __future__ import annotations
 

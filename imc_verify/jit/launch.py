@@ -196,7 +196,10 @@ def _mode() -> str:
 
 
 def _viewed(value: Any, is_checked: bool) -> Any:
-    """Memory views yield Python numbers, several times faster than numpy's scalars."""
+    """Return an argument for an interpreted kernel, with memory views in place of arrays.
+
+    Views yield Python numbers, which are several times faster than numpy's scalars.
+    """
     if isinstance(value, np.ndarray):
         return CheckedView(value.data) if is_checked else value.data
     if isinstance(value, tuple):

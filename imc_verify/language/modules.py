@@ -52,7 +52,7 @@ class Module:
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """Name a copy in its errors, which point into the module that it copies."""
+        """Add the name of a renamed module to its errors, which point into the original module."""
         try:
             yield
         except InputError as error:
@@ -177,7 +177,7 @@ class CommandReader:
         )
 
     def _guard(self, term: Term, shift: int) -> Expression:
-        """Generated models repeat each guard for every action, and can share its tree."""
+        """Resolve a guard, or reuse the tree of an equal one; generated models repeat guards."""
         words = tuple(self._tokens.words[term.first + shift : term.last + shift + 1])
         guard = self._guards.get(words) or self._names.typed(term, shift, BOOL, "a guard")
         if term.only_compares:

@@ -143,7 +143,7 @@ def _rewards(outline: Outline, names: Namespace) -> dict[str, tuple[RewardItem, 
 def _idle_rewards(
     rewards: Mapping[str, tuple[RewardItem, ...]], actions: Collection[str]
 ) -> tuple[str, ...]:
-    """PRISM accepts a reward for an action that no command has, but it may well be a slip."""
+    """Return a warning if a reward names an action that no command has. PRISM accepts that."""
     for items in rewards.values():
         for item in items:
             if item.action and item.action not in actions:

@@ -103,7 +103,10 @@ def _has_second_bound(following: list[str]) -> bool:
 
 
 def _is_discount(tokens: Tokens, index: int) -> bool:
-    """PRISM writes `C{discount=0.9}`, and Storm `Cdiscount=0.9` or `C<=5 discount=0.9`."""
+    """Whether the word `discount` stands in the brackets of a `C`.
+
+    PRISM writes `C{discount=0.9}`, and Storm `Cdiscount=0.9` or `C<=5 discount=0.9`.
+    """
     before = tokens.kinds[max(index - _THRESHOLD_TOKENS, 0) : index][::-1]
     return "[" in before and before[before.index("[") - 1] == "C"
 

@@ -34,9 +34,10 @@ def with_operators_apart(tokens: Tokens, declared: Collection[str]) -> Tokens:
 
 
 def mark_bounds(tokens: Tokens, declared: Collection[str]) -> None:
-    """Give its own kind to a word that says what a bound counts. Operators must have theirs.
+    """Give the kind STEPS or REW to each word that says what a bound counts.
 
-    `F steps<=3 done` has a bound and then an operand, where `F steps<=3` compares a variable.
+    `mark_operators` must have run. `F steps<=3 done` has a bound and then an operand, where `F
+    steps<=3` compares a variable.
     """
     kinds, next_in_list = tokens.kinds, -1
     for index, word in enumerate(tokens.words):
@@ -60,7 +61,10 @@ def mark_bounds(tokens: Tokens, declared: Collection[str]) -> None:
 
 
 def _has_operand(tokens: Tokens, index: int) -> bool:
-    """Without one, as in `GF=1`, the word is more likely a misspelt name. `C` needs none."""
+    """Whether an operand follows the joined operators at `index`. `C` needs none.
+
+    Without one, as in `GF=1`, the word is more likely a misspelt name.
+    """
     kinds = tokens.kinds
     if kinds[index + 1] not in (*RELATIONS, "="):
         return kinds[index + 1] in (*_STARTS, *"-^{[")

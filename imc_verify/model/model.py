@@ -19,7 +19,7 @@ from imc_verify.uncertainty.rows import ExactRow, Rows
 
 Item = TypeVar("Item")
 
-# More names tell more, and make a longer line.
+# Trades the names that a model's summary shows against the length of its line.
 _NAMES_SHOWN = 30
 
 

@@ -17,7 +17,7 @@ def digits_for(precision: float) -> int:
 
 
 def digits_up_to(high: float, digits: int) -> int:
-    """A probability just below 1 must not look like 1, so go on until the nines end."""
+    """Return `digits`, or as many more as a value just below 1 needs so as not to print as 1."""
     if 0.9 < high < 1:
         return max(digits, min(16, 2 - math.ceil(math.log10(1 - high))))
     return digits

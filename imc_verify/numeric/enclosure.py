@@ -1,4 +1,4 @@
-"""The last guard on numbers: bounds are in order, and hold the value that goes with them."""
+"""The final check of an answer: its bounds are in order, and contain its value."""
 
 from __future__ import annotations
 

@@ -99,7 +99,7 @@ def _cross_check(check: CrossCheck) -> dict[str, Any]:
 
 
 def _strict(value: Any) -> Any:
-    """JSON has no infinite numbers."""
+    """Return the value with infinities as strings and NaN as None, since JSON has neither."""
     if isinstance(value, dict):
         return {key: _strict(part) for key, part in value.items()}
     if isinstance(value, list | tuple):
@@ -133,7 +133,7 @@ def _state_list(states: States, shown: Positions, result: Result) -> Iterator[st
 
 
 def _texts(values: NDArray[Any]) -> list[str]:
-    """Writing a double is the slow step, and many states share a value."""
+    """Return each value as JSON. Formatting is slow, so each distinct value is formatted once."""
     distinct, places = np.unique(values, return_inverse=True)
     items = distinct.tolist() if np.isfinite(distinct).all() else _strict(distinct.tolist())
     texts: list[str] = np.array(json.dumps(items)[1:-1].split(", "), object)[places].tolist()

@@ -191,7 +191,7 @@ def _scale(axes: Axes, answer: Answer, values: np.ndarray) -> None:
         axes.set_yticks([0, 1], ["false", "true"])
         axes.set_ylim(-0.2, 1.2)
         for index, line in enumerate(axes.lines):
-            # Nothing lies between true and false, and falling sizes keep equal points visible.
+            # Booleans get no connecting line. Ever smaller markers keep equal points visible.
             line.set(linestyle="", marker="o", markersize=11 - 7 * index / len(axes.lines))
         return
     label = "value"
@@ -204,7 +204,7 @@ def _scale(axes: Axes, answer: Answer, values: np.ndarray) -> None:
 
 
 def _legend(axes: Axes, bands: dict[str, Curves], marks: dict[str, Any]) -> None:
-    """Line styles tell the curves of a band apart, and colours the bands."""
+    """Add a legend, with a line style for each curve of a band and a colour for each band."""
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 

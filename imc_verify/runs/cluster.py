@@ -79,7 +79,7 @@ class Cluster:
         try:
             return list(future.result())
         except KilledWorker:
-            # Dask also blames the tasks that only waited on the same worker as the deadly one.
+            # Dask also blames tasks that only waited on the worker that another task killed.
             return list(self._submit(setting).result())
 
     def _explained(self, error: Exception) -> InputError:

@@ -37,7 +37,7 @@ def status_of(error: ImcVerifyError) -> Status:
 
 
 def gravest(statuses: Iterable[Status]) -> Status:
-    """No answer outranks an imprecise one, so the least status that is not 0 wins."""
+    """Return the least status that is not 0: a missing answer is graver than an imprecise one."""
     return min(filter(None, statuses), default=Status.ANSWERED)
 
 

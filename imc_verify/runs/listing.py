@@ -22,7 +22,7 @@ Positions = NDArray[np.integer[Any]]
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """What it takes to name the states of a model."""
+    """The valuations of a model's states, from which reports name and order them."""
 
     valuations: Valuations
     initial: Positions

@@ -38,7 +38,7 @@ def in_order(
 
 
 def lookahead(job: Job, workers: int) -> int:
-    """Answers wait in memory for their turn, so few may if they hold vectors."""
+    """Return how many settings may be under way: few if their answers hold vectors in memory."""
     return 2 * workers if job.settings.all_states else AHEAD + workers
 
 
@@ -91,7 +91,7 @@ class Pool:
 
 
 def _answer_here(job: Job, setting: Setting, workers: int) -> list[Answer]:
-    """A worker serves one job all its life, so it keeps the session and its model."""
+    """Answer one setting in a worker process, which keeps the session of its only job."""
     if not _sessions:
         _sessions.append(Session(job))
     with naming_flags(job.on_command_line), shared_among(workers):

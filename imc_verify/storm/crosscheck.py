@@ -88,7 +88,7 @@ class _Inquiry:
         if first is not None and not first.questions:
             return CrossCheck(Verdict.NOT_CHECKED, "No P or R operator had to be evaluated.")
         if first is not None and first.agrees:
-            # Doubles cannot confirm a fraction.
+            # An exact result is compared with the exact engine, since doubles cannot confirm it.
             has_fraction = any(part.exact is not None for part in self._ours.ends or [self._ours])
             return self._decided(None, (self._exactly() if has_fraction else None) or first)
         attempts = [self._exactly]
@@ -190,7 +190,10 @@ class _Inquiry:
         return replace(self._verdict(verdict, decisive), caveat=caveat)
 
     def _undecided(self) -> CrossCheck:
-        """Without the exact engine, only a number that more iterations cannot mend refutes ours."""
+        """Give the verdict when the exact engine has no answer.
+
+        A difference counts as a disagreement only if more iterations could not remove it.
+        """
         if not self._readings:
             return CrossCheck(Verdict.NOT_CHECKED, "\n".join(self._remarks))
         *earlier, last = self._readings
@@ -210,7 +213,10 @@ class _Inquiry:
         return self._verdict(verdict, last)
 
     def _overshoots(self, reading: _Reading) -> bool:
-        """Value iteration for `U` and for rewards rises to the value, and never passes it."""
+        """Whether Storm's value lies on the side of ours that its iteration never reaches.
+
+        Value iteration rises to the value for `U` and for rewards, and falls to it for `W` and `R`.
+        """
         node, comparison = self._asked.expression, reading.comparison
         is_nested = len({question.right.tobytes() for question in reading.questions}) > 1
         if not isinstance(node, Query) or node.relation or is_nested:
@@ -250,7 +256,10 @@ def _outside(excess: float) -> str:
 
 
 def _banded(storm: Approximate, precision: float | None, question: StormQuery) -> StateValues:
-    """Storm's doubles, with the margin that it aims for. It finds 0 and 1 on the graph."""
+    """Return Storm's doubles, with bounds at the relative precision that it aims for.
+
+    The probabilities 0 and 1 get no margin, since Storm finds them by graph analysis.
+    """
     values = storm.values(question, precision)
     if np.isnan(values).any():
         raise RefusalError("it returns NaN")

@@ -179,7 +179,7 @@ def _from_source(stormpy: Any, recipe: Recipe) -> Any:
 
 @contextmanager
 def _refusals() -> Iterator[None]:
-    """Storm's exceptions arrive as several types, with long texts."""
+    """Turn any exception of Storm's into a RefusalError with a short reason."""
     try:
         yield
     except Exception as error:

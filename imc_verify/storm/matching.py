@@ -63,7 +63,11 @@ def match_models(ours: Model, theirs: Model) -> Match:
 
 
 def _paired_rewards(ours: Model, theirs: Model) -> dict[str, str]:
-    """Storm forgets the order of the structures, and keeps only one of those without a name."""
+    """Map the names of our reward structures to Storm's.
+
+    Storm loses their order and keeps only one without a name, so an unnamed structure is paired
+    only if it is the only one.
+    """
     mine, other = ([name for name in each.rewards if name[0] == "#"] for each in (ours, theirs))
     pairs = {name: name for name in ours.rewards if name in theirs.rewards and name not in mine}
     if len(mine) == len(other) == 1:

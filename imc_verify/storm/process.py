@@ -28,7 +28,7 @@ class StormProcess:
         return os.path.join(self._folder.name, name)
 
     def start_attempt(self) -> None:
-        """Give the calls that follow the time limit, between them."""
+        """Start the time limit, which all later calls share."""
         self._deadline = time.monotonic() + self._seconds
 
     def call(self, function: Callable[..., Returned], *arguments: object) -> Returned:

@@ -12,14 +12,14 @@ _MANY_OBJECTS = 20_000
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Python's cycle collector would scan the new objects again and again, and free nothing."""
+    """Disable the cycle collector in a block whose new objects it would scan in vain."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
         if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
-            # This makes the new objects old at no cost; aging would take two full scans.
+            # This moves the new objects to the oldest generation, which saves two full scans.
             gc.freeze()
             gc.unfreeze()
         if was_enabled:

@@ -1,4 +1,4 @@
-"""Reports of long work. The library announces; whoever listens decides what to show."""
+"""Reports of long work. The library sends them, and a listener decides what to show."""
 
 from __future__ import annotations
 

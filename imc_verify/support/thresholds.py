@@ -33,7 +33,7 @@ PRODUCT_ENTRIES_AT_ONCE = 1 << 20
 STEP_ENTRIES_AT_ONCE = 5_000_000
 VECTOR_ENTRIES_AT_ONCE = 300_000_000
 LEVEL_ENTRIES_AT_ONCE = 10_000_000
-"""The work in one call of a kernel: its overhead against a late end."""
+"""The entries in one call of a kernel. More save calls, and overrun a time limit further."""
 UNPOLLED_EFFORT = 1 << 18
 """The same for the sum of squared SCC sizes between calls of Python."""
 POLLED_FROM = 2000

@@ -34,7 +34,11 @@ def double_double_fields(
     denominator = np.zeros(len(rows.denominator))
 
     def read(choices: Indices) -> None:
-        """Where the denominator is coarser than the error, the doubles show each numerator."""
+        """Fill in these choices.
+
+        Where 1/denominator exceeds the rounding error, the numerators are recovered from the
+        doubles. The other rows are read in rationals.
+        """
         lengths = rows.entry_start[choices + 1] - rows.entry_start[choices]
         coarseness = rows.denominator[choices] * (rows.error + (lengths + 2) * rows.unit)
         is_known = (coarseness > 0) & (coarseness < 0.25)

@@ -221,7 +221,11 @@ class IntervalRows(NamedTuple):
         return self.lower is self.upper or np.array_equal(self.lower, self.upper)
 
     def is_precise(self, exact_row: ExactRow) -> bool:
-        """Two multiples of 1/denominator that differ do so by more than their rounding errors."""
+        """Whether every lower bound equals its upper bound exactly.
+
+        Where 1/denominator exceeds the rounding error, equal doubles imply equal numbers. The other
+        rows are read in rationals.
+        """
         if not self.looks_precise():
             return False
         lengths = np.diff(self.entry_start)
@@ -257,7 +261,10 @@ class IntervalRows(NamedTuple):
 
 @inline
 def summand(upper: Number) -> Number:
-    """An upper bound for use in sums. A bound of 1 never binds; as 2 it is clear of rounding."""
+    """Return an upper bound for use in sums, with 2 in place of 1.
+
+    A bound of 1 never binds, and as 2 it keeps a sum far from 1 whatever the rounding.
+    """
     return 2 if upper >= 1 else upper
 
 

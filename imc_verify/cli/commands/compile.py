@@ -66,7 +66,10 @@ def _walk(folder: Path, length: int) -> Model:
 
 
 def _tangle(count: int, leak: float) -> Model:
-    """Each state leads to a few distant ones, and with about `leak` to each of two ends."""
+    """Return a chain with one SCC of `count` states, whose elimination fills in heavily.
+
+    Each state leads to six distant ones, and with about `leak` to each of two absorbing states.
+    """
     from scipy import sparse
 
     inner, ends = np.arange(count), np.array([count, count + 1])

@@ -98,7 +98,7 @@ class Expectations:
         return self._known[text]
 
     def _evaluated(self, text: str) -> Expected:
-        """As a further property of the file, the text sees all that the file declares."""
+        """Evaluate the text as one more property of the file, so that it sees its declarations."""
         source = Source("<RESULT>", text)
         found = replace(self._job, extra=(source,)).parse(self._scope, self._setting)
         found = [each for each in found if each.location.file == source.name]
@@ -115,7 +115,7 @@ class Expectations:
 
 
 def _readings(text: str) -> Iterator[str]:
-    """PRISM reads only the first word, so what follows it may be a remark."""
+    """Yield the whole text, and then its first word. PRISM ignores the rest as a remark."""
     if text:
         yield text
         if (first := text.split()[0]) != text:

@@ -184,7 +184,10 @@ class _Tester:
 
 
 def _mark_of(error: ImcVerifyError, expected: str) -> Mark:
-    """The words after `Error:` quote PRISM's messages, so they are not compared."""
+    """Judge a test that ended in an error.
+
+    The words after `Error:` quote PRISM's messages, so they are not compared.
+    """
     if isinstance(error, UnsupportedError):
         return Mark.UNSUPPORTED
     if isinstance(error, InputError) and expected.startswith("NaN"):

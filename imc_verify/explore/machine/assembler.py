@@ -52,7 +52,7 @@ class Assembler:
         self._long: set[int] = set()
         self._called: dict[int, tuple[int, int, int]] = {}
         self._targets: dict[int, int] = {}
-        self.register()  # The first is APPROXIMATED.
+        self.register()  # Register 0 is reserved as APPROXIMATED.
         self._zero, self._one = self._constant(0), self._constant(1)
 
     def routine(self, *conjuncts: Expression) -> int:
@@ -161,7 +161,10 @@ class Assembler:
         return result
 
     def _call(self, shape: int, expression: Operation) -> int:
-        """A later call may overwrite the result while it is in use, but with the same value."""
+        """Emit a call of the routine for a long expression, and return its result register.
+
+        All calls share that register. This is safe, since in one state they all give one value.
+        """
         if shape not in self._called:
             caller, self._open = self._open, []
             result, way_back = self._operation(expression), self.register()
@@ -196,7 +199,10 @@ class Assembler:
         return self._arithmetic(operator, values, real)
 
     def _with_scratch(self, operation: int, shape: int, values: list[int]) -> int:
-        """All uses of an expression share their registers, which remember the last result."""
+        """Emit a power or a logarithm, and return its result register.
+
+        All uses of the expression share their registers, which cache the last result.
+        """
         if shape not in self._targets:
             self._targets[shape], *_ = [self.register() for _ in range(1 + SCRATCH)]
         self._emit(operation, self._targets[shape], *values)
@@ -269,7 +275,7 @@ class Assembler:
         return self._emit(op.JUMP_IF if truth else op.JUMP_UNLESS, 0, register)
 
     def _jumps(self, condition: Expression, truth: bool) -> list[int]:
-        """Emit code that jumps if a condition has this truth value; return the jumps to land."""
+        """Emit code that jumps if a condition has this truth value; return the jumps to patch."""
         shape, start = self._shape(condition), len(self._open)
         if jumps := self._test(condition, truth):
             return jumps

@@ -1,4 +1,4 @@
-"""A register machine that evaluates expressions on a packed state, exactly or not at all."""
+"""A register machine that evaluates expressions on a packed state, or reports UNDECIDED."""
 
 from __future__ import annotations
 

@@ -25,7 +25,7 @@ from imc_verify.numeric.rounding import UNIT
 INTEGER_LIMIT = 2**62
 """Every integer in a register is smaller in size, so that a sum of two cannot wrap round."""
 DENOMINATOR_LIMIT = 2**47
-"""Larger denominators are too fine to undo any rounding, and count as unknown: 0."""
+"""A larger denominator is too fine to undo a rounding, and is stored as 0 for unknown."""
 ROUNDING = 0.51 * UNIT
 """Bounds the relative error of `to_double` or of one operation, second-order terms included."""
 WHOLE_DOUBLES = 2**53
@@ -186,7 +186,10 @@ def transcend(registers: Registers, target: int, left: int, right: int, is_power
 
 @inline
 def _is_one(registers: Registers, source: int) -> bool:
-    """A stored enclosure may hold 1, but then its logarithm is not sharp."""
+    """Whether the register holds the fraction 1.
+
+    An enclosure of 1 needs no test: its logarithm is not sharp, so Python takes over.
+    """
     return bool(0 < registers.denominator[source] == registers.numerator[source])
 
 

@@ -121,7 +121,7 @@ class GuardedSum:
         return sum((value for _, value in self.amounts(State(self.fields, words))), mpq(0))
 
     def _seek_irrational(self, words: Longs, notice: Notice) -> None:
-        """Only Python can tell whether a value is irrational, and one such value is enough."""
+        """Report the first irrational amount in these states, which only exact evaluation finds."""
         found: list[Location] = []
         for sample in np.sort(self._distinct(words)[0]).tolist():
             self._amounts(State(self.fields, words[sample].tolist()), found.append)

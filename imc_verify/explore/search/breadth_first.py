@@ -17,9 +17,9 @@ from imc_verify.numeric.arrays import Longs
 
 PAUSED, BATCH_TOO_SMALL = 0, 1
 BATCH_MOVES = 64
-"""More lets more of the table's cache misses overlap, and takes more of the processor's cache."""
+"""A larger batch overlaps more of the table's cache misses, and fills more of the CPU's cache."""
 INDEXED_PER_BRANCH = 8
-"""Entering so many states into a new table takes as long as making a branch. This only paces."""
+"""Rehashing this many states takes as long as making one branch. It only sizes slices of work."""
 
 
 class Batch(NamedTuple):

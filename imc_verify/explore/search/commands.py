@@ -180,7 +180,7 @@ class _Writer:
             elif abs(low) < INTEGER_LIMIT:
                 assignments += (routine(value), word, shift, mask, -low, span)
             else:
-                # Nothing is within a span of -1, so Python is asked.
+                # No value lies within a span of -1, so the kernel falls back on Python.
                 assignments += (OLD_VALUE, word, shift, mask, 0, -1)
         for word, (mask, bits) in fixed.items():
             assignments += (FIXED, word, 0, mask, bits, 0)

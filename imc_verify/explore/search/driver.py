@@ -210,7 +210,10 @@ class Search:
 
 
 def _capacity_for(size: int, item_bytes: int) -> int:
-    """Pages that are never touched cost nothing, so a reserve of up to 64 times saves copying."""
+    """Return the capacity to allocate for an array that needs `size` items.
+
+    Pages that are never touched cost no memory, so reserving up to 64 times the size saves copying.
+    """
     if size < _SHORT:
         return 16 * size
     reserve = min(_RESERVED_BYTES, _RESERVED_SHARE * min(memory_size(), address_space()))

@@ -104,7 +104,7 @@ class ExactAnswers:
         return command, command.updates[number - starts[part]]
 
     def _update_reads(self, number: int) -> Iterable[Expression]:
-        """Which bits flip depends on the old values too."""
+        """Yield what an update's flipped bits depend on: each new value, and each old one."""
         for index, value in self._update(number)[1].assignments:
             yield value
             yield Variable(value.type, value.source, value.offset, self._fields[index].name, index)

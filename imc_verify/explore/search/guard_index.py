@@ -178,7 +178,7 @@ class _Builder:
         return len(nodes) - len(leaf)
 
     def _tests(self, box: Box) -> list[int]:
-        """All equalities in one word make one test."""
+        """Return the tests for a box. All equalities within one word are merged into one test."""
         equalities: dict[int, tuple[int, int]] = {}
         tests: list[int] = []
         for variable, (least, greatest) in box.items():

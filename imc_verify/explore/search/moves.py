@@ -102,7 +102,10 @@ def expand(
 
 @inline
 def _is_decided(rules: Rules, states: PackedStates, state: int) -> bool:
-    """Exploring a state is never wrong, so one that the machine cannot judge is explored."""
+    """Whether the state satisfies the condition at which the model is cut.
+
+    If the machine cannot tell, the answer is no, since exploring a state is always safe.
+    """
     if rules.decided == NOTHING:
         return False
     result = execute(rules.machine, rules.decided, states.words, state * states.width)
@@ -188,7 +191,7 @@ def _join_commands(
         claimed |= commands[command + CONTESTED]
         moves[record + MOVE_ACTION] = commands[command + ACTION]
         if commands[command + KIND] == CERTAIN:
-            # These go first, while the move has one branch to change.
+            # Commands with one certain update are applied first, while the move has one branch.
             key = moves[record + FIRST_BRANCH] * width
             for update in range(commands[command + FIRST_UPDATE], commands[command + END_UPDATE]):
                 if rules.tables.upper[update] > 0:
@@ -238,7 +241,10 @@ def _multiply_out(
 
 @inline
 def _flip(keys: Longs, target: int, source: int, tables: Commands, update: int, width: int) -> None:
-    """Participants write different variables, so their changes combine by exclusive or."""
+    """Copy a branch's state with an update applied.
+
+    Participants write different variables, so their changes combine by exclusive or.
+    """
     keys[target] = keys[source] ^ tables.changes[update * width]
     for word in range(1, width):
         keys[target + word] = keys[source + word] ^ tables.changes[update * width + word]

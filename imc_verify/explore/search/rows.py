@@ -40,7 +40,7 @@ class Tally(Counters):
     entries: int
     shares: int
     roundings: int
-    """The most in any stored bound."""
+    """The greatest number of roundings behind any stored bound."""
     first_loose: int
     """The first choice, plus 1, that has a true interval."""
     wide_product: int
@@ -162,7 +162,7 @@ def _average_and_round(
             high = math.floor(high * denominator + 0.5) / denominator
         else:
             if 1 <= high <= 1 + doubt:
-                # Perhaps it is less than 1. Storing it so moves it by `doubt` and one step at most.
+                # The exact bound may be below 1. This moves it by `doubt` and one step at most.
                 high = 1 - UNIT / 2
                 low, roundings = min(low, high), 2 * roundings + 4
             output.tally.roundings = max(output.tally.roundings, roundings)

@@ -44,7 +44,7 @@ class Structure:
 
 @dataclass(frozen=True, eq=False)
 class Exported:
-    """What is written. A chain with several vertices in a state counts as an MDP."""
+    """A model prepared for the writers. A chain with several vertices in a state is an MDP here."""
 
     model: Model
     is_mdp: bool

@@ -16,7 +16,7 @@ from imc_verify.model.build.layout import Integers
 from imc_verify.numeric.arrays import Indices, Longs, Mask, Vector
 
 MARK = 0xFF
-"""No byte of UTF-8."""
+"""Stands for a number in a shape. This byte never occurs in UTF-8."""
 
 _TAB, _BREAK, _SPACE, _QUOTE, _PLUS, _MINUS, _NINE = b'\t\n "+-9'
 _SEPARATES = np.array([byte in b'\t\n "[](){},:;=&' for byte in range(256)])

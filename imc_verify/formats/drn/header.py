@@ -116,7 +116,7 @@ def _with_plain_numbers(body: TextFile, placeholders: _Section) -> TextFile:
         if match is None:
             raise body.malformed(offset, "a placeholder and a short value, as in $0 : 1/3")
         values[match[1].encode()] = match[2].encode()
-    # One byte is found many times faster than three.
+    # Searching for one byte first is many times faster than searching for three.
     if not values and (body.data.find(b")", body.start) < 0 or b")/(" not in body.data):
         return body
     text_of_body = re.sub(

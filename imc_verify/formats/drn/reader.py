@@ -129,7 +129,7 @@ def _check_counts(header: Header, body: _Body) -> None:
         raise InputError(f"state {state} of a DTMC has several actions", states.location(state))
     found, declared = layout.choice_count, header.choice_count
     if header.kind == "dtmc" and choices[-1]:
-        declared = None  # Storm does not hold a chain to its count.
+        declared = None  # Storm does not check the choice count of a chain.
     # Storm counts a choice for a state that has none, which only in the last state is suspect.
     spare = int((choices == 0).sum()) if choices[-1] else 0
     if declared is not None and found < declared and found + spare != declared:

@@ -165,7 +165,7 @@ def _state_rewards(exported: Exported, structure: Structure) -> Text:
 
 
 def _transition_rewards(exported: Exported, structure: Structure) -> Text:
-    """PRISM repeats a choice's reward for each of its successors."""
+    """Write a .trew file, which repeats a choice's reward for each of its successors."""
     rewards, lengths = structure.choices, np.diff(exported.model.rows.entry_start)
     yield _title(structure, "Transition")
     yield _counts(exported, 0 if rewards is None else int(lengths[rewards.values != 0].sum()))

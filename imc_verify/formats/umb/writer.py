@@ -33,7 +33,7 @@ _BOOLEAN = {"type": "bool", "size": 1}
 def write_umb(exported: Exported, path: Path) -> list[Path]:
     """Write a model with its labels, rewards, action names and variables."""
     model = exported.model
-    # Doubles where they will do, since other tools take rationals as a call for exact analysis.
+    # Prefer doubles where they are exact: other tools solve a file of rationals exactly.
     archive = _Archive(exported.needs_fractions())
     index: Json = {
         "format-version": 1,

@@ -58,11 +58,14 @@ def _sign(value: Value) -> float:
 
 
 def _stand_in(value: Value) -> float:
-    """A double on the same side of -1 and 1. Next to an infinite operand, no more matters."""
+    """Return a double that compares with -1, 0 and 1 as the value does, taking 0 as positive.
+
+    When the other operand is infinite, the result depends on nothing else.
+    """
     size = 0.5 if abs(value) < 1 else 1.0 if abs(value) == 1 else 2.0
     return (_sign(value) or 1.0) * size
 
 
 def _exact(result: float) -> Value:
-    """The finite results are 0 and 1."""
+    """Return a finite result, which is 0 or 1, as an integer, and any other as it is."""
     return int(result) if math.isfinite(result) else result

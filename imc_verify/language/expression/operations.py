@@ -67,7 +67,7 @@ def operation(
     try:
         return folded(node)
     except InputError:
-        return node  # It may never be evaluated, or be infinite and only compared.
+        return node  # The error waits: the node may never be evaluated, or only compared.
 
 
 def as_double(expression: Expression) -> Expression:
@@ -130,7 +130,10 @@ def _conditional_type(types: list[Type]) -> Type:
 
 
 def _is(expression: Expression, truth: bool) -> bool:
-    """A rounded constant never counts: dropping it would hide the rounding."""
+    """Whether the expression is this Boolean constant, and no rounding went into it.
+
+    Folding away a rounded constant would hide from `--exact` that it was rounded.
+    """
     return (
         isinstance(expression, Constant) and expression.value == truth and not expression.irrational
     )

@@ -51,7 +51,7 @@ class Resolver:
         raise NotImplementedError
 
     def property_construct(self, tokens: Tokens, tree: Node) -> Expression:
-        """Resolve what only properties have. A model has no tokens that could make it."""
+        """Resolve a query, filter or path operator. The grammar of models has none of these."""
         raise NotImplementedError
 
     def resolve(self, term: Term, shift: int = 0) -> Expression:
@@ -110,7 +110,10 @@ class Resolver:
         return node if isinstance(node, Constant) else folded(node)
 
     def _placed(self, node: Expression, tokens: Tokens, index: int) -> Expression:
-        """Move a lone name to its use, where errors about it should point."""
+        """Give a name's meaning the position of this use, so that errors point there.
+
+        A compound meaning keeps its position, and counts towards the limit on the model's size.
+        """
         offset = tokens.offsets[index]
         if isinstance(node, Compound):
             self.total_size += node.size

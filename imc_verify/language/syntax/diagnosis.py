@@ -175,7 +175,10 @@ def _advice_on_update(kinds: list[str], index: int, expected: set[str]) -> str |
 
 
 def _misspelt_end(tokens: Tokens, index: int) -> InputError | None:
-    """A misspelt keyword passes for a name, so the parser stops one token after it."""
+    """Return an error if the previous token looks like a misspelt `endmodule` or `endrewards`.
+
+    A misspelt keyword is read as a name, so the parser fails only at the token after it.
+    """
     word = tokens.words[index - 1]
     if tokens.kinds[index - 1] != "NAME" or tokens.kinds[index - 2] != ";" or len(word) < 3:
         return None

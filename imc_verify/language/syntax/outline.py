@@ -57,14 +57,22 @@ class VariableSyntax(NamedTuple):
 
 
 class UpdateSyntax(NamedTuple):
-    """No, one or two bounds, and the token and new value of each variable."""
+    """One branch of a command.
+
+    It has no bound, a probability or an interval's two ends, and the token and the new value of
+    each variable that it assigns.
+    """
 
     bounds: tuple[Term, ...]
     assignments: tuple[tuple[int, Term], ...]
 
 
 class CommandSyntax(NamedTuple):
-    """`at` is the bracket before the action. Each part has a shift, on top of the command's."""
+    """A guarded command. `at` is the bracket before the action.
+
+    A *shift* is the distance in tokens from a parsed part to a repeat of it (see `repeats.py`). The
+    shift of each part is added to that of the command.
+    """
 
     at: int
     guard: tuple[Term, int]

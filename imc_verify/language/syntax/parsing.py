@@ -1,4 +1,4 @@
-"""Feed tokens to lark, and find the way around its trees."""
+"""Feed tokens to lark, and navigate the trees that it returns."""
 
 from __future__ import annotations
 

@@ -1,7 +1,8 @@
-"""Spare the parser the parts of a model that repeat the form of an earlier part.
+"""Parse only once the parts of a model that have the same sequence of token kinds.
 
 The parser sees only the kinds of tokens, and within one block it is in the same state after each
-semicolon. So a part with the kinds of an earlier one has that one's tree, shifted.
+semicolon. So a part with the kinds of an earlier one has the same tree, with a constant *shift*
+added to the index of every token.
 """
 
 from __future__ import annotations

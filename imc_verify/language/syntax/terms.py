@@ -38,7 +38,7 @@ class Term:
     first: int
     last: int
     only_compares: bool
-    """It has nothing that could fail in some state, so no error will point into it."""
+    """Whether it cannot fail in any state, so that no error will point into it."""
 
 
 def term_of(tokens: Tokens, tree: Node) -> Term:

@@ -14,7 +14,7 @@ from imc_verify.logic.ltl.conditions import Condition, joined, leaves_of, parts_
 from imc_verify.logic.ltl.effort import Effort
 
 Branch = tuple[int, ...]
-"""The way from the root to a leaf. A missing step leads to the first child."""
+"""The path from the root to a leaf. Where it stops early, it goes on by first children."""
 Ways = set[tuple[int, int]]
 """Pairs of colours that must recur and that must not."""
 

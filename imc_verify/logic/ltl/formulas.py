@@ -28,7 +28,7 @@ class Subformulas:
     def __init__(self, truth: Mapping[Expression, int], letter_count: int, effort: Effort) -> None:
         self.nodes: list[Node] = []
         self.endless: list[frozenset[int]] = []
-        """For each formula, its `U` and `R` with no last step, as they are after their first."""
+        """For each formula, the `U` and `R` in it that have no last step, with `first` set to 0."""
         self.letter_count, self.effort = letter_count, effort
         self._truth, self._all = truth, (1 << letter_count) - 1
         self._numbers: dict[Node, int] = {}

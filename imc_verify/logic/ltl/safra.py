@@ -13,14 +13,18 @@ from imc_verify.logic.ltl.formulas import Subformulas
 from imc_verify.logic.ltl.progression import Clause, Progression
 
 _State = tuple[Clause, int]
-"""Of the Büchi automaton: what must hold, and whose turn it is among the untils to be fulfilled."""
+"""A Büchi state: the formulas that must hold, and the index of the next until to be fulfilled."""
 _States = frozenset[_State]
 _Tree = tuple[tuple[int, _States], ...]
 """Each node's parent, or -1, and its states."""
 
 
 class _Buchi:
-    """A transition is accepting if every until has had its turn, and was not put off."""
+    """The nondeterministic Büchi automaton of a formula.
+
+    A counter goes through the untils in turn, and passes each one that is not put off. A transition
+    is accepting when the counter completes a round.
+    """
 
     def __init__(self, table: Subformulas, formula: int) -> None:
         self._progression = Progression(table, lists_delays=True)

@@ -67,8 +67,11 @@ def _part(table: Subformulas, formula: int) -> Automaton:
 def _product(
     whole: Condition, parts: list[Automaton], letter_count: int, effort: Effort
 ) -> Automaton:
-    """A part that reaches a sink leaves the formula. That happens finitely often, so the formula
-    that is left in the end decides, and Zielonka's memory may start afresh each time."""
+    """Return the automaton of a Boolean combination of parity automata.
+
+    A part that reaches a sink is replaced by its verdict. That happens finitely often, so the
+    formula that is left in the end decides, and Zielonka's memory may be reset each time.
+    """
     stride = max(int(part.priority.max()) for part in parts) + 1
     successors = [part.successor.tolist() for part in parts]
     priorities = [part.priority.tolist() for part in parts]

@@ -13,8 +13,8 @@ from imc_verify.numeric.arrays import Longs, Mask, Vector
 LEAST_RISK = 1e-200
 """Far enough from underflow for scipy's distribution functions to keep their digits."""
 
-# More than the error of scipy's distribution functions moves an end, and far less than any
-# statistical width.
+# Each end is widened by this. It exceeds the effect of errors in scipy's distribution functions,
+# and is far less than any statistical width.
 _MARGIN = 1e-9
 # An end is located to within so many doubles, which is less than 1e-9 of it. Fewer would mean a
 # search for more of scipy's quantiles.

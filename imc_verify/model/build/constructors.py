@@ -329,7 +329,7 @@ def _reward_part(
 
 
 def _is_matrix(given: Any) -> bool:
-    """A single row or column is a vector."""
+    """Whether the array has two dimensions. A single row or column counts as a vector."""
     shape = getattr(given, "shape", None) or np.shape(np.array(given, object))
     return len(shape) == 2 and min(shape) > 1
 

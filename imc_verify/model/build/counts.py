@@ -134,7 +134,7 @@ def _frequencies(pattern: Matrix, counts: Vector, axes: Axes) -> ExactArray:
 
 
 def _refuse_margins(counts: MatrixLike) -> None:
-    """The totals of `pandas.crosstab(margins=True)` would become a state."""
+    """Refuse the totals of `pandas.crosstab(margins=True)`, which would be read as a state."""
     table = labelled(counts)
     if table is None or table.ndim != 2 or min(table.shape) < 2:
         return
