@@ -20,7 +20,8 @@ from imc_verify.api.arguments import (
 )
 from imc_verify.checking.checker import Checker
 from imc_verify.checking.settings import DEFAULT_BUDGET, DEFAULT_PRECISION, Method, Settings
-from imc_verify.errors import InputError, Location, ModelWarning, UnsupportedError
+from imc_verify.errors import InputError, Location, ModelWarning
+from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import Expression, Label, Path, Query, Source, Type
 from imc_verify.language.program import Property
 from imc_verify.logic import parse_expression, parse_properties, scope_of
@@ -172,7 +173,7 @@ def hitting_probability(
     settings = Settings.of(**options)
     seconds = storm_seconds(*storm, settings)
     if settings.certificate and not isinstance(target, str):
-        raise UnsupportedError("a certificate needs a target that is a label or a formula")
+        raise Refusal.CERTIFICATE_MASK.error()
     model, goal = _with_target(as_model(model), target)
     if seconds is not None and not isinstance(target, str):
         # The program lacks this target, so Storm must be given the states instead.

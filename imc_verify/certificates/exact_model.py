@@ -9,8 +9,7 @@ from itertools import pairwise
 
 from imc_verify.certificates import standalone
 from imc_verify.certificates.standalone import Number, Row, Tick
-from imc_verify.errors import UnsupportedError
-from imc_verify.model.amounts import Amounts
+from imc_verify.model.amounts import Amounts, Rewards
 from imc_verify.model.model import Lazy, Model
 from imc_verify.numeric.exact import Rational
 from imc_verify.uncertainty.kinds import kind_of
@@ -37,15 +36,32 @@ def exact_model(model: Model, tick: Tick) -> standalone.Model:
     def variable(position: int) -> list[Number]:
         return list(model.valuations.column(model.valuations.fields[position]).tolist())
 
-    def rewards(name: str) -> tuple[list[Number], list[list[Number]]]:
-        structure = model.plain_rewards(name)
-        if structure.is_signed:
-            raise UnsupportedError(
-                f'certificates are not supported for "{name}", which has negative rewards'
+    def converted(structure: Rewards) -> standalone.Rewards:
+        of_choices, entries = _amounts(structure.choices, model.choice_count), None
+        if structure.entries is not None:
+            flat, start = (
+                _amounts(structure.entries, model.transition_count),
+                model.rows.entry_start,
             )
-        of_choices = _amounts(structure.choices, model.choice_count)
+            successor = model.rows.successor.tolist()
+
+            def of_row(row: Row, choice: int) -> list[Number]:
+                by_state = {successor[at]: flat[at] for at in range(*start[choice : choice + 2])}
+                return [by_state.get(state, 0) for state in row.successors]
+
+            entries = [list(map(of_row, *pair)) for pair in zip(rows, choices, strict=True)]
         grouped = [of_choices[own.start : own.stop] for own in choices]
-        return _amounts(structure.states, count), grouped
+        return standalone.Rewards(_amounts(structure.states, count), grouped, entries)
+
+    def rewards(name: str, *, is_cost: bool) -> standalone.Rewards:
+        structure = model.rewards[name]
+        if is_cost:
+            structure.require_successors()
+        ends = [
+            structure.resolved(greatest=side) for side in (False, True)[: 1 + bool(structure.upper)]
+        ]
+        lower, *upper = (converted(end if is_cost else model.averaged(end)) for end in ends)
+        return lower._replace(upper=upper[0] if upper else None)
 
     fields = enumerate(model.valuations.fields)
     return standalone.Model(
@@ -53,14 +69,15 @@ def exact_model(model: Model, tick: Tick) -> standalone.Model:
         model.initial_states.tolist(),
         Lazy({name: partial(label, name) for name in model.labels}),
         Lazy({field.name: partial(variable, position) for position, field in fields}),
-        Lazy({name: partial(rewards, name) for name in model.rewards}),
+        Lazy({name: partial(rewards, name, is_cost=False) for name in model.rewards}),
+        Lazy({name: partial(rewards, name, is_cost=True) for name in model.rewards}),
     )
 
 
 def as_number(value: Rational) -> Number:
     """Return a rational or a double as the checker holds it."""
-    if isinstance(value, float) and value == standalone.INFINITY:
-        return standalone.INFINITY
+    if abs(value) == standalone.INFINITY:
+        return float(value)
     above, below = map(int, value.as_integer_ratio())
     return above if below == 1 else Fraction(above, below)
 

@@ -1,4 +1,4 @@
-"""From a property to the `query` of a certificate. Whatever is not recognised here is refused."""
+"""From a property to the `query` of a certificate."""
 
 from __future__ import annotations
 
@@ -8,56 +8,56 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify.certificates.standalone import OPERATORS
+from imc_verify.certificates.standalone import OPERATORS, formula_text, steps_text
 from imc_verify.checking.formulas import Formulas
+from imc_verify.checking.posing import Posing
 from imc_verify.errors import UnsupportedError
+from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import (
     Constant,
     Expression,
     Filter,
     Label,
+    LtlPath,
     Operation,
     Path,
     Query,
-    RewardPath,
     SteadyState,
+    Temporal,
     Variable,
 )
-from imc_verify.model.model import Model
 from imc_verify.numeric.exact import Rational
+from imc_verify.objective.measures import Acceptance, Earning
+from imc_verify.reduce.rewards.missed_target import miss_of
+from imc_verify.solve.budget import Budget
 
 _LARGEST_CONDITION = 1_000_000
 """Operators in a condition. It is written out in full, where the tree shares its formulas."""
 _DECIMAL_DIGITS = 40
 """A number that needs more digits is written as a fraction."""
-_KNOWN = "X, F, G, U, W and R with step bounds, and the rewards F, C, C<=k and I=k"
 
 
 def certifiable(node: Expression) -> Query:
     """Return a property as a query that can have a certificate, or refuse it by name."""
-    if isinstance(node, Filter):
-        raise _refusal("filters", node)
     if type(node) is not Query:
-        raise _refusal("a property that is not one P or R operator", node)
-    # Each path is compared with a plain one, so that any further bound on it counts as unknown.
-    path = node.path
-    if isinstance(path, SteadyState) or (isinstance(path, RewardPath) and path.operator == "S"):
-        raise _refusal("long-run queries", node)
-    if isinstance(path, Path) and path.operator in ("X", "U", "W", "R"):
-        is_known = path == Path(path.operator, path.left, path.right, path.first, path.last)
-        operands = [path.left, path.right]
-    elif isinstance(path, RewardPath) and path.operator in ("F", "C", "I"):
-        is_known = path == RewardPath(path.structure, path.operator, path.target, path.steps)
-        operands = [path.target]
-    else:
-        is_known, operands = False, []
-    if not is_known:
-        raise _refusal(f"this operator, only for {_KNOWN}", node)
-    for operand in filter(None, operands):
+        is_filter = isinstance(node, Filter)
+        refusal = Refusal.CERTIFICATE_FILTER if is_filter else Refusal.CERTIFICATE_EXPRESSION
+        raise refusal.error(node.location)
+    for operand in _operands(node):
         if isinstance(operand, Operation) and operand.size > _LARGEST_CONDITION:
-            raise _refusal(f"a condition of over {_LARGEST_CONDITION:,} operators", operand)
+            cause = f"a condition in a certificate may have up to {_LARGEST_CONDITION:,} operators"
+            raise UnsupportedError(cause, operand.location)
         _tree(operand, set())
     return node
+
+
+def _operands(query: Query) -> list[Expression]:
+    path = query.path
+    if isinstance(path, LtlPath):
+        return list(path.atoms)
+    if isinstance(path, SteadyState):
+        return [path.operand]
+    return list(filter(None, (path.left, path.right) if isinstance(path, Path) else (path.target,)))
 
 
 def sides_of(query: Query, formulas: Formulas) -> tuple[bool | None, ...]:
@@ -66,34 +66,82 @@ def sides_of(query: Query, formulas: Formulas) -> tuple[bool | None, ...]:
     return (False, True) if is_range else (None,)
 
 
-def described(query: Query, side: bool | None, model: Model, formulas: Formulas) -> dict[str, Any]:
+def described(
+    query: Query, side: bool | None, posing: Posing, formulas: Formulas, budget: Budget
+) -> dict[str, Any]:
     """Return a certifiable query as the checker reads it."""
-    scheduler, nature = ("max" if up else "min" for up in formulas.directions(query, side))
-    path = query.path
-    assert isinstance(path, Path | RewardPath)
+    directions, path = formulas.directions(query, side), query.path
+    scheduler, nature = ("max" if up else "min" for up in directions)
     # In a chain, the rows of a state are the vertices of nature's set.
     parts: dict[str, Any] = {
-        "operator": path.operator,
-        "scheduler": nature if model.kind == "dtmc" else scheduler,
+        "scheduler": nature if posing.model.kind == "dtmc" else scheduler,
         "nature": nature,
     }
     if query.threshold is not None:
         parts |= {"relation": query.relation, "threshold": number_text(query.threshold.value)}
-    if isinstance(path, RewardPath):
+    if isinstance(path, SteadyState):
+        return {"operator": "share", **parts, "right": _condition(path.operand, formulas)}
+    if isinstance(path, Path):
+        return {"operator": path.operator, **parts, **_path(path, formulas)}
+    if path.structure is not None:
         parts["rewards"] = path.structure
-        if path.target is None:
-            return parts | {"steps": path.steps}
-        return parts | {"right": _condition(path.target, formulas)}
+    measure = posing.question(query, formulas.operand, directions, budget).measure
+    if isinstance(path, LtlPath):
+        assert isinstance(measure, Acceptance)
+        return {"operator": "automaton", **parts, **_automaton(path, measure, formulas)}
+    assert isinstance(measure, Earning)
+    if path.target is not None:
+        parts["right"] = _condition(path.target, formulas)
+        parts |= _miss(query, posing, measure)
+    elif path.operator != "S":
+        parts["steps"] = path.steps
+    if path.discount is not None:
+        parts["discount"] = number_text(path.discount)
+    return {"operator": path.operator, **parts}
+
+
+def _path(path: Path, formulas: Formulas) -> dict[str, Any]:
+    parts: dict[str, Any] = {}
     if path.operator != "X":
         left = True if path.left is None else _condition(path.left, formulas)
-        parts |= {"first": path.first, "last": path.last, "left": left}
+        parts = {"first": path.first, "last": path.last, "left": left}
+    if limits := path.reward_bounds:
+        parts["limits"] = [[it.structure, it.relation, number_text(it.value)] for it in limits]
     return parts | {"right": _condition(path.right, formulas)}
 
 
+def _miss(query: Query, posing: Posing, earning: Earning) -> dict[str, str]:
+    """Say what a missed target is worth, unless it is +∞. One claim has one such rule."""
+    if not earning.is_signed:
+        return {}
+    signs = set(miss_of(posing.solver, posing.model, earning)[posing.model.initial_states].tolist())
+    if signs not in ({1}, {-1}):
+        raise Refusal.CERTIFICATE_MISSED_TARGET.error(query.location)
+    return {"miss": "-inf"} if signs == {-1} else {}
+
+
+def _automaton(path: LtlPath, measure: Acceptance, formulas: Formulas) -> dict[str, Any]:
+    letter, first, moves = measure.reading
+    examples = np.unique(letter, return_index=True)[1]
+    truths = [formulas.operand(atom)[examples].tolist() for atom in path.atoms]
+    parts = {
+        "atoms": [_condition(atom, formulas) for atom in path.atoms],
+        "letters": ["".join("01"[truth[at]] for truth in truths) for at in range(len(first))],
+        "start": first.tolist(),
+        "moves": moves.reshape(-1, len(first)).tolist(),
+        "priorities": measure.priority.tolist(),
+    }
+    formula = path.formula
+    is_written = (
+        isinstance(formula, Expression) and getattr(formula, "size", 0) <= _LARGEST_CONDITION
+    )
+    return parts | ({"formula": formula_text(_tree(formula, None))} if is_written else {})
+
+
 def number_text(value: Rational) -> str:
-    """Write a number exactly: as a short decimal, as a fraction, or as `inf`."""
-    if isinstance(value, float) and value == float("inf"):
-        return "inf"
+    """Write a number exactly: as a short decimal, as a fraction, or as `inf` or `-inf`."""
+    if abs(value) == float("inf"):
+        return "inf" if value > 0 else "-inf"
     above, below = map(int, value.as_integer_ratio())
     if below > 1 and below.bit_length() + above.bit_length() < 8 * _DECIMAL_DIGITS:
         context = Context(prec=_DECIMAL_DIGITS)
@@ -112,17 +160,25 @@ def _condition(node: Expression, formulas: Formulas) -> Any:
     return {"listed": listed, "formula": tree}
 
 
-def _tree(node: Expression, used: set[str]) -> Any:
+def _tree(node: Any, used: set[str] | None) -> Any:
+    """Return a formula as JSON, and note its operators. Without `used`, it may be in LTL."""
     if isinstance(node, Constant):
         return node.value if isinstance(node.value, bool) else number_text(node.value)
     if isinstance(node, Label | Variable):
         return ["label" if isinstance(node, Label) else "variable", node.name]
+    if isinstance(node, Temporal) and used is None:
+        path = node.path
+        operands = [_tree(part, None) for part in (path.left, path.right) if part is not None]
+        # Spaces keep the name from being written as that of a function.
+        return [
+            "X" if path.left is None else f"{path.operator}{steps_text(path.first, path.last)} ",
+            *operands,
+        ]
     if not isinstance(node, Operation):
-        raise _refusal("filters" if isinstance(node, Filter) else "nested operators", node)
+        is_filter = isinstance(node, Filter)
+        refusal = Refusal.CERTIFICATE_FILTER if is_filter else Refusal.CERTIFICATE_NESTED
+        raise refusal.error(node.location)
     operator = "floor" if node.operator == "whole" else node.operator  # Which is never written.
-    used.add(operator)
+    if used is not None:
+        used.add(operator)
     return [operator, *[_tree(operand, used) for operand in node.operands]]
-
-
-def _refusal(what: str, node: Expression) -> UnsupportedError:
-    return UnsupportedError(f"certificates are not supported for {what}", node.location)

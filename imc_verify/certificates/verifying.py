@@ -11,17 +11,21 @@ from fractions import Fraction
 from typing import Any
 
 from imc_verify.certificates import standalone
+from imc_verify.certificates.equivalence import are_equivalent
 from imc_verify.certificates.exact_model import exact_model
+from imc_verify.certificates.policies import rules_of
 from imc_verify.certificates.queries import certifiable, described, sides_of
 from imc_verify.certificates.standalone import MalformedError, RejectedError, Tick, UnfinishedError
 from imc_verify.checking.formulas import Formulas
-from imc_verify.checking.queries import Queries
+from imc_verify.checking.policy import under_policy
+from imc_verify.checking.posing import Posing
 from imc_verify.checking.settings import DEFAULT_PRECISION
 from imc_verify.errors import InputError, Location, NotProvenError, option
 from imc_verify.language.expression.tree import Source
 from imc_verify.logic import parse_expression, scope_of
 from imc_verify.model.model import Model
 from imc_verify.numeric.equality import EqualToValue
+from imc_verify.reduce.pipeline import new_solver
 from imc_verify.solve.budget import Budget
 from imc_verify.support import progress
 from imc_verify.support.text import read_text
@@ -37,11 +41,15 @@ class Verified(EqualToValue):
     text: str
     """The property that was checked."""
     bounds: tuple[Fraction | float, Fraction | float]
-    """They contain the value in every initial state. The only float is infinity."""
+    """They contain the value in every initial state. The only floats are infinite."""
     verdict: bool | None = None
     """For a threshold, whether every initial state meets it."""
     end: str | None = None
     """`least` or `greatest`, if the property asks for a range."""
+    has_policy: bool = False
+    """Whether the value is that under the policy which the certificate holds."""
+    notes: tuple[str, ...] = ()
+    """What the claim rests on besides its text, such as that policy, or an automaton."""
 
     def _plain(self) -> Hashable:
         low, high = self.bounds
@@ -79,60 +87,75 @@ class Certificate:
         tick, most_work = standalone.limits(time_limit, _report)
         with _unfinished(self.location):
             exact = exact_model(model, tick)
-        formulas = Formulas(Queries(model), DEFAULT_PRECISION, Budget(0), model)
+        posing = Posing(model, new_solver(), has_scheduler=model.kind == "mdp")
         for number, claim in enumerate(self.claims, 1):
             which = f"claim {number}: " if len(self.claims) > 1 else ""
             with _translated(self.location, which), _unfinished(self.location, which):
-                text, end = _property_of(claim, model, exact, formulas, tick)
+                text, end = _property_of(claim, posing, exact, tick)
                 standalone.check_claim(exact, claim, tick, most_work)
                 low, high = (
                     end if isinstance(end, float) else Fraction(end)
                     for end in standalone.stated_bounds(claim)
                 )
                 verdict = claim["verdict"] if "relation" in claim["query"] else None
-            yield Verified(text, (low, high), verdict, end)
+                notes = tuple(standalone.remarks(claim))
+            yield Verified(text, (low, high), verdict, end, "policy" in claim, notes)
 
 
 def _property_of(
-    claim: Any, model: Model, exact: standalone.Model, formulas: Formulas, tick: Tick
+    claim: Any, posing: Posing, exact: standalone.Model, tick: Tick
 ) -> tuple[str, str | None]:
     """Return a text that means the claim's query in this model, and which end of its range.
 
     The property may use names that the model lacks, such as those of a property file, or hold a
-    comment, which could mislead on one line. Then the query is written out, and that is read.
+    comment, which could mislead on one line. Then the query is written out, and that is read. An
+    automaton without a formula can only be described.
     """
     stored, text = claim["query"], claim["property"]
     if not isinstance(text, str):
         raise MalformedError("a property must be text")
-    meaning = _meaning(exact, stored, tick)
+    problem, threshold = _meaning(exact, stored, tick)
+    if "policy" in claim:
+        posing = under_policy(posing, rules_of(standalone.policy_of(exact, claim), posing.model))
     readings = None
-    if "//" not in text and "/*" not in text:
-        with suppress(InputError):
-            readings = _readings(text, model, formulas)
+    with suppress(InputError):
+        readings = _readings(text, posing)
     if readings is None:
-        formulas_of_lists = {
-            side: part["formula"] for side, part in stored.items() if isinstance(part, dict)
-        }
-        text = standalone.query_text(stored | formulas_of_lists)
+        text = standalone.query_text(_with_formulas(stored))
+        if problem.automaton is not None:
+            if "formula" not in stored:
+                return text, None
+            text = f"{text.partition(' [ <an automaton')[0]} [ {stored['formula']} ]"
         try:
-            readings = _readings(text, model, formulas)
+            readings = _readings(text, posing)
         except InputError as error:
             raise RejectedError(f"its property does not fit the model: {error.cause}") from None
     for end, reading in readings.items():
-        if _meaning(exact, reading, tick) == meaning:
+        other, its_threshold = _meaning(exact, reading, tick)
+        is_alike = other._replace(automaton=None) == problem._replace(automaton=None)
+        if is_alike and its_threshold == threshold and are_equivalent(problem, other, tick):
             return text, end
     raise RejectedError(f"its query is not what {text} means in this model")
 
 
-def _readings(text: str, model: Model, formulas: Formulas) -> dict[str | None, Any]:
-    query = certifiable(parse_expression(Source("<property>", text), scope_of(model)))
+def _with_formulas(query: Any) -> Any:
+    """Put its formula in the place of each listed set of states."""
+    return {key: part["formula"] if isinstance(part, dict) else part for key, part in query.items()}
+
+
+def _readings(text: str, posing: Posing) -> dict[str | None, Any]:
+    if "//" in text or "/*" in text:
+        raise InputError("it has a comment")
+    query = certifiable(parse_expression(Source("<property>", text), scope_of(posing.model)))
+    formulas = Formulas(posing, posing.model, DEFAULT_PRECISION, Budget(0))
     ends = {None: None, False: "least", True: "greatest"}
     return {
-        ends[side]: described(query, side, model, formulas) for side in sides_of(query, formulas)
+        ends[side]: described(query, side, posing, formulas, formulas.budget)
+        for side in sides_of(query, formulas)
     }
 
 
-def _meaning(model: standalone.Model, query: Any, tick: Tick) -> object:
+def _meaning(model: standalone.Model, query: Any, tick: Tick) -> tuple[standalone.Problem, object]:
     threshold = "relation" in query and (query["relation"], standalone.number(query["threshold"]))
     return standalone.problem_of(model, query, tick), threshold
 

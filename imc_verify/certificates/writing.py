@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
@@ -13,16 +13,16 @@ import numpy as np
 
 from imc_verify.certificates import standalone
 from imc_verify.certificates.exact_model import as_number, exact_model
+from imc_verify.certificates.policies import policy_json
+from imc_verify.certificates.proofs import proof_json
 from imc_verify.certificates.queries import certifiable, described, number_text, sides_of
-from imc_verify.certificates.ranks import orders
-from imc_verify.certificates.standalone import MalformedError, Number, RejectedError
+from imc_verify.certificates.standalone import INFINITY, MalformedError, Number, RejectedError
 from imc_verify.checking.checker import Checker
-from imc_verify.checking.formulas import Formulas
-from imc_verify.checking.queries import EXACT
-from imc_verify.language.expression.tree import Query
+from imc_verify.checking.posing import Posing
 from imc_verify.language.program import Property
 from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.solve.questions.solved import EXACT, Accuracy, Request, Solved
 from imc_verify.support import progress
 from imc_verify.support.storage import atomic_writer
 
@@ -42,85 +42,85 @@ class Certifier:
         self._initial = np.zeros(self._model.state_count, np.bool_)
         self._initial[self._model.initial_states] = True
 
-    def check(self, asked: Property) -> Result:
+    def check(self, asked: Property, constants: Mapping[str, object] | None = None) -> Result:
         """Return a result with a certificate, or with a `shortfall` that says why it has none."""
         if asked.expression is None:
             return self._checker.check(asked)
         query, settings, started = certifiable(asked.expression), self._settings, time.monotonic()
-        result = self._checker.check(asked)
+        result, formulas, posing = self._checker.answered(asked, constants)
+        assert isinstance(posing, Posing)
         # The solver has used its budget if it fell short, and must not use it a second time.
         seconds = 0 if result.shortfall else settings.budget
         budget = Budget(seconds, settings.time_limit, started=started)
-        formulas = Formulas(self._checker.queries, settings.precision, budget, self._model)
-        is_exact = settings.exact and not result.shortfall
+        accuracies: list[Accuracy] = list(formulas.accuracies())
+        accuracies = [EXACT] if settings.exact and not result.shortfall else accuracies
+        policy = (
+            {} if posing.policy is None else {"policy": policy_json(posing.policy, self._model)}
+        )
         try:
-            claims = [
-                {"property": asked.text, **self._claim(query, side, formulas, is_exact)}
-                for side in sides_of(query, formulas)
-            ]
+            claims = []
+            for side in sides_of(query, formulas):
+                head = {"query": described(query, side, posing, formulas, budget), **policy}
+                solved = formulas.solved(query, formulas.directions(query, side))
+                claims.append(
+                    {"property": asked.text, **self._claim(head, solved, accuracies, budget)}
+                )
         except OverBudgetError:
             limit = budget if budget.timed_out else Budget(settings.budget)
             reason = f"no certificate: it needs more than {limit}"
         except (RejectedError, MalformedError) as error:
             reason = f"no certificate: the checker rejects it, because {error}"
         else:
-            constants = {**self._model.constants, **asked.given}
-            texts = {name: _constant_text(value) for name, value in constants.items()}
+            given = {**self._model.constants, **asked.given}
+            texts = {name: _constant_text(value) for name, value in given.items()}
             document = {"version": standalone.VERSION, "constants": texts, "claims": claims}
             return replace(result, certificate=document, seconds=time.monotonic() - started)
         return replace(result, shortfall="; ".join(filter(None, (result.shortfall, reason))))
 
-    def _claim(self, query: Query, side: bool | None, formulas: Formulas, is_exact: bool) -> Claim:
-        """Go on to finer precisions until the bounds decide the threshold, if there is one."""
-        budget = formulas.budget
+    def _claim(
+        self, head: Claim, solved: Solved, accuracies: list[Accuracy], budget: Budget
+    ) -> Claim:
+        """Go on to finer accuracies until the bounds decide the threshold, if there is one."""
 
         def tick(message: str) -> None:
             progress.report(f"certifying: {message}")
             budget.poll()
 
-        model = self._exact = self._exact or exact_model(self._model, tick)
-        asked = described(query, side, self._model, formulas)
-        problem = standalone.problem_of(model, asked, tick)
-        for precision in [EXACT] if is_exact else formulas.precisions():
-            numbers = formulas.numbers(query, self._initial, precision, side)[self._initial]
-            proof = self._vectors(model, problem, tick) if problem.steps is None else {}
-            if not (problem.steps or problem.delay):
-                lower, upper = standalone.established(model, problem, proof, tick)
-            elif precision == EXACT:
-                proof["bits"] = None
+        model, query = self._exact or exact_model(self._model, tick), head["query"]
+        self._exact, problem = model, standalone.problem_of(model, query, tick)
+        game = standalone.game_of(model, problem, standalone.policy_of(model, head), tick, INFINITY)
+        steps = sum(length for _, length in standalone.stages_of(game))
+        for accuracy in accuracies:
+            request = Request(accuracy, self._initial, budget)
+            proof = solved.proof(request)
+            parts = {} if proof is None else proof_json(game, proof, tick)
+            if not steps:
+                lower, upper = standalone.established(game, parts, tick)
+            elif accuracy is EXACT:
+                parts["bits"] = None
                 with budget.spending():
-                    lower, upper = standalone.established(model, problem, proof, tick)
+                    lower, upper = standalone.established(game, parts, tick)
             else:
-                upper, bits = list(map(as_number, numbers.high.tolist())), 0
-                # The solver's bounds suggest how small the values are. The checker's confirm it.
-                while bits < (needed := _bits(problem, upper)):
-                    proof["bits"] = bits = min(max(needed + 2, 2 * bits), standalone.MOST_BITS)
-                    lower, upper = standalone.established(model, problem, proof, tick)
-            claim = {"query": asked, "bounds": _stated(min(lower), max(upper))}
-            if query.relation is None:
-                return claim | proof
-            if (verdict := standalone.verdict_of(asked, lower, upper)) is not None:
-                return claim | {"verdict": verdict} | proof
+                numbers, bits = solved.values(request).values[self._initial], 0
+                sizes = list(map(as_number, np.maximum(-numbers.low, numbers.high).tolist()))
+                # The solver's bounds suggest how small the values are. The checker's confirm it,
+                # unless rewards of both signs may cancel.
+                while bits < (needed := _bits(steps, sizes)):
+                    parts["bits"] = bits = min(max(needed + 2, 2 * bits), standalone.MOST_BITS)
+                    lower, upper = standalone.established(game, parts, tick)
+                    sizes = upper if min(lower) >= 0 else sizes
+            claim = head | {"bounds": _stated(min(lower), max(upper))}
+            if "relation" not in query:
+                return claim | parts
+            if (verdict := standalone.verdict_of(query, lower, upper)) is not None:
+                return claim | {"verdict": verdict} | parts
         raise RejectedError("its bounds do not decide the threshold")
 
-    def _vectors(
-        self, model: standalone.Model, problem: standalone.Problem, tick: standalone.Tick
-    ) -> Claim:
-        queries = self._checker.queries
-        assert queries.last_plan is not None
-        solution = queries.solution_of(queries.last_plan.problem)
-        lower, upper = (list(map(as_number, side)) for side in solution.unrounded())
-        texts = {"lower": list(map(number_text, lower)), "upper": list(map(number_text, upper))}
-        if any(len(text) > standalone.LONGEST_NUMBER for side in texts.values() for text in side):
-            raise MalformedError(f"a number has over {standalone.LONGEST_NUMBER:,} digits")
-        return texts | orders(model, problem, (lower, upper), solution.qualitative, tick)
 
-
-def _bits(problem: standalone.Problem, upper: list[Number]) -> int:
-    """Each step adds at most two units of error, which must be small beside the least value."""
-    least = min([1, *filter(None, upper)])
+def _bits(steps: int, sizes: list[Number]) -> int:
+    """Each step adds a few units of error, which must be small beside the least value."""
+    least = min([1, *filter(None, sizes)])
     zeros = (least.denominator // least.numerator).bit_length()
-    steps = (problem.steps or 0) + problem.delay
     return int(min(_SPARE_BITS + steps.bit_length() + zeros, standalone.MOST_BITS))
 
 
@@ -133,8 +133,8 @@ def _stated(low: Number, high: Number) -> list[str]:
 
 def decimal_text(value: Number, rounding: str) -> str:
     """Round a bound to as many digits as a double has, whatever its size."""
-    if value == standalone.INFINITY:
-        return "inf"
+    if abs(value) == INFINITY:
+        return number_text(value)
     context = Context(_STATED_DIGITS, rounding, MIN_EMIN, MAX_EMAX)
     return f"{context.divide(value.numerator, value.denominator):g}"
 

@@ -7,10 +7,10 @@ import math
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify.checking.values import StateValues, combine
 from imc_verify.language.expression.nonfinite import is_nan
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask, Vector
+from imc_verify.proof.values import StateValues, combine
 
 _ONE = np.ones(1, np.bool_)
 

@@ -5,37 +5,38 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from imc_verify.checking.aggregates import aggregate
 from imc_verify.checking.formulas import PRINTS, Formulas
-from imc_verify.checking.queries import EXACT, Queries
+from imc_verify.checking.posing import Operators, Posing
 from imc_verify.checking.settings import Settings
-from imc_verify.checking.values import StateValues
-from imc_verify.errors import ImcVerifyError, InternalError, UnsupportedError
+from imc_verify.errors import ImcVerifyError, InternalError
+from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import Constant, Expression, Filter, Operation, Query, Type
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.numeric.enclosure import require_enclosure
 from imc_verify.numeric.exact import Rational
+from imc_verify.proof.values import StateValues, looser_than, may_improve
 from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget, OverBudgetError
-from imc_verify.solve.solution import looser_than, may_improve
+from imc_verify.solve.questions.solved import EXACT
 from imc_verify.support import thresholds
 
 
 class Answering:
     """The work on one property, which has one budget."""
 
-    def __init__(self, queries: Queries, settings: Settings, model: Model) -> None:
-        self._queries, self._model, self._settings = queries, model, settings
+    def __init__(self, operators: Operators, settings: Settings, model: Model) -> None:
+        self._operators, self._model, self._settings = operators, model, settings
         self._budget = Budget(settings.budget, settings.time_limit)
-        self.formulas = Formulas(queries, settings.precision, self._budget, model, settings.fair)
+        self.formulas = Formulas(operators, model, settings.precision, self._budget)
         self._everywhere = np.ones(self._model.state_count, np.bool_)
         self._initial = ~self._everywhere
         self._initial[self._model.initial_states] = True
-        queries.iterations, queries.cancelling, queries.longest_horizon = 0, 0.0, 0
         self._notes: dict[str, None] = {}
 
     def answer(self, node: Expression) -> Result:
@@ -70,11 +71,7 @@ class Answering:
         if self.formulas.irrational:
             found = ("this expression", self.formulas.irrational)
         if self._settings.exact and found:
-            raise UnsupportedError(
-                f"{found[0]} has an irrational value, so there is no exact rational answer; "
-                "without exact arithmetic you get proven bounds",
-                found[1],
-            )
+            raise Refusal.EXACT_IRRATIONAL.error(found[1], case=f"{found[0]} has one")
 
     def _result(self, node: Expression, shown: Mask, all_states: bool, *, top: bool) -> Result:
         """Evaluate a formula in the `shown` states or in all, and sum it up over the former."""
@@ -83,7 +80,7 @@ class Answering:
             holds = self.formulas.condition(node, needed)
             values = holds.copy() if needed.all() or not top else None
             result = Result("", None, bool(holds[shown].all()), None, values)
-            return self._with_extras(result, node) if top else result
+            return self._with_extras(result, node, None) if top else result
         is_range = shown.sum() > 1 and not _is_global(node)
         if isinstance(node, Filter) and node.operator == "range":
             shown, node, is_range = self.formulas.filter_states(node), node.operand, True
@@ -97,7 +94,7 @@ class Answering:
             for operator in ("min", "max") if side is None else ("max" if side else "min",):
                 summary = aggregate(operator, numbers[shown])
                 ends.append(_numeric_result(node, numbers, summary, shortfall))
-            ends[-1] = self._with_extras(ends[-1], node) if top else ends[-1]
+            ends[-1] = self._with_extras(ends[-1], node, side) if top else ends[-1]
         return _range_of(ends[0], ends[1], is_open) if is_range or is_open else ends[1]
 
     def _numbers(
@@ -105,23 +102,23 @@ class Answering:
     ) -> tuple[StateValues, str | None]:
         """Return the best numbers that the budget allows, and why they fall short, if they do."""
         formulas, exact = self.formulas, self._settings.exact
-        first, *finer = formulas.precisions()
+        first, *finer = formulas.accuracies()
         numbers = replace(formulas.numbers(node, needed, first, side), exact=None)
-        for precision in [EXACT] if exact else finer:
+        for accuracy in [EXACT] if exact else finer:
             loose = numbers[self._loose(node, numbers, needed)]
             if self._budget.timed_out or not (exact or may_improve(loose.low, loose.high).any()):
                 break
-            size = max(self._model.transition_count, self._queries.longest_horizon)
+            size = max(self._model.transition_count, formulas.steps)
             is_large = size > thresholds.EXACT_IF_CANCELLING_UP_TO
             if (
-                precision == EXACT
+                accuracy is EXACT
                 and not exact
                 and is_large
                 and not self._still_loose(node, numbers, needed).any()
             ):
                 break
             try:
-                better = formulas.numbers(node, needed, precision, side)
+                better = formulas.numbers(node, needed, accuracy, side)
             except OverBudgetError:
                 break
             # Both enclose the value, so they meet. That holds an exact value against doubles too.
@@ -134,7 +131,7 @@ class Answering:
 
     def _still_loose(self, node: Expression, numbers: StateValues, needed: Mask) -> Mask:
         """Where rewards cancel, the precision is relative to their size if it must be."""
-        loose, size = self._loose(node, numbers, needed), self._queries.cancelling
+        loose, size = self._loose(node, numbers, needed), self.formulas.subtracted
         if not 0 < size < math.inf or node.type is Type.INT:
             return loose
         with np.errstate(invalid="ignore"):
@@ -163,26 +160,33 @@ class Answering:
             return f"{where}, doubles cannot prove the precision, and more digits need {budget}"
         return f"{where}, the value is beyond the range of doubles; exact arithmetic gives it"
 
-    def _with_extras(self, result: Result, node: Expression) -> Result:
-        """Add the statistics, witness and paper's iteration of the query evaluated last."""
-        settings = self._settings
-        result = replace(result, iterations=self._queries.iterations)
-        if not isinstance(node, Query):
-            self._queries.last_plan = self._queries.find_witness = None
+    def _with_extras(self, result: Result, node: Expression, side: bool | None) -> Result:
+        """Add the statistics, and for a query that stands alone its witness or paper's iteration."""
+        settings, formulas, posing = self._settings, self.formulas, self._operators
+        result, tools = (
+            replace(result, iterations=formulas.iterations),
+            (settings.precision, self._budget),
+        )
+        query = node if isinstance(node, Query) else None
+        directions = (False, False) if query is None else formulas.directions(query, side)
         if settings.method == "paper":
             from imc_verify.checking.paper import with_paper_iteration
 
-            plan = self._queries.last_plan
-            solution = (
-                self._queries.solution_of(plan.problem) if plan and plan.is_unbounded else None
-            )
-            result = with_paper_iteration(result, node, solution, settings.precision, self._budget)
-        if settings.witness:
-            from imc_verify.checking.witnesses import with_witness
+            assert isinstance(posing, Posing)
+            pose = partial(posing.question, holds=formulas.operand, directions=directions)
+            question = None if query is None else pose(query, budget=self._budget)
+            result = with_paper_iteration(result, node, question, posing.solver, *tools)
+        if not settings.witness:
+            return result
+        if query is None:
+            note = "no witness: only a P, R or S operator that stands alone has one"
+            return replace(result, notes=(*result.notes, note))
+        from imc_verify.checking.witnesses import with_witness
 
-            self._queries.require_fixed_model("a witness")
-            result = with_witness(result, self._queries, settings.precision, self._budget)
-        return result
+        maximises = directions[0 if self._model.kind == "mdp" else 1]
+        return with_witness(
+            result, formulas.solved(query, directions), self._model, maximises, *tools
+        )
 
 
 def _range_of(least: Result, greatest: Result, vectors_differ: bool) -> Result:

@@ -6,40 +6,60 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from imc_verify.checking.answering import Answering
 from imc_verify.checking.decided import deciding_conditions, shows_every_state
-from imc_verify.checking.queries import Queries
+from imc_verify.checking.formulas import Formulas
+from imc_verify.checking.posing import Operators, Posing
 from imc_verify.checking.settings import Settings
 from imc_verify.errors import InputError
+from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import Expression, Path, Query, Type
 from imc_verify.language.program import Property
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
+from imc_verify.objective.probability import Reachability
+from imc_verify.objective.problem import Problem
+from imc_verify.reduce.pipeline import new_solver
 from imc_verify.results.result import Classes, Result
 
 if TYPE_CHECKING:
-    from imc_verify.checking.scheduled import Policy
+    from imc_verify.checking.policy import Policy
+
+
+class Answered(NamedTuple):
+    """A result, and the work behind it, from which a certificate goes on."""
+
+    result: Result
+    formulas: Formulas
+    operators: Operators
 
 
 class Checker:
-    """Checks properties of one model, which share what does not depend on the property."""
+    """Checks properties of one model, which share what does not depend on the property.
 
-    def __init__(self, model: Model, settings: Settings) -> None:
+    `operators` takes the place of our solver.
+    """
+
+    def __init__(
+        self, model: Model, settings: Settings, operators: Operators | None = None
+    ) -> None:
         self.model, self.settings = model, settings
-        self._queries = Queries(model)
-
-    @property
-    def queries(self) -> Queries:
-        """Holds the solutions behind the latest results."""
-        return self._queries
+        is_mdp = model.kind == "mdp"
+        is_fair = settings.fair and is_mdp and model.choice_count > model.state_count
+        self._posing = Posing(model, new_solver(), is_mdp, is_fair=is_fair)
+        self._operators = operators or self._posing
 
     def check(self, asked: Property, constants: Mapping[str, object] | None = None) -> Result:
         """Answer a property, or raise InputError or NotProvenError.
 
         `constants` helps to find its witness in a policy file of several.
         """
+        return self.answered(asked, constants).result
+
+    def answered(self, asked: Property, constants: Mapping[str, object] | None = None) -> Answered:
+        """Like `check`, with the work behind the result."""
         if asked.expression is None:
             assert asked.error is not None
             raise asked.error
@@ -50,27 +70,29 @@ class Checker:
             )
         if not self.can_answer(asked.expression):
             self.model.require_whole("this property")
-        queries, warnings = self._queries, tuple[str, ...]()
+        operators, warnings = self._operators, tuple[str, ...]()
         if self.settings.policy is not None:
             given = constants or self.model.constants
-            queries, warnings = self._policy.applied_to(asked.text, asked.expression, given)
-        result = Answering(queries, self.settings, self.model).answer(asked.expression)
-        result = replace(result, warnings=warnings)
-        return _named(result, asked, self.model, time.perf_counter() - started)
+            operators, warnings = self._policy.applied_to(asked.text, asked.expression, given)
+            if self.settings.witness and operators.policy and operators.policy.probability:
+                raise Refusal.WITNESS_RANDOMISED.error()
+        answering = Answering(operators, self.settings, self.model)
+        result = replace(answering.answer(asked.expression), warnings=warnings)
+        named = _named(result, asked, self.model, time.perf_counter() - started)
+        return Answered(named, answering.formulas, operators)
 
     @cached_property
     def _policy(self) -> Policy:
-        from imc_verify.checking.scheduled import Policy
+        from imc_verify.checking.policy import Policy
 
-        return Policy(self._queries, self.settings.policy)
+        return Policy(self._posing, self.settings.policy)
 
     def can_answer(self, formula: Expression) -> bool:
         """Whether the formula is decided in every state at which the model was cut."""
         cut = self.model.unexplored
         if cut is None:
             return True
-        conditions = deciding_conditions(formula)
-        formulas = Answering(self._queries, self.settings, self.model).formulas
+        conditions, formulas = deciding_conditions(formula), self._formulas()
         return conditions is not None and not any(
             (cut & ~formulas.condition(condition, cut)).any() for condition in conditions
         )
@@ -80,7 +102,7 @@ class Checker:
         if condition.type is not Type.BOOL:
             found = condition.type.value
             raise InputError(f"expected a Boolean, found {found}", condition.location)
-        return Answering(self._queries, self.settings, self.model).formulas.condition(condition)
+        return self._formulas().condition(condition)
 
     def classes(self, target: Expression) -> Classes:
         """Return the paper's classes. On an MDP the scheduler sides with nature."""
@@ -88,8 +110,16 @@ class Checker:
         reaching = Query(Type.DOUBLE, target.source, target.offset, Path("U", None, target), ())
         if not self.can_answer(reaching):
             self.model.require_whole("this target")
-        lower, upper = (self._queries.reaching(goal, (side, side)) for side in (False, True))
+        lower, upper = (
+            self._posing.solver.solution(
+                Problem(self.model, Reachability(goal, goal & False), side, side)
+            )
+            for side in (False, True)
+        )
         return Classes(goal.copy(), lower.qualitative.zero, upper.qualitative.zero)
+
+    def _formulas(self) -> Formulas:
+        return Answering(self._operators, self.settings, self.model).formulas
 
 
 def _named(result: Result, asked: Property, model: Model, seconds: float) -> Result:

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
-from typing import TYPE_CHECKING, NoReturn
+from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
 
 from imc_verify.checking.aggregates import aggregate, first_state
 from imc_verify.checking.functions import RELATIONS, apply_at_corners, apply_exactly, as_number
-from imc_verify.checking.queries import EXACT, SIGNS, Directions, Queries, Request
-from imc_verify.checking.values import ARITHMETIC, StateValues, combine, compare
+from imc_verify.checking.posing import Operators
 from imc_verify.errors import InputError, Location, NotProvenError
 from imc_verify.explore import evaluate_condition, evaluate_number
 from imc_verify.language.expression.evaluate import evaluate, evaluate_extended
@@ -39,22 +37,24 @@ from imc_verify.language.expression.tree import (
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact import Rational
+from imc_verify.objective.problem import Directions
+from imc_verify.proof.steps import ONE, ZERO
+from imc_verify.proof.values import ARITHMETIC, StateValues, combine, compare
 from imc_verify.solve.budget import Budget, OverBudgetError
-
-if TYPE_CHECKING:
-    from imc_verify.checking.ltl.task import Task
+from imc_verify.solve.questions.solved import EXACT, Accuracy, Request, Solved
 
 PRINTS = ("print", "printall")
 _FINE = 1e-13
+"""About the finest precision that doubles prove, which is tried before rationals."""
 
 
 class Formulas:
     """The evaluation of one property. What it returns holds only in the states that were needed."""
 
     def __init__(
-        self, queries: Queries, precision: float, budget: Budget, model: Model, fair: bool = False
+        self, operators: Operators, model: Model, precision: float, budget: Budget
     ) -> None:
-        self._queries, self._model = queries, model
+        self._operators, self._model = operators, model
         self._precision, self.budget = precision, budget
         self._everywhere = np.ones(self._model.state_count, np.bool_)
         self._plain: dict[Expression, bool] = {}
@@ -62,11 +62,12 @@ class Formulas:
         self.irrational: Location | None = None
         """Where a value had to be rounded, if any."""
         self.prints: dict[Filter, Mask] = {}
-        self._tasks: dict[Expression, Task] = {}
-        self._fair = fair and model.kind == "mdp" and model.choice_count > model.state_count
+        self._solved: dict[tuple[Expression, Directions], Solved] = {}
+        self.iterations, self.subtracted, self.steps = 0, 0.0, 0
+        """The greatest of each figure of `Found`, over the operators so far."""
 
-    def precisions(self) -> Iterator[float]:
-        """The precisions to try in turn, when bounds leave a question open."""
+    def accuracies(self) -> Iterator[Accuracy]:
+        """The accuracies to try in turn, when bounds leave a question open."""
         yield self._precision
         if self._precision > _FINE:
             yield _FINE
@@ -82,14 +83,14 @@ class Formulas:
         return self._condition(node, needed) if needed.any() else needed
 
     def numbers(
-        self, node: Expression, needed: Mask, precision: float, side: bool | None = None
+        self, node: Expression, needed: Mask, accuracy: Accuracy, side: bool | None = None
     ) -> StateValues:
         """Return a numeric formula. `side` is nature's direction for a `P=?` that has none.
 
         A value that no result can hold is an error: NaN, or an infinite integer.
         """
-        numbers = self._numbers(node, needed, precision, side)
-        for state in np.flatnonzero(needed & numbers.unknown) if precision == EXACT else ():
+        numbers = self._numbers(node, needed, accuracy, side)
+        for state in np.flatnonzero(needed & numbers.unknown) if accuracy is EXACT else ():
             if numbers.exact is not None and is_nan(numbers.exact[state]):
                 cause = "undefined (NaN), from a division by zero or from infinite operands"
                 raise self._valueless(node, int(state), cause)
@@ -105,24 +106,24 @@ class Formulas:
         return InputError(f"in state {where} the value is {cause}", node.location)
 
     def _numbers(
-        self, node: Expression, needed: Mask, precision: float, side: bool | None = None
+        self, node: Expression, needed: Mask, accuracy: Accuracy, side: bool | None = None
     ) -> StateValues:
         if not needed.any():
             return StateValues.exactly([], needed)
         if self._is_plain(node):
-            return self._plain_numbers(node, needed, precision)
+            return self._plain_numbers(node, needed, accuracy)
         if isinstance(node, Query):
-            return self._query(node, self.directions(node, side), needed, precision)
+            return self._query(node, self.directions(node, side), needed, accuracy)
         if isinstance(node, Filter):
-            return self._numeric_filter(node, needed, precision, side)
+            return self._numeric_filter(node, needed, accuracy, side)
         assert isinstance(node, Operation)
         if node.operator == "?":
             parts = [
-                (at, self._numbers(part, at, precision)) for at, part in self._cases(node, needed)
+                (at, self._numbers(part, at, accuracy)) for at, part in self._cases(node, needed)
             ]
             return reduce(lambda whole, part: whole.replaced(*part), parts, parts[0][1])
-        operands = [self._numbers(operand, needed, precision) for operand in node.operands]
-        if precision == EXACT:
+        operands = [self._numbers(operand, needed, accuracy) for operand in node.operands]
+        if accuracy is EXACT:
             columns = zip(*(_exact(operand[needed]) for operand in operands), strict=True)
             return StateValues.exactly(
                 [apply_exactly(node, row, self._notice) for row in columns], needed
@@ -137,12 +138,12 @@ class Formulas:
             return query.directions[0] == "max", query.directions[-1] == "max"
         if query.relation is not None:
             side = query.relation in ("<", "<=")
-        elif self._queries.has_scheduler or (side is None and self.is_uncertain(query)):
+        elif self._operators.has_scheduler or (side is None and self.is_uncertain(query)):
             letter = "P" if query.is_probability else "R"
             letter = "S" if isinstance(query.path, SteadyState) else letter
             reason = (
                 "on an MDP"
-                if self._queries.has_scheduler
+                if self._operators.has_scheduler
                 else "is a range here, so as an operand it"
             )
             raise InputError(
@@ -161,9 +162,19 @@ class Formulas:
             for rewarded in parts
         ):
             return True
-        is_fixed = self._model.kind == "mdp" and not self._queries.has_scheduler
+        is_fixed = self._model.kind == "mdp" and not self._operators.has_scheduler
         has_choices = self._model.choice_count > self._model.state_count and not is_fixed
-        return has_choices or not self._queries.is_precise
+        return has_choices or not self._model.is_precise
+
+    def solved(self, node: Query | Quantified, directions: Directions) -> Solved:
+        """Return the answer to an operator."""
+        if (node, directions) not in self._solved:
+            self._solved[node, directions] = self._operators.solved(node, self.operand, directions)
+        return self._solved[node, directions]
+
+    def operand(self, node: Expression | None) -> Mask:
+        """Return where the operand of a path formula holds, or for None all states."""
+        return self._everywhere if node is None else self.condition(node)
 
     def filter_states(self, node: Filter) -> Mask:
         """Return the states that a filter ranges over."""
@@ -190,15 +201,15 @@ class Formulas:
     def _notice(self, location: Location) -> None:
         self.irrational = self.irrational or location
 
-    def _plain_numbers(self, node: Expression, needed: Mask, precision: float) -> StateValues:
+    def _plain_numbers(self, node: Expression, needed: Mask, accuracy: Accuracy) -> StateValues:
         if isinstance(node, Constant):
             value = mpq(evaluate(node, (), self._notice))
             number = StateValues.exactly([value], self._everywhere[:1])
-            return (number if precision == EXACT else replace(number, exact=None)).everywhere(
+            return (number if accuracy is EXACT else replace(number, exact=None)).everywhere(
                 len(needed)
             )
         low, high = evaluate_number(self._model, node, needed)
-        if precision != EXACT:
+        if accuracy is not EXACT:
             return StateValues.between(
                 np.where(needed, low, -np.inf), np.where(needed, high, np.inf)
             )
@@ -207,58 +218,23 @@ class Formulas:
         return StateValues.exactly(list(map(as_number, values)), needed)
 
     def _query(
-        self, node: Query, directions: Directions, needed: Mask, precision: float
+        self, node: Query, directions: Directions, needed: Mask, accuracy: Accuracy
     ) -> StateValues:
-        """If time runs out before the solver has begun, the bounds are those of any such value."""
-        queries = self._queries
-        request = Request(precision, queries.needed(needed), self.budget)
-        try:
-            return queries.projected(self._solved(node, directions, request))
-        except OverBudgetError:
-            if precision in (EXACT, SIGNS):
-                raise
-        queries.last_plan, queries.find_witness = None, _too_late
-        low, high = 0.0, 1.0 if node.is_probability else math.inf
-        structure = node.path.structure if isinstance(node.path, RewardPath | LtlPath) else None
-        if structure is not None and self._model.rewards[structure].is_signed:
-            low = -math.inf
-        return StateValues.between(np.full(len(needed), low), np.full(len(needed), high))
-
-    def _solved(self, node: Query, directions: Directions, request: Request) -> StateValues:
-        queries, path, fair_path = self._queries, node.path, None
-        if self._fair:
-            from imc_verify.checking.ltl.fairness import under_fairness
-
-            path = (fair_path := under_fairness(node, directions[0], queries.model)) or path
-        if isinstance(path, LtlPath):
-            task = self._task(node, path, fair_path is not None)
-            values = task.values(directions, request)
-            queries.last_plan, queries.find_witness = None, task.witness
-        elif isinstance(path, Path):
-            left, right = self._operand(path.left), self._operand(path.right)
-            values = queries.probability(path, left, right, directions, request)
-        elif isinstance(path, SteadyState):
-            values = queries.steady_state(self._operand(path.operand), directions, request)
-        else:
-            target = None if path.target is None else self._operand(path.target)
-            values = queries.reward(path, target, directions, request)
-        return values
-
-    def _task(self, node: Expression, path: LtlPath, fair: bool = False) -> Task:
-        if node not in self._tasks:
-            self._tasks[node] = self._queries.task(path, list(map(self._operand, path.atoms)), fair)
-        return self._tasks[node]
+        found = self.solved(node, directions).values(Request(accuracy, needed, self.budget))
+        self.iterations = max(self.iterations, found.iterations)
+        self.subtracted = max(self.subtracted, found.subtracted)
+        self.steps = max(self.steps, found.steps)
+        return found.values
 
     def _quantified(self, node: Quantified, needed: Mask) -> Mask:
         """`A` holds where no path violates the formula."""
-        request = Request(SIGNS, self._queries.needed(needed), self.budget)
-        found = self._task(node, node.path).has_path(node.exists, request)
-        holds = (found == node.exists).astype(np.float64)
-        return self._queries.projected(StateValues(holds, holds, holds)).low > 0
-
-    def _operand(self, node: Expression | None) -> Mask:
-        """Return where a path formula's operand holds, in the model that is solved."""
-        return self._queries.lifted(self._everywhere if node is None else self.condition(node))
+        try:
+            signs = self.solved(node, (True, True)).signs(needed, self.budget)
+        except OverBudgetError:
+            raise NotProvenError(f"{self.budget} ended the search for a path") from None
+        assert signs is not None
+        holds: Mask = (signs > ZERO) == node.exists
+        return holds
 
     def _cases(self, node: Operation, needed: Mask) -> Iterator[tuple[Mask, Expression]]:
         """Yield each value of a conditional with the states that take it."""
@@ -269,18 +245,18 @@ class Formulas:
         yield needed, node.operands[-1]
 
     def _numeric_filter(
-        self, node: Filter, needed: Mask, precision: float, side: bool | None
+        self, node: Filter, needed: Mask, accuracy: Accuracy, side: bool | None
     ) -> StateValues:
         states = self.filter_states(node)
         if node.operator in PRINTS:
-            return self._numbers(node.operand, needed, precision, side)
+            return self._numbers(node.operand, needed, accuracy, side)
         if node.operator == "range":
             raise InputError("filter(range, …) is no number, so it must stand alone", node.location)
         if node.operator == "count":
             count = int((self.condition(node.operand, states) & states).sum())
             return StateValues.exactly([mpq(count)], self._everywhere[:1]).everywhere(len(needed))
-        numbers = self._numbers(node.operand, states, precision, side)[states]
-        if precision != EXACT:
+        numbers = self._numbers(node.operand, states, accuracy, side)[states]
+        if accuracy is not EXACT:
             numbers = replace(numbers, exact=None)
         if node.operator not in ("state", "first"):
             numbers = aggregate(node.operator, numbers)
@@ -338,38 +314,44 @@ class Formulas:
     ) -> Mask:
         """Decide a comparison by the graph, then by bounds, and exactly where it is still open."""
         holds, still_open = ~self._everywhere, needed
-        qualitative = _is_qualitative(left, right) or _is_qualitative(right, left)
-        for precision in [SIGNS] * qualitative + list(self.precisions()):
-            if not still_open.any():
-                break
-            try:
-                sides = [self._numbers(side, still_open, precision) for side in (left, right)]
-            except OverBudgetError:
-                state = self._model.describe(int(np.argmax(still_open)))
-                raise NotProvenError(
-                    f"in state {state} the bounds are too close to decide `{relation}`, and "
-                    f"better ones need more than {self.budget}",
-                    node.location,
-                ) from None
-            if precision == EXACT:
-                first, second = (_exact(side[still_open]) for side in sides)
-                holds[still_open] = list(map(RELATIONS[relation], first, second))
-            else:
-                surely, surely_not = compare(relation, *sides)
-                holds |= surely & still_open
-                still_open = still_open & ~(surely | surely_not)
+        try:
+            if (
+                needed.any()
+                and (decided := self._by_graph(relation, left, right, needed)) is not None
+            ):
+                return decided & needed
+            for accuracy in self.accuracies():
+                if not still_open.any():
+                    break
+                sides = [self._numbers(side, still_open, accuracy) for side in (left, right)]
+                if accuracy is EXACT:
+                    first, second = (_exact(side[still_open]) for side in sides)
+                    holds[still_open] = list(map(RELATIONS[relation], first, second))
+                else:
+                    surely, surely_not = compare(relation, *sides)
+                    holds |= surely & still_open
+                    still_open = still_open & ~(surely | surely_not)
+        except OverBudgetError:
+            state = self._model.describe(int(np.argmax(still_open)))
+            raise NotProvenError(
+                f"in state {state} the bounds are too close to decide `{relation}`, and "
+                f"better ones need more than {self.budget}",
+                node.location,
+            ) from None
         return holds
 
-
-def _too_late(precision: float, budget: Budget) -> NoReturn:
-    raise OverBudgetError
-
-
-def _is_qualitative(query: Expression, threshold: Expression) -> bool:
-    """Whether the graph alone tells how a query compares with the threshold."""
-    if not (isinstance(query, Query) and isinstance(threshold, Constant)):
-        return False
-    return threshold.value in ((0, 1) if query.is_probability else (0,))
+    def _by_graph(
+        self, relation: str, left: Expression, right: Expression, needed: Mask
+    ) -> Mask | None:
+        """Compare a query with 0, or a probability with 1, by its signs if it has any."""
+        for order, (query, threshold) in ((1, (left, right)), (-1, (right, left))):
+            if not (isinstance(query, Query) and isinstance(threshold, Constant)):
+                continue
+            if threshold.value in ((0, 1) if query.is_probability else (0,)):
+                signs = self.solved(query, self.directions(query)).signs(needed, self.budget)
+                sides: tuple[Any, Any] = signs, ONE if threshold.value else ZERO
+                return None if signs is None else RELATIONS[relation](*sides[::order])
+        return None
 
 
 def _exact(numbers: StateValues) -> list[Rational]:

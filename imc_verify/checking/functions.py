@@ -10,13 +10,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify.checking.values import StateValues
 from imc_verify.errors import InputError, Location
 from imc_verify.language.expression.evaluate import apply
 from imc_verify.language.expression.nonfinite import is_finite
 from imc_verify.language.expression.tree import Operation, Type, Value
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact import Rational, round_down, round_up
+from imc_verify.proof.values import StateValues
 
 RELATIONS = {
     "<": operators.lt,

@@ -7,35 +7,37 @@ from functools import partial
 
 import numpy as np
 
-from imc_verify.errors import UnsupportedError
+from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import Expression
 from imc_verify.objective.probability import Reachability
+from imc_verify.objective.question import Question
 from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.matrices import extreme_matrix, starting_matrix
 from imc_verify.solve.paper import iterates
-from imc_verify.solve.solution import Solution
+from imc_verify.solve.questions.solver import Solver
 from imc_verify.support import progress
 
 
 def with_paper_iteration(
-    result: Result, node: Expression, solution: Solution | None, precision: float, budget: Budget
+    result: Result,
+    node: Expression,
+    question: Question | None,
+    solver: Solver,
+    precision: float,
+    budget: Budget,
 ) -> Result:
     """Add the iterates of the paper's loop. They prove nothing, so the bounds judge them."""
-    problem = solution.problem if solution else None
     if (
-        solution is None
-        or problem is None
-        or not isinstance(problem.objective, Reachability)
-        or problem.scheduler_maximises != problem.nature_maximises
+        question is None
+        or not isinstance(question.measure, Reachability)
+        or question.problem.is_game
         or result.lower_bounds is None
         or result.upper_bounds is None
     ):
-        raise UnsupportedError(
-            "the paper's method answers Pmin=? and Pmax=? over unbounded F and U; "
-            "use the default method for this property",
-            node.location,
-        )
+        raise Refusal.PAPER_QUERY.error(node.location)
+    problem = question.problem
+    solution = solver.solution(problem)
     qualitative, trace = solution.qualitative, []
     for values, _ in iterates(
         starting_matrix(problem, qualitative),

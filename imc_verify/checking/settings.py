@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal
 
-from imc_verify.errors import InputError, UnsupportedError, suggestion
+from imc_verify.errors import InputError, suggestion
+from imc_verify.errors.refusals import Refusal
 
 DEFAULT_PRECISION = 1e-6
 FINEST_PRECISION = 1e-15
@@ -55,8 +56,8 @@ class Settings:
         if self.method not in ("components", "paper"):
             raise InputError(f'the method must be "components" or "paper", not {self.method!r}')
         if self.method == "paper" and self.policy is not None:
-            raise UnsupportedError("the paper's method is not supported with a policy")
-        if self.fair and (self.certificate or self.policy is not None):
-            raise UnsupportedError("fairness is not supported with a policy or a certificate")
-        if self.certificate and self.policy is not None:
-            raise UnsupportedError("certificates are not supported with a policy")
+            raise Refusal.PAPER_POLICY.error()
+        if self.fair and self.policy is not None:
+            raise Refusal.FAIR_POLICY.error()
+        if self.fair and self.certificate:
+            raise Refusal.FAIR_CERTIFICATE.error()

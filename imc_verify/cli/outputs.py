@@ -6,7 +6,8 @@ from argparse import Namespace
 from dataclasses import replace
 
 from imc_verify.cli.inputs import check_destinations
-from imc_verify.errors import InputError, UnsupportedError
+from imc_verify.errors import InputError
+from imc_verify.errors.refusals import Refusal
 from imc_verify.output.terminal import Terminal
 from imc_verify.runs.constants import Grid
 from imc_verify.runs.failures import Status, explained, status_of
@@ -30,9 +31,7 @@ class Outputs:
         inputs = filter(None, (options.model, options.properties, options.policy))
         check_destinations([path for path, _ in self._savers], inputs)
         if options.certificate is not None and grid.swept:
-            raise UnsupportedError(
-                f"--certificate is not supported in a sweep; give {grid.swept[0]} one value"
-            )
+            raise Refusal.CERTIFICATE_SWEEP.error(case=f"over {grid.swept[0]}")
         if options.plot is not None:
             from imc_verify.output.plot import prepare_plot
 

@@ -20,9 +20,10 @@ from imc_verify.numeric.enclosure import require_enclosure
 from imc_verify.objective.probability import Reachability
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.convex import ConvexChecker
+from imc_verify.proof.values import looser_than, may_improve
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.matrices import matrix_of
-from imc_verify.solve.solution import Solution, looser_than, may_improve
+from imc_verify.solve.solution import Solution
 from imc_verify.solve.witness import proven_witness
 from imc_verify.support import progress, thresholds
 from imc_verify.uncertainty.convex import ExactBall, ExactPolytope

@@ -8,7 +8,7 @@ from typing import Literal
 
 from gmpy2 import mpq
 
-from imc_verify.errors import UnsupportedError
+from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.arithmetic import fraction_refusal
 from imc_verify.language.expression.operations import BOOL, DOUBLE, measure, operation
 from imc_verify.language.expression.resolver import Resolver
@@ -88,8 +88,7 @@ class PathReader:
         """Return a temporal operator as a part of an LTL formula."""
         path, index = self._temporal(tree), edge(tree.children[is_a(tree, "binary_temporal")])
         if path.reward_bounds:
-            cause = "a reward bound is supported only on an F or U that stands alone in a P query"
-            raise UnsupportedError(cause, self.tokens.locate(index))
+            raise Refusal.REWARD_BOUND_OPERATOR.error(self.tokens.locate(index))
         source, offset = self.tokens.source, self.tokens.offsets[index]
         depth, size = measure((path.left, path.right), source, offset)
         return Temporal(BOOL, source, offset, path, depth=depth, size=size)
@@ -101,8 +100,7 @@ class PathReader:
         if is_a(tree, "accumulated"):
             return self._accumulated(structure, tree)
         if is_a(tree, "automaton"):
-            cause = "rewards over automata (HOA) are not supported"
-            raise UnsupportedError(cause, self.tokens.locate(edge(tree)))
+            raise Refusal.LTL_REWARD_AUTOMATON.error(self.tokens.locate(edge(tree)))
         core, negated = _unwrapped(tree)
         if negated or not is_a(core, "unary_temporal") or core.children[0] != "F":
             return ltl_path(self._state(tree), structure)
@@ -110,8 +108,7 @@ class PathReader:
         if is_temporal(node.path.right):
             return ltl_path(node, structure)
         if subtrees(core, "bound", "reward_bound"):
-            cause = "rewards over a bounded F are not supported; C<=k counts the first steps"
-            raise UnsupportedError(cause, self.tokens.locate(edge(tree)))
+            raise Refusal.REWARD_BOUNDED_F.error(self.tokens.locate(edge(tree)))
         return RewardPath(structure, "F", target=node.path.right)
 
     def _accumulated(self, structure: str, tree: Node) -> RewardPath:
@@ -137,8 +134,7 @@ class PathReader:
         bounds: list[RewardBound] = []
         for bound in subtrees(tree, "reward_bound"):
             if path.operator != "U":
-                cause = "a reward bound is supported only on F and U"
-                raise UnsupportedError(cause, self.tokens.locate(edge(bound)))
+                raise Refusal.REWARD_BOUND_OPERATOR.error(self.tokens.locate(edge(bound)))
             bounds += self._reward_bounds(bound)
         return replace(path, reward_bounds=tuple(bounds))
 

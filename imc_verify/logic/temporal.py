@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 from functools import cache
 
-from imc_verify.errors import InputError, UnsupportedError, suggestion
+from imc_verify.errors import InputError, suggestion
+from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.evaluate import leaves
 from imc_verify.language.expression.operations import BOOL
 from imc_verify.language.expression.resolver import Resolver
@@ -38,7 +39,7 @@ def ltl_path(formula: Expression, structure: str | None = None) -> LtlPath:
         if isinstance(node, Temporal):
             path = node.path
             if path != Path(path.operator, path.left, path.right, path.first, path.last):
-                raise UnsupportedError("in LTL, only steps can be bounded", node.location)
+                raise Refusal.REWARD_BOUND_OPERATOR.error(node.location)
             operands = [part for part in (path.left, path.right) if part is not None]
         else:
             operands = list(node.operands) if isinstance(node, Operation) else []
@@ -55,8 +56,7 @@ def ltl_path(formula: Expression, structure: str | None = None) -> LtlPath:
         from imc_verify.logic.ltl.translation import is_cosafe
 
         if not is_cosafe(formula, found):
-            cause = "an R query needs a co-safe formula: one without G, W, R or a negated F or U"
-            raise UnsupportedError(cause, formula.location)
+            raise Refusal.LTL_REWARD_NOT_COSAFE.error(formula.location)
     return LtlPath(formula, tuple(found), structure)
 
 

@@ -1,5 +1,5 @@
-"""Objectives: what is measured on a path, with a type for each.
+"""What is measured on a path, with a type for each measure, and the questions that ask for one.
 
-A type says which fixed point of the Bellman operator its value is, what the terminal states are
-worth, and which values the graph alone decides. The solver and the proof ask nothing else.
+The solver and the proof know the *objectives* (reachability, safety, totals, gain and parity) and
+counted steps. The measures of `measures.py` are reduced to those.
 """

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from imc_verify.numeric.arrays import Longs
-from imc_verify.objective.base import Objective
+from imc_verify.objective.base import FixedPoint
 from imc_verify.objective.qualitative import Attract, Qualitative
 
 
-class _Probability(Objective):
+class _Probability(FixedPoint):
     maximum = 1.0
 
     def qualitative(self, attract: Attract) -> Qualitative:

@@ -1,9 +1,9 @@
-"""The question that the solver and the proof both read."""
+"""An objective on a model, as the solver and the proof both read it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +15,9 @@ from imc_verify.model.transform.derived import Derived
 from imc_verify.numeric.arrays import Number, Vector, table_of
 from imc_verify.objective.base import Objective
 from imc_verify.uncertainty.rows import ExactEntry, Rows
+
+Directions = tuple[bool, bool]
+"""Whether the scheduler maximises, and whether nature does."""
 
 
 class Game(NamedTuple):
@@ -48,15 +51,22 @@ class Problem:
     objective: Objective
     scheduler_maximises: bool
     nature_maximises: bool
-    asked_to_maximise: bool | None = None
-    """The scheduler's direction in the query, if it had no choice and so joined nature."""
+
+    @classmethod
+    def of(cls, model: Model, objective: Objective, directions: Directions) -> Problem:
+        """Pose a problem. A scheduler without a choice joins nature, which spares a game."""
+        is_chain = model.choice_count == model.state_count
+        return cls(model, objective, directions[is_chain], directions[1])
 
     @property
-    def guarantees_least(self) -> bool:
-        """Whether the scheduler's guarantee is a lower bound."""
-        return (
-            self.scheduler_maximises if self.asked_to_maximise is None else self.asked_to_maximise
-        )
+    def directions(self) -> Directions:
+        """Whether the scheduler maximises, and whether nature does."""
+        return self.scheduler_maximises, self.nature_maximises
+
+    @property
+    def is_game(self) -> bool:
+        """Whether the two players are opposed."""
+        return self.scheduler_maximises != self.nature_maximises
 
     @cached_property
     def complement(self) -> Problem | None:
@@ -67,17 +77,7 @@ class Problem:
 
     def on(self, derived: Derived) -> Problem:
         """Return the problem on a model that was derived from this one's."""
-        objective, model = self.objective, derived.model()
-        goal, blocked = map(derived.lifted, (objective.goal, objective.blocked))
-        reward = objective.reward and objective.reward.selected(derived.choices)
-        is_chain = model.choice_count == model.state_count
-        scheduler = self.nature_maximises if is_chain else self.scheduler_maximises
-        return Problem(
-            model,
-            replace(objective, goal=goal, blocked=blocked, reward=reward),
-            scheduler,
-            self.nature_maximises,
-        )
+        return Problem.of(derived.model(), self.objective.on(derived), self.directions)
 
     @cached_property
     def game(self) -> Game:

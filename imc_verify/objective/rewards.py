@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from imc_verify.errors import InternalError
 from imc_verify.model.graph import NEVER
 from imc_verify.numeric.arrays import Longs, Vector
-from imc_verify.objective.base import Objective
+from imc_verify.objective.base import FixedPoint, Objective
 from imc_verify.objective.qualitative import (
     SEEK_REWARDS,
     SHUN_REWARDS,
@@ -19,12 +20,10 @@ from imc_verify.objective.qualitative import (
 )
 
 
-class ReachabilityReward(Objective):
+class ReachabilityReward(FixedPoint):
     """The expected reward until the goal, which is infinite if the goal may be missed: `R [F]`."""
 
     least = False
-    maximum = math.inf
-    payoffs = (0.0, 0.0)
 
     def qualitative(self, attract: Attract) -> Qualitative:
         finite = attract(self.goal).almost_sure()
@@ -36,34 +35,8 @@ class ReachabilityReward(Objective):
         return qualitative.level
 
 
-@dataclass(frozen=True, eq=False)
-class SignedReward(ReachabilityReward):
-    """The same with rewards of both signs, plus a `shift` that the goal is worth.
-
-    No strategies may expect the negative rewards to add up to more than the shift. Then none of
-    them lies in an end component, and no value is negative.
-    """
-
-    shift: float = 0.0
-    is_signed = True
-
-    def qualitative(self, attract: Attract) -> Qualitative:
-        finite = attract(self.goal).almost_sure()
-        is_open = finite.states & ~self.goal
-        return Qualitative(
-            self.terminal_values(math.inf), is_open, finite.rank, finite.choice, finite.level
-        )
-
-    def terminal_values(self, elsewhere: float) -> Vector:
-        return np.where(self.goal, self.shift, elsewhere)
-
-
-class TotalReward(Objective):
+class TotalReward(FixedPoint):
     """The expected reward of the whole path: `R [C]`. It has no goal, but may end where blocked."""
-
-    least = True
-    maximum = math.inf
-    payoffs = (0.0, 0.0)
 
     def qualitative(self, attract: Attract) -> Qualitative:
         positive, endless = attract(self.goal, SEEK_REWARDS).positive(), self._endless(attract)
@@ -94,3 +67,51 @@ class TotalReward(Objective):
         while add(attract(found.states, SEEK_REWARDS).almost_sure(), one_level=True):
             add(attract(found.states).positive(), one_level=False)
         return found
+
+
+@dataclass(frozen=True, eq=False)
+class _Shifted(Objective):
+    """Rewards of both signs, plus a `shift` that a path earns when it ends.
+
+    No strategies may expect the negative rewards to add up to more than the shift. Then none of
+    them lies in an end component, and no value is negative.
+    """
+
+    shift: float = 0.0
+    is_signed = True
+
+    def terminal_values(self, elsewhere: float) -> Vector:
+        return np.where(self.terminal, self.shift, elsewhere)
+
+
+class SignedReward(_Shifted, ReachabilityReward):
+    """The shifted reward until the goal, which is infinite if the goal may be missed."""
+
+    def qualitative(self, attract: Attract) -> Qualitative:
+        finite = attract(self.goal).almost_sure()
+        is_open = finite.states & ~self.goal
+        return Qualitative(
+            self.terminal_values(math.inf), is_open, finite.rank, finite.choice, finite.level
+        )
+
+
+class SignedTotal(_Shifted, TotalReward):
+    """The shifted reward until a blocked state, for maximisers who never have to idle.
+
+    From every state they must be able to end the path or earn a positive reward.
+    """
+
+    def qualitative(self, attract: Attract) -> Qualitative:
+        leading, endless = attract(self.blocked, SEEK_REWARDS).positive(), self._endless(attract)
+        if not leading.states.all():
+            raise InternalError.of("the maximisers of a signed total can be forced to idle")
+        values = np.where(endless.states, math.inf, self.shift)
+        found = Qualitative.between(endless, leading, values, endless.level)
+        return replace(found, open=found.open & ~self.blocked)
+
+
+class IdlingTotal(_Shifted):
+    """The reward of the whole path plus the shift, which a path that idles for ever earns too.
+
+    That is neither the least nor the greatest fixed point of B, so it is reduced to the two above.
+    """

@@ -22,8 +22,8 @@ from imc_verify.runs.listing import Positions, States, blocks
 from imc_verify.runs.session import Answer
 from imc_verify.support.storage import atomic_writer
 
-Move = tuple[str, float, int | None]
-"""A successor as text, its probability, and the memory there."""
+_Listed = tuple[str, float | None, int | None]
+"""A successor as text, its probability if nature's row is known, and the memory there."""
 _STEPS, _MEMORY = ("step", "last_step"), ("memory", "initial", "next_memory")
 
 
@@ -38,17 +38,17 @@ class _Found:
     states: States
 
     @cached_property
-    def _columns(self) -> tuple[Positions, dict[str, NDArray[Any]], csr_array | None]:
-        """Return each record's state, its other fields, and nature's row for it."""
+    def _columns(self) -> tuple[Positions, Positions, dict[str, NDArray[Any]], csr_array | None]:
+        """Return each record's node and state, its other fields, and nature's row for it."""
         witness, scheduler, actions = self.witness, self.witness.scheduler, self.witness.actions
         assert witness.guarantees is not None
-        count, matrix = len(witness.guarantees), witness.matrix
+        count, matrix = scheduler.shape[-1], witness.matrix
         if isinstance(scheduler, Schedule) and isinstance(actions, Schedule):
             if witness.matrices is None:
-                state, first, last, choice = scheduler.runs(-1)
+                node, first, last, choice = scheduler.runs(-1)
                 action = actions.runs(-1)[3]
             else:
-                first, state = np.divmod(np.arange(len(scheduler) * count), count)
+                first, node = np.divmod(np.arange(len(scheduler) * count), count)
                 last = np.where(first + 1 < len(scheduler), first, -1)
                 choice, action = (np.asarray(table).ravel() for table in (scheduler, actions))
                 matrix = csr_array(vstack(witness.matrices))
@@ -56,38 +56,41 @@ class _Found:
             is_start = first == 0
         else:
             choice, action, fields = np.asarray(scheduler), np.array(actions, object), {}
-            state, is_start = np.arange(count), np.ones(count, np.bool_)
+            node, is_start = np.arange(count), np.ones(count, np.bool_)
+        state = node
         if (memory := witness.memory) is not None:
-            state = memory.states.astype(np.int64)
-            is_start = memory.initial[state] == np.arange(len(state))
-            fields = {"memory": memory.memories, "initial": is_start}
+            state = memory.states[node].astype(np.int64)
+            is_initial = memory.initial[state] == node
+            fields |= {"memory": memory.memories[node], "initial": is_initial}
+            is_start &= is_initial
         sure, is_infinite = witness.guarantees[state].astype(object), np.isinf(witness.guarantees)
         sure[is_infinite[state]] = list(map(str, sure[is_infinite[state]]))
         fields |= {"guarantee": _only(sure, is_start)}
-        return state, {"choice": choice, "action": action} | fields, matrix
+        return node, state, {"choice": choice, "action": action} | fields, matrix
 
-    def records(self, written: Any) -> Iterator[list[tuple[str, dict[str, Any], list[Move]]]]:
+    def records(self, written: Any) -> Iterator[list[tuple[str, dict[str, Any], list[_Listed]]]]:
         """Yield blocks of records, in the order of the states. `written` turns states into text."""
-        state, fields, matrix = self._columns
+        node, state, fields, matrix = self._columns
         place = np.argsort(self.states.ordered())
         for block in blocks(np.argsort(place[state], kind="stable")):
             values = zip(*(column[block].tolist() for column in fields.values()), strict=True)
             rows = (dict(zip(fields, row, strict=True)) for row in values)
-            moves = self._moves(block, matrix, written)
+            moves = self._moves(node[block], None if matrix is None else matrix[block], written)
             yield list(zip(written(state[block]), rows, moves, strict=True))
 
-    def _moves(self, block: Positions, matrix: csr_array | None, written: Any) -> list[list[Move]]:
+    def _moves(self, nodes: Positions, rows: csr_array | None, written: Any) -> list[list[_Listed]]:
         """With memory, successors that nature avoids are listed too, for the memory there."""
-        if matrix is None:
-            return [[] for _ in block]
-        memory, rows = self.witness.memory, matrix[block]
+        memory = self.witness.memory
+        if rows is None:
+            rows = csr_array((len(nodes), self.witness.scheduler.shape[-1]))
         rows.eliminate_zeros()
-        listed = rows if memory is None else memory.successors[block]
+        listed = rows if memory is None else memory.successors[nodes]
         targets, counts = listed.indices, np.diff(listed.indptr)
         if memory is None:
             moves = zip(written(targets), rows.data.tolist(), [None] * len(targets), strict=True)
         else:
-            masses = np.asarray(rows[np.repeat(np.arange(len(block)), counts), targets])
+            record = np.repeat(np.arange(len(nodes)), counts)
+            masses = _only(np.asarray(rows[record, targets]), np.diff(rows.indptr)[record] > 0)
             states, memories = memory.states[targets], memory.memories[targets]
             moves = zip(written(states), masses.tolist(), memories.tolist(), strict=True)
         return [list(islice(moves, count)) for count in counts.tolist()]
@@ -133,7 +136,7 @@ def _table(found: Sequence[_Found]) -> Iterator[str]:
     )
     for each in found:
         asked = csv_text([*constant_cells(each.answer), text_cell(each.answer.text), each.attains])
-        nowhere: list[Any] = [("," * (len(names) - 1), "", None)]
+        nowhere: list[Any] = [("," * (len(names) - 1), None, None)]
         for block in each.records(partial(each.states.as_columns, separator=",")):
             lines = []
             for state, fields, moves in block:
@@ -141,7 +144,7 @@ def _table(found: Sequence[_Found]) -> Iterator[str]:
                 for successor, mass, fields["next_memory"] in moves or nowhere:
                     cells = (fields.get(name) for name in extra)
                     tail = ",".join("" if cell is None else str(cell).lower() for cell in cells)
-                    lines.append(f"{head},{successor},{mass},{tail}\n")
+                    lines.append(f"{head},{successor},{'' if mass is None else mass},{tail}\n")
             yield "".join(lines)
 
 
@@ -167,11 +170,11 @@ def _document(found: Sequence[_Found]) -> Iterator[str]:
     yield "\n]\n"
 
 
-def _record(state: str, fields: dict[str, Any], moves: list[Move]) -> str:
+def _record(state: str, fields: dict[str, Any], moves: list[_Listed]) -> str:
     if fields["guarantee"] is None:
         del fields["guarantee"]
     successors = ", ".join(
-        f'{{"state": {target}, "probability": {mass!r}'
+        f'{{"state": {target}, "probability": {"null" if mass is None else mass}'
         + ("}" if memory is None else f', "memory": {memory}}}')
         for target, mass, memory in moves
     )

@@ -13,7 +13,8 @@ import numpy as np
 
 from imc_verify.errors import InputError, Location, suggestion
 from imc_verify.model.model import Model
-from imc_verify.numeric.arrays import Indices, Longs
+from imc_verify.model.transform.derived import Derived, spans
+from imc_verify.numeric.arrays import Longs
 from imc_verify.numeric.exact import Rational
 from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.uncertainty.normalise import FEASIBILITY_TOLERANCE
@@ -51,12 +52,6 @@ class Rules:
     """By state, memory and successor; unchanged if it is missing."""
 
     @classmethod
-    def stationary(cls, states: Longs | Indices, choices: Longs | Indices) -> Rules:
-        """Return a policy that looks only at the state."""
-        zeros = np.zeros(len(states), np.int64)
-        return cls(zeros + states, zeros + choices, zeros, zeros, zeros + FOR_EVER)
-
-    @classmethod
     def checked(
         cls, model: Model, rules: Iterable[Rule], place: Callable[[Rule], Location | None]
     ) -> Rules:
@@ -91,6 +86,38 @@ class Rules:
     def has_memory(self) -> bool:
         """Whether the policy looks at more than the state and the step."""
         return bool(self.memory.any() or self.next_memory or any(self.initial_memory.values()))
+
+    def on(self, derived: Derived, stretch: int = 1) -> Rules:
+        """Return the rules for a derived model, in which each step takes `stretch` steps.
+
+        The rules must have no memory, and a copy of a state must have all of its choices.
+        """
+        order, copies = np.argsort(self.choice, kind="stable"), np.flatnonzero(derived.choices >= 0)
+        start = np.searchsorted(self.choice[order], np.arange(derived.base.choice_count + 1))
+        ends, places = spans(start.astype(np.int32), derived.choices[copies])
+        copied, choice = self.selected(order[places]), np.repeat(copies, np.diff(ends))
+        first, after = (
+            np.minimum(steps, FOR_EVER // stretch) * stretch
+            for steps in (copied.first_step, copied.last_step + 1)
+        )
+        return replace(
+            copied,
+            state=np.searchsorted(derived.pattern.choice_start, choice, "right") - 1,
+            choice=choice,
+            first_step=first,
+            last_step=np.where(after < FOR_EVER, after - 1, FOR_EVER),
+        )
+
+    def selected(self, rules: Longs) -> Rules:
+        """Return the rules with these numbers."""
+        columns = self.state, self.choice, self.memory, self.first_step, self.last_step
+        state, choice, memory, first, last = (column[rules] for column in columns)
+        shares = None if self.probability is None else self.probability[rules]
+        return Rules(state, choice, memory, first, last, shares)
+
+    def for_ever(self) -> Rules:
+        """Return the same rules, each valid at every step."""
+        return replace(self, first_step=0 * self.state, last_step=0 * self.state + FOR_EVER)
 
     def at(self, step: int) -> Longs:
         """Return the rules that apply at a step."""

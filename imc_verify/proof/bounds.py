@@ -11,7 +11,16 @@ from gmpy2 import mpq
 
 from imc_verify.jit import Callback, forced, run
 from imc_verify.model.graph import NEVER, Predecessors, WorkList, arbiter_of, work_list
-from imc_verify.numeric.arrays import Indices, Longs, Vector, arrays, table_of, tables, view_of
+from imc_verify.numeric.arrays import (
+    Indices,
+    Longs,
+    Mask,
+    Vector,
+    arrays,
+    table_of,
+    tables,
+    view_of,
+)
 from imc_verify.numeric.double_double_arrays import (
     DoubleDoubles,
     double_doubles,
@@ -24,6 +33,7 @@ from imc_verify.numeric.rounding import LARGEST
 from imc_verify.objective.problem import Game, Problem
 from imc_verify.proof.claims import PROVEN, TERMINAL, Side, state_verdict, submit
 from imc_verify.proof.double_doubles import DoubleDoubleGames
+from imc_verify.proof.evidence import INFINITE, Argument
 from imc_verify.proof.infinite import are_infinite
 from imc_verify.uncertainty.rows import row_scratch
 
@@ -40,7 +50,7 @@ class ProvenBounds:
 
     def __init__(self, problem: Problem, predecessors: Predecessors, *, is_upper: bool) -> None:
         model = problem.model
-        self._problem, self.is_upper = problem, is_upper
+        self.problem, self.is_upper = problem, is_upper
         self.bound: Vector = problem.objective.terminal_values(
             problem.objective.maximum if is_upper else 0.0
         )
@@ -59,15 +69,22 @@ class ProvenBounds:
         )
         self._long_side: Side | None = None
         self._records: list[_Record] = []
+        self._infinite: tuple[Longs, Longs] | None = None
 
     def prove(self, states: Indices, claim: Vector) -> bool:
         """Record `claim[states]` if it can be proven."""
-        work = 20 * len(states) * self._problem.model.transition_count / len(self.bound)
-        return bool(run(submit, work, self._problem.game, self.side, states, claim))
+        work = 20 * len(states) * self.problem.model.transition_count / len(self.bound)
+        return bool(run(submit, work, self.problem.game, self.side, states, claim))
 
-    def prove_exactly(self, states: Indices, claim: Vector, poll: Callback = _idle) -> bool:
-        """Like `prove` for a claim in rationals, which is recorded rounded outward."""
+    def prove_exactly(
+        self, states: Indices, claim: Vector, poll: Callback = _idle, outside: Vector | None = None
+    ) -> bool:
+        """Like `prove` for a claim in rationals, which is recorded rounded outward.
+
+        `outside` is a table of the bounds so far before they were rounded, and is overwritten.
+        """
         side = self._exact_side()._replace(
+            bound=as_rationals(self.bound) if outside is None else outside,
             status=table_of(lambda state: int(self.side.status[state])),
             previous=tables(0, np.float64),
             work=WorkList(tables(0, np.int32), tables(0, np.int64)),
@@ -88,7 +105,7 @@ class ProvenBounds:
         self, games: DoubleDoubleGames, states: Indices, claim: DoubleDoubles
     ) -> bool:
         """Like `prove` for a claim in double-doubles, which is recorded rounded outward."""
-        if games.problem is not self._problem:
+        if games.problem is not self.problem:
             raise ValueError("not the games of this problem")
         touched = games.read(states)
         # It is put back only at the end, since an exception would leave it in disorder.
@@ -116,7 +133,7 @@ class ProvenBounds:
 
     def prove_infinite(self, level: Longs, rank: Longs) -> bool:
         """Record infinity in the states that have a level, if it can be proven."""
-        problem, claimed = self._problem, level < NEVER
+        problem, claimed = self.problem, level < NEVER
         if problem.objective.maximum != math.inf or (claimed & problem.objective.terminal).any():
             return False
         # Sorted by level first, a lower rank cannot lie outside the states that a move stays in.
@@ -126,12 +143,12 @@ class ProvenBounds:
         work = 5 * problem.model.transition_count
         if not run(are_infinite, work, problem.game, level, order, self.side.arbiter):
             return False
-        self.bound[claimed] = math.inf
+        self.bound[claimed], self._infinite = math.inf, (level, order)
         return True
 
     def learn_from_complement(self, other: ProvenBounds) -> None:
         """Record 1 minus the opposite bound of the complementary probability."""
-        if other._problem is not self._problem.complement or other.is_upper == self.is_upper:
+        if other.problem is not self.problem.complement or other.is_upper == self.is_upper:
             raise ValueError("not the opposite side of the complement")
         opposite = partial(_tightest, other.bound, other._records, other.is_upper)
         self._records.append(lambda: enumerate(1 - mpq(value) for value in opposite()))
@@ -149,12 +166,19 @@ class ProvenBounds:
         """
         return _tightest(self.bound, self._records, self.is_upper)
 
+    def argument(self, wanted: Mask) -> Argument:
+        """Return the one argument for all states."""
+        values = np.array(self.unrounded(), object)
+        if self._infinite is None:
+            return Argument(values)
+        return Argument(values, self._infinite[1], {INFINITE: self._infinite[0]})
+
     @cached_property
     def _exact_game(self) -> Game:
-        return self._problem.exact_game()
+        return self.problem.exact_game()
 
     def _new_long_side(self) -> Side:
-        model = self._problem.model
+        model = self.problem.model
         return self.side._replace(
             bound=double_doubles(model.state_count, np.float64),
             status=self.side.status.copy(),

@@ -23,7 +23,7 @@ from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.numeric.rounding import LARGEST
 from imc_verify.objective.problem import Game, reward_of
 from imc_verify.proof.expectation import bellman_bound, gain_and_loss, sort_row
-from imc_verify.uncertainty.rows import Rows, RowScratch, row_error
+from imc_verify.uncertainty.rows import Rows, RowScratch, entries_of, row_error
 
 FAILS, WAITS, HOLDS = range(3)
 TERMINAL, PROVEN, CLAIMED, PARKED = range(-1, 3)
@@ -101,6 +101,8 @@ def _accept_listed(game: Game, side: Side) -> bool:
         if verdict != HOLDS and _has_delicate_row(game.rows, state):
             verdict = ask(side.exact_verdict, state, 0)
         if verdict == FAILS:
+            verdict = _step_verdict(game, side, state)
+        if verdict == FAILS:
             while state >= 0:
                 state = pop(side.work)
             return False
@@ -112,6 +114,18 @@ def _accept_listed(game: Game, side: Side) -> bool:
                     push(side.work, game.rows, side.predecessors.state[place])
         state = pop(side.work)
     return True
+
+
+@inline
+def _step_verdict(game: Game, side: Side, state: int) -> int:
+    """Judge a claim that `tighten` could have made, whose margin for rounding is another one."""
+    value = bellman_bound(game, state, side.bound, side.is_upper, side.scratch)
+    if _tighter(side, value, side.bound[state]) != value:
+        return FAILS
+    for entry in entries_of(game.rows, state):
+        if game.least != side.is_upper and side.status[game.rows.successor[entry]] >= CLAIMED:
+            return WAITS
+    return HOLDS
 
 
 @inline

@@ -23,13 +23,13 @@ from imc_verify.numeric.arrays import (
     arrays,
     table_of,
     tables,
-    union,
     view_of,
 )
 from imc_verify.numeric.exact import Rational, round_down, round_up
 from imc_verify.numeric.rounding import LARGEST, TINY, UNIT
 from imc_verify.numeric.sorting import sort_by_key
 from imc_verify.objective.problem import Game, Problem, reward_of
+from imc_verify.proof.evidence import Rationals
 from imc_verify.proof.expectation import gain_and_loss
 from imc_verify.uncertainty.rows import RowScratch, row_error, row_scratch
 
@@ -61,6 +61,9 @@ class ProvenGains:
         self.upper = np.full(count, top and top * (1 + game.rows.error + 2 * UNIT) + TINY)
         self.exact: dict[int, Rational] = {}
         """The gains that were proven from both sides."""
+        self._biases = [Bias(*np.zeros((2, problem.model.state_count))) for _ in range(2)]
+        self._exact_biases: list[dict[int, tuple[Rational, Vector]]] = [{}, {}]
+        """For each side, the regions whose bound comes from a bias in rationals: both of those."""
 
     def states_of(self, chosen: Mask) -> Indices:
         """Return the states of some regions."""
@@ -77,36 +80,48 @@ class ProvenGains:
             least = np.where(chosen, math.inf, -math.inf)
             given = self._problem.game, self._regions, states, bias
             run(_least_drifts, work, *given, is_upper, scratch, least, _idle)
-            if is_upper:
-                np.minimum(self.upper, 0.0 - least, out=self.upper)
-            else:
-                np.maximum(self.lower, least, out=self.lower)
+            bound = self.upper if is_upper else self.lower
+            found = 0.0 - least if is_upper else least
+            is_tighter = found < bound if is_upper else found > bound
+            bound[is_tighter], better = found[is_tighter], self.states_of(is_tighter)
+            for kept, part in zip(self._biases[is_upper], bias, strict=True):
+                kept[better] = part[better]
+            if self._exact_biases[is_upper]:
+                for region in np.flatnonzero(is_tighter).tolist():
+                    self._exact_biases[is_upper].pop(region, None)
 
     def prove_exactly(self, chosen: Mask, bias: Bias, poll: Callback) -> None:
         """Like `prove` for rationals or long floats. The bounds are recorded rounded outward."""
         game, states = self._problem.exact_game(lambda: poll(0, 0)), self.states_of(chosen)
         regions = Regions(*map(view_of, self._regions))
-        whole = table_of(lambda state: mpq(bias.head[state]) + mpq(bias.tail[state]))
+        whole: Any = {x: mpq(bias.head[x]) + mpq(bias.tail[x]) for x in states.tolist()}
         exact, scratch = Bias(whole, tables(0, np.float64)), row_scratch(0, tables)
         sides: list[Any] = [table_of(lambda _: math.inf) for _ in range(2)]
         for is_upper, least in zip((False, True), sides, strict=True):
             _least_drifts(game, regions, view_of(states), exact, is_upper, scratch, least, poll)
         for region in np.flatnonzero(chosen).tolist():
             low, high = mpq(sides[0][region]), -mpq(sides[1][region])
-            self.lower[region] = max(self.lower[region], round_down(low))
-            self.upper[region] = min(self.upper[region], round_up(high))
+            self._keep(region, low, whole, is_upper=False)
+            self._keep(region, high, whole, is_upper=True)
             if low == high:
                 self.exact[region] = low
 
-    def prove_zero(self, within: Regions) -> None:
-        """Record that minimisers earn nothing in the end components that contain these smaller
-        ones, which have no reward. They can go there, and stay."""
-        game = self._problem.game
-        if game.scheduler_maximises or game.nature_maximises or game.reward[within.staying].any():
-            raise ValueError("not a way to earn nothing")
-        found = union(self._regions.region[within.region >= 0])
-        self.upper[found] = 0
-        self.exact.update(dict.fromkeys(found.tolist(), mpq(0)))
+    def _keep(self, region: int, gain: Rational, bias: Vector, *, is_upper: bool) -> None:
+        bound, biases = self.upper if is_upper else self.lower, self._exact_biases[is_upper]
+        known = biases[region][0] if region in biases else mpq(bound[region])
+        if gain <= known if is_upper else gain >= known:
+            bound[region] = round_up(gain) if is_upper else round_down(gain)
+            biases[region] = gain, bias
+
+    def bias(self, *, is_upper: bool) -> Rationals:
+        """Return, for each state, the bias that shows its region's bound on one side."""
+        head, tail = (part.tolist() for part in self._biases[is_upper])
+        whole = np.array([mpq(a) + mpq(b) for a, b in zip(head, tail, strict=True)], object)
+        exact = self._exact_biases[is_upper]
+        for state, region in enumerate(self._regions.region.tolist() if exact else ()):
+            if region in exact:
+                whole[state] = exact[region][1][state]
+        return whole
 
 
 def _idle(first: int, second: int) -> int:

@@ -16,7 +16,9 @@ from imc_verify.proof.expectation import bellman_bound
 from imc_verify.uncertainty.rows import RowScratch
 
 ZERO, BETWEEN, ONE = range(3)
-"""What the graph alone says of a value. A positive reward is BETWEEN."""
+"""What the graph alone says of a value. A positive reward is BETWEEN, and a negative −BETWEEN."""
+Signs = NDArray[np.int8]
+"""One of those for each state. They are ordered as the values are."""
 
 
 class Iterate(NamedTuple):

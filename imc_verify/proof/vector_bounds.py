@@ -22,6 +22,7 @@ from imc_verify.numeric.exact import nearest
 from imc_verify.numeric.rounding import UNDERFLOW, UNIT
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.ellpack import ellpack_of, store_row
+from imc_verify.proof.values import StateValues, relative_width
 from imc_verify.proof.vector_step import APART, FLOOR, Steps, Worker, take_vector_steps
 from imc_verify.support import thresholds
 from imc_verify.support.cores import cores
@@ -55,10 +56,10 @@ class VectorBounds:
         self._problem, self._moving, self._start, game = problem, moving, high.copy(), problem.game
         self._is_precise = game.rows.looks_precise()
         self._rounding = game.rows.error + (2 * problem.model.longest_row + 8) * UNIT
-        wished = min(precision / 20 / min(steps, 10**18), _LOOSEST * self._rounding)
-        self._tolerance = max(0 if self._is_precise else wished, 4 * self._rounding)
-        self._inherited = _relative_width(low, high)
+        self._inherited = relative_width(low, high)
         spare = max(min(precision, 0.1) - 2 * self._inherited, 0)
+        wished = min(spare / 20 / min(steps, 10**18), _LOOSEST * self._rounding)
+        self._tolerance = max(0 if self._is_precise else wished, 4 * self._rounding)
         self.capacity = min(steps, int(spare / 5 / self._tolerance))
         greatest = 1 + float(high.max()) + self.capacity * float(game.reward.max(initial=0))
         if not (greatest < 1 / UNDERFLOW and moving.any()):
@@ -135,13 +136,21 @@ class VectorBounds:
     def write(self, low: Vector, high: Vector) -> None:
         """Store the bounds of the moving states."""
         values = self.vector[self._layout.slot[self._moving]]
-        relative = self._inherited + self.taken * (self._tolerance + 4 * UNIT)
+        relative = self.taken * (self._tolerance + 4 * UNIT)
         relative = relative * (1 + relative) + 8 * UNIT
         # The floors of masses and values, and the absolute errors of stored bounds and rewards.
         absolute = 4 * FLOOR * (self.taken + 1) * (self._problem.model.longest_row + 2)
         upper = np.where(values > 0, values * (1 + relative) + absolute, 0) / self._scale
-        low[self._moving] = np.maximum(values * (1 - relative) - absolute, 0) / self._scale
+        # The steps began at the upper end, so only the lower bound inherits the width.
+        lower = values * (1 - relative - self._inherited) - absolute
+        low[self._moving] = np.maximum(lower, 0) / self._scale
         high[self._moving] = np.minimum(upper, self._problem.objective.maximum)
+
+    def applied_to(self, start: StateValues) -> StateValues:
+        """Return the bounds of all states, given those that this object began with."""
+        low, high = start.low.copy(), start.high.copy()
+        self.write(low, high)
+        return StateValues.between(low, high)
 
     def _set_up(self) -> None:
         scaled = np.where(self._start > 0, np.maximum(self._start * self._scale, FLOOR), 0)
@@ -180,11 +189,3 @@ class VectorBounds:
         mobility = max(nearest(split.mobility), UNIT)
         store_row(self._problem.game, self._layout, row, split._replace(mobility=mobility), exact)
         return 0
-
-
-def _relative_width(low: Vector, high: Vector) -> float:
-    """Return some w with low ≥ (1 − w)·high."""
-    differ = low != high
-    with np.errstate(invalid="ignore"):
-        width = ((high[differ] - low[differ]) / high[differ]).max(initial=0) * (1 + 4 * UNIT)
-    return float(width) if width < 1 else 1.0

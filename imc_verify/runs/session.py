@@ -15,10 +15,9 @@ from imc_verify.errors import (
     ImcVerifyError,
     InputError,
     Location,
-    UnsupportedError,
-    option,
     suggestion,
 )
+from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import Expression, Source
 from imc_verify.language.program import Program, Property, Scope
 from imc_verify.logic import parse_properties, scope_of, undefined_constants
@@ -70,9 +69,10 @@ class Job:
 
 def refuse_cross_check(settings: Settings) -> None:
     """Refuse the options for which Storm would answer another question."""
-    if settings.fair or settings.policy is not None:
-        other = option("--fair" if settings.fair else "--policy")
-        raise UnsupportedError(f"{option('--cross-check')} is not supported with {other}")
+    if settings.fair:
+        raise Refusal.CROSS_CHECK_FAIR.error()
+    if settings.policy is not None:
+        raise Refusal.CROSS_CHECK_POLICY.error()
 
 
 def picked(found: list[Property], names: Sequence[str], file: Source) -> list[Property]:
@@ -133,12 +133,13 @@ class Loaded:
 
     def check(self, asked: Property, setting: Setting) -> Result:
         """Answer a property, with a certificate if the settings ask for one."""
+        constants = {name: typed(text) for name, text in setting.items()}
         if not self.checker.settings.certificate:
-            return self.checker.check(asked, {name: typed(text) for name, text in setting.items()})
+            return self.checker.check(asked, constants)
         from imc_verify.certificates.writing import Certifier
 
         self.certifier = self.certifier or Certifier(self.checker)
-        return self.certifier.check(asked)
+        return self.certifier.check(asked, constants)
 
     def cross_check(
         self, asked: Property, result: Result, seconds: float | None

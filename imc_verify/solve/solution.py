@@ -14,13 +14,17 @@ from imc_verify.model.graph import NEVER, Predecessors, predecessors_of
 from imc_verify.numeric.arrays import Mask, Vector, arrays
 from imc_verify.numeric.enclosure import require_enclosure
 from imc_verify.numeric.exact import Rational
-from imc_verify.numeric.rounding import UNDERFLOW
+from imc_verify.objective.base import FixedPoint
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
+from imc_verify.proof.steps import BETWEEN, ONE, ZERO, Signs
+from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.graph.attractors import Attraction
 from imc_verify.solve.graph.sccs import first_affected, sccs_behind, sccs_of
 from imc_verify.solve.multiprecision import Multiprecision
+from imc_verify.solve.optimum import Optimum, Proposal
+from imc_verify.solve.policy.completion import complete
 from imc_verify.solve.policy.component import new_strategies
 from imc_verify.solve.policy.workspace import double_workspace
 from imc_verify.solve.topological import Task, solve_sccs
@@ -29,21 +33,26 @@ from imc_verify.support import progress, thresholds
 
 _ROUGHEST = 0.01
 """The most slack that an SCC may add, so that its strategies are a fair start for exact work."""
+_LOCAL_REPAIRS = 4
+"""Proposals that solve only the faulty SCCs again, before all are solved in rationals."""
 
 
-class Solution:
-    """A problem's values and proven bounds, which get tighter on request.
+class Solution(Optimum):
+    """The optimum of a least or greatest fixed point.
 
     Results share these vectors, so all work ends with the values inside the bounds, also if it is
     given up.
     """
 
+    sides: tuple[ProvenBounds, ProvenBounds]
+
     def __init__(self, problem: Problem, predecessors: Predecessors) -> None:
+        assert isinstance(problem.objective, FixedPoint)
         self.problem = problem
         self._predecessors = predecessors
         progress.report("analysing the graph")
         self.qualitative = problem.objective.qualitative(partial(Attraction, problem, predecessors))
-        self._sides, self._sccs = together(
+        self.sides, self._sccs = together(
             problem.model.transition_count,
             self._prove_qualitative,
             lambda: sccs_of(problem.model, self.qualitative.open),
@@ -60,19 +69,12 @@ class Solution:
         """The SCCs that value iteration has proven, and those that it must leave alone."""
         self.iterations = 0
 
-    @property
-    def lower(self) -> Vector:
-        """Proven lower bounds."""
-        return self._sides[0].bound
-
-    @property
-    def upper(self) -> Vector:
-        """Proven upper bounds."""
-        return self._sides[1].bound
+    def values(self) -> StateValues:
+        return StateValues.sharing(self.sides, self.strategies.values)
 
     def unrounded(self) -> tuple[list[Rational], list[Rational]]:
         """Return the lower and the upper bounds as they were proven, for a certificate."""
-        return self._sides[0].unrounded(), self._sides[1].unrounded()
+        return self.sides[0].unrounded(), self.sides[1].unrounded()
 
     def refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
         """Try to bring the bounds of the `wanted` states within a relative `precision`.
@@ -114,7 +116,28 @@ class Solution:
             raise InternalError.of("the proof checker rejected the exact solution")
         return self._exact
 
-    def solve_again(self, faulty: Mask, budget: Budget) -> None:
+    def signs(self) -> Signs:
+        found, top = self.qualitative, self.problem.objective.maximum
+        is_one = ~found.open & (found.values == 1) & (top == 1)
+        return np.select([found.zero, is_one], [ZERO, ONE], BETWEEN).astype(np.int8)
+
+    def proposal(
+        self, attempt: int, missed: Mask, precision: float, budget: Budget
+    ) -> Proposal | None:
+        if attempt == 0:
+            complete(self.problem, self.qualitative, self.strategies)
+        elif attempt <= _LOCAL_REPAIRS:
+            self._solve_again(missed, budget)
+        elif attempt == _LOCAL_REPAIRS + 1:
+            self.exact(np.ones_like(missed), budget, again=True)
+        else:
+            return None
+        return self.strategies.choice.copy(), self.strategies.mass
+
+    def alike(self, problem: Problem, budget: Budget) -> Solution:
+        return Solution(problem, predecessors_of(problem.model))
+
+    def _solve_again(self, faulty: Mask, budget: Budget) -> None:
         """Find the strategies again with more care: by policy iteration if value iteration found
         some, and else with more digits where the fault of these states begins."""
         if self._iterated - self._mixes_slowly:
@@ -128,14 +151,9 @@ class Solution:
         finally:
             self._clamp_values()
 
-    def is_loose(self, precision: float, wanted: Mask) -> bool:
-        """Whether a wanted state misses the precision, and more digits could help it."""
-        loose = looser_than(self.lower, self.upper, precision, wanted)
-        return bool(may_improve(self.lower[loose], self.upper[loose]).any())
-
     def _multiprecision(self, budget: Budget) -> Multiprecision:
         return Multiprecision(
-            self.problem, self.qualitative, self._predecessors, self.strategies, self._sides, budget
+            self.problem, self.qualitative, self._predecessors, self.strategies, self.sides, budget
         )
 
     def _prove_qualitative(self) -> tuple[ProvenBounds, ProvenBounds]:
@@ -173,7 +191,7 @@ class Solution:
             if index in self._mixes_slowly:
                 return False
             states = sccs.postorder[sccs.start[index] : sccs.start[index + 1]]
-            tools = (self._sides, self.strategies, allowance, partial(poll, len(states), 0))
+            tools = (self.sides, self.strategies, allowance, partial(poll, len(states), 0))
             sweeps = iterate_values(self.problem, states, *tools)
             (self._iterated if sweeps else self._mixes_slowly).add(index)
             self.iterations = max(self.iterations, sweeps)
@@ -196,7 +214,7 @@ class Solution:
             return budget.poll()
 
         space = double_workspace(self.problem, self.qualitative, self._predecessors, sccs, poll)
-        lower, upper = (side.side for side in self._sides)
+        lower, upper = (side.side for side in self.sides)
         task = Task(
             sccs,
             self.strategies,
@@ -224,7 +242,7 @@ class Solution:
         self._knows_complement = True
         other = Solution(self.problem.complement, self._predecessors)
         other._solve(allowance, budget)
-        for side, opposite in zip(self._sides, reversed(other._sides), strict=True):
+        for side, opposite in zip(self.sides, reversed(other.sides), strict=True):
             side.learn_from_complement(opposite)
         if other._first_hard < 0 and not self.is_loose(4 * allowance, self.qualitative.open):
             self.strategies.choice[:], self.strategies.mass[:] = (
@@ -248,20 +266,3 @@ def _rehearse() -> None:
 
 
 expect(_rehearse)
-
-
-def looser_than(lower: Vector, upper: Vector, precision: float, among: Mask) -> Mask:
-    """Where bounds are further apart than `precision` times the smaller magnitude."""
-    loose, lower, upper = among.copy(), lower[among], upper[among]
-    with np.errstate(invalid="ignore", over="ignore"):
-        width = upper - lower
-        close = np.isfinite(width) & (width <= precision * np.minimum(abs(lower), abs(upper)))
-    loose[among] = ~close & (lower != upper)
-    return loose
-
-
-def may_improve(lower: Vector, upper: Vector) -> Mask:
-    """Where bounds admit a number that doubles can hold precisely."""
-    is_huge = (lower >= 1 / UNDERFLOW) | (upper <= -1 / UNDERFLOW)
-    possible: Mask = (np.maximum(abs(lower), abs(upper)) >= UNDERFLOW) & ~is_huge
-    return possible

@@ -7,17 +7,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from imc_verify.checking.checker import Checker
 from imc_verify.checking.settings import Settings
-from imc_verify.checking.values import StateValues
 from imc_verify.errors import InputError, NotProvenError
 from imc_verify.language.expression.tree import Path, Query
 from imc_verify.language.program import Property
 from imc_verify.model.model import Model
+from imc_verify.proof.values import StateValues
 from imc_verify.results.result import Result
 from imc_verify.results.verdicts import CrossCheck, Engine, Verdict
 from imc_verify.storm.approximate import Approximate
 from imc_verify.storm.comparison import TOLERANCE, Comparison, compare
-from imc_verify.storm.delegate import DelegatingChecker, Oracle, StormQueries
+from imc_verify.storm.delegate import AskStorm, StormOperators
 from imc_verify.storm.engine import RefusalError, StormQuery
 from imc_verify.storm.exact import Exact
 from imc_verify.storm.process import StormProcess
@@ -139,15 +140,15 @@ class _Inquiry:
     def _read(
         self,
         engine: Engine,
-        oracle: Oracle,
+        oracle: AskStorm,
         settings: Settings,
         precision: float | None = None,
         model: Model | None = None,
     ) -> _Reading | None:
-        queries = StormQueries(model or self._storm.model, oracle, self._storm.process.path)
+        queries = StormOperators(model or self._storm.model, oracle, self._storm.process.path)
         self._storm.process.start_attempt()
         try:
-            result = DelegatingChecker(queries, settings).check(self._asked)
+            result = Checker(queries.model, settings, queries).check(self._asked)
         except RefusalError as refusal:
             reason = str(refusal)
         except NotProvenError:

@@ -5,40 +5,60 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NoReturn
 
 import numpy as np
 
-from imc_verify.checking.checker import Checker
-from imc_verify.checking.ltl.task import Task
-from imc_verify.checking.queries import EXACT, Directions, Queries, Request
-from imc_verify.checking.settings import Settings
-from imc_verify.checking.values import StateValues, combine
-from imc_verify.errors import UnsupportedError
-from imc_verify.language.expression.tree import LtlPath, Path, RewardPath
+from imc_verify.checking.posing import Holds
+from imc_verify.language.expression.tree import (
+    LtlPath,
+    Path,
+    Quantified,
+    Query,
+    RewardPath,
+    SteadyState,
+)
 from imc_verify.logic.ltl.hoa import HoaAutomaton
-from imc_verify.model.amounts import Amounts
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
-from imc_verify.solve.budget import OverBudgetError
+from imc_verify.objective.problem import Directions
+from imc_verify.proof.values import StateValues
+from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.solve.questions.solved import EXACT, Found, Request, Solved
 from imc_verify.storm.engine import LEFT, REWARD, RIGHT, RefusalError, StormQuery
 from imc_verify.storm.hoa import for_storm
 from imc_verify.storm.ltl import storm_text
 
-Oracle = Callable[[StormQuery], StateValues]
+AskStorm = Callable[[StormQuery], StateValues]
 
 
-class StormQueries(Queries):
-    """Puts each operator to an oracle, in terms that Storm has engines for.
+class StormOperators:
+    """Puts each operator to Storm, in terms that it has engines for.
 
     `place` tells where to put a file for Storm.
     """
 
-    def __init__(self, model: Model, oracle: Oracle, place: Callable[[str], str]) -> None:
-        super().__init__(model)
-        self._place = place
-        self._oracle, self._all = oracle, np.ones(model.state_count, np.bool_)
+    def __init__(self, model: Model, ask: AskStorm, place: Callable[[str], str]) -> None:
+        self.model, self.has_scheduler, self._place = model, model.kind == "mdp", place
+        self._oracle, self._all = ask, np.ones(model.state_count, np.bool_)
         self._answers: dict[object, StateValues] = {}
         self.questions: list[StormQuery] = []
+
+    def solved(self, node: Query | Quantified, holds: Holds, directions: Directions) -> Solved:
+        """Return what asks Storm about an operator."""
+        path = node.path
+        if isinstance(node, Quantified):
+            raise RefusalError("it has no method for E and A")
+        if isinstance(path, LtlPath):
+            return _Asked(partial(self.ltl, path, list(map(holds, path.atoms)), directions))
+        if isinstance(path, Path):
+            operands = holds(path.left), holds(path.right)
+            return _Asked(partial(self.probability, path, *operands, directions))
+        if isinstance(path, SteadyState):
+            return _Asked(partial(self.steady_state, holds(path.operand), directions))
+        target = None if path.target is None else holds(path.target)
+        return _Asked(partial(self.reward, path, target, directions))
 
     def probability(
         self, path: Path, left: Mask, right: Mask, directions: Directions, request: Request
@@ -47,7 +67,7 @@ class StormQueries(Queries):
         if path.reward_bounds:
             limit, *others = path.reward_bounds
             if others or (path.first, path.last) != (0, None):
-                raise UnsupportedError("a reward bound with further bounds is not supported")
+                raise RefusalError("it is asked about one bound on an operator only")
             start = "true" if left.all() else f'"{LEFT}"'  # Storm's lower bounds need `true`.
             # Storm's integers have 64 bits, and its decimals any length.
             amount = f"({limit.value.numerator}.0/{limit.value.denominator}.0)"
@@ -93,10 +113,6 @@ class StormQueries(Queries):
         discount = 1 if path.discount is None else path.discount
         return self._ask(replace(question, upper_ends=directions[1], discount=discount), request)
 
-    def task(self, path: LtlPath, atoms: list[Mask], fair: bool = False) -> Task:
-        """Return what puts an LTL formula to Storm."""
-        return _StormTask(self, path, atoms)
-
     def ltl(
         self, path: LtlPath, atoms: Sequence[Mask], directions: Directions, request: Request
     ) -> StateValues:
@@ -108,7 +124,7 @@ class StormQueries(Queries):
             raise RefusalError("it has no method for LTL where the two sides are opposed")
         negated = False
         if isinstance(path.formula, HoaAutomaton):
-            negated = not nature and not (self.is_precise and self._is_chain)
+            negated = not nature and not (self.model.is_precise and self._is_chain)
             automaton = for_storm(path.formula, atoms, self.model.state_count, negated=negated)
             text, atoms = automaton.path_formula(self._saved(automaton.text)), automaton.atoms
         else:
@@ -119,10 +135,8 @@ class StormQueries(Queries):
         )
         return _complement(values) if negated else values
 
-    def long_run(self, reward: Amounts, directions: Directions, request: Request) -> StateValues:
-        raise RefusalError("it is asked only about the model's own reward structures")
-
     def steady_state(self, states: Mask, directions: Directions, request: Request) -> StateValues:
+        """Return the long-run share of some states."""
         question = StormQuery("LRA", f'"{RIGHT}"', *self._sides(directions), self._all, states)
         return self._ask(question, request)
 
@@ -142,7 +156,7 @@ class StormQueries(Queries):
         scheduler, nature = directions
         if self._is_chain:
             return nature, nature
-        return scheduler, scheduler if self.is_precise else nature
+        return scheduler, scheduler if self.model.is_precise else nature
 
     def _ask(self, question: StormQuery, request: Request) -> StateValues:
         sets = (question.left, question.right, *(question.atoms or ()))
@@ -160,35 +174,33 @@ class StormQueries(Queries):
             self.questions.append(question)
             self._answers[key] = self._oracle(question)
         numbers = self._answers[key]
-        if request.precision != EXACT:
+        if request.accuracy is not EXACT:
             return replace(numbers, exact=None)
         if numbers.exact is None:
             raise OverBudgetError
         return numbers
 
 
-class _StormTask(Task):
-    def __init__(self, queries: StormQueries, path: LtlPath, atoms: Sequence[Mask]) -> None:
-        super().__init__(queries, path, atoms, fair=False)
-        self._storm = queries
+class _Asked(Solved):
+    """Storm gives numbers, and nothing else."""
 
-    def values(self, directions: Directions, request: Request) -> StateValues:
-        return self._storm.ltl(self._path, self._atoms, directions, request)
+    def __init__(self, ask: Callable[[Request], StateValues]) -> None:
+        self._ask = ask
 
-    def has_path(self, satisfying: bool, request: Request) -> Mask:
-        raise RefusalError("it has no method for E and A")
+    def values(self, request: Request) -> Found:
+        return Found(self._ask(request))
 
+    def signs(self, needed: Mask, budget: Budget) -> None:
+        return None
 
-class DelegatingChecker(Checker):
-    """A checker whose own solver stays idle."""
+    def strategy(self, precision: float, budget: Budget) -> NoReturn:
+        raise RefusalError("it is not asked for strategies")
 
-    def __init__(self, queries: StormQueries, settings: Settings) -> None:
-        super().__init__(queries.model, settings)
-        self._queries = queries
+    def proof(self, request: Request) -> NoReturn:
+        raise RefusalError("it gives no proof")
 
 
 def _complement(numbers: StateValues) -> StateValues:
     if numbers.exact is not None:
         return StateValues.exactly(1 - numbers.exact, np.ones(len(numbers.exact), np.bool_))
-    ones = np.ones(len(numbers.low))
-    return combine("+", [StateValues(ones, ones, ones), combine("neg", [numbers])])
+    return numbers.complement()

@@ -12,7 +12,7 @@ from samples import load_text
 import imc_verify
 from imc_verify import credal
 from imc_verify.checking import witnesses
-from imc_verify.checking.values import StateValues
+from imc_verify.proof.values import StateValues
 from imc_verify.cli import main
 from imc_verify.errors import InternalError
 from imc_verify.model.amounts import Amounts

@@ -13,7 +13,7 @@ import pytest
 
 import imc_verify
 from imc_verify.checking.aggregates import aggregate
-from imc_verify.checking.values import StateValues, combine
+from imc_verify.proof.values import StateValues, combine
 from imc_verify.numeric.digits import enclosure, proven
 
 SIZES = [0.0, 5e-324, 1e-200, 0.1, 1 / 3, 1.0, 3.0, 1e17, 1e200, sys.float_info.max]

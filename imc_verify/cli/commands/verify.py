@@ -57,10 +57,12 @@ def _as_text(claim: Verified, terminal: Terminal) -> str:
         where = f"lies in [{decimal_text(low, ROUND_FLOOR)}, {decimal_text(high, ROUND_CEILING)}]"
     value = f"the {claim.end} value" if claim.end else "the value"
     verdict = "" if claim.verdict is None else terminal.styled(json.dumps(claim.verdict), BOLD)
-    return f"\n{plain(claim.text)}\n  {verdict}{': ' if verdict else ''}{value} {where}"
+    lines = [f"{verdict}{': ' if verdict else ''}{value} {where}", *claim.notes]
+    return "\n  ".join([f"\n{plain(claim.text)}", *lines])
 
 
 def _as_json(claim: Verified) -> str:
     bounds = list(map(number_text, claim.bounds))
     parts = {"property": claim.text, "end": claim.end, "verdict": claim.verdict, "bounds": bounds}
-    return json.dumps(parts)
+    more = {"has_policy": claim.has_policy, "notes": claim.notes} if claim.notes else {}
+    return json.dumps(parts | more)

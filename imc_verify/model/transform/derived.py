@@ -57,6 +57,11 @@ class Derived:
         """Return the new states whose origin is in a set."""
         return mask[self.states] & (self.states >= 0)
 
+    def anchors(self) -> Indices:
+        """Return the origin of each state. A new one counts as the owner of its first choice."""
+        first = self.choices[self.pattern.choice_start[:-1]]
+        return np.where(self.states >= 0, self.states, self.base.owners()[first])
+
     def _label(self, name: str) -> Mask:
         return self.lifted(self.base.labels[name])
 
@@ -89,6 +94,27 @@ class Derived:
     @cached_property
     def _new_entries(self) -> Indices:
         return np.flatnonzero(self.entries < 0).astype(np.int32)
+
+
+def with_rows(
+    model: Model, choice_start: Indices, choices: Indices, targets: Indices | Longs | int
+) -> Derived:
+    """Copy some choices, and let each NEW one lead for sure to its target.
+
+    The states keep their numbers, and any further ones are new.
+    """
+    rows, is_new = model.rows, choices < 0
+    lengths = np.where(is_new, 1, np.diff(rows.entry_start)[choices])
+    is_copy = np.repeat(~is_new, lengths)
+    entries = np.full(len(is_copy), NEW, np.int32)
+    entries[is_copy] = spans(rows.entry_start, choices[~is_new])[1]
+    successor = rows.successor[entries]
+    successor[~is_copy] = targets
+    states = np.arange(len(choice_start) - 1, dtype=np.int32)
+    states[model.state_count :] = NEW
+    points = ExactArray(np.ones(np.count_nonzero(is_new)))
+    pattern = Pattern(choice_start, starts(lengths), successor)
+    return Derived(model, pattern, states, choices, entries, points)
 
 
 def spans(start: Indices, chosen: Indices) -> tuple[Indices, Indices]:

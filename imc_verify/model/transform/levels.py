@@ -9,12 +9,14 @@ import numpy as np
 
 from imc_verify.errors import UnsupportedError
 from imc_verify.model.model import Model
-from imc_verify.model.transform.derived import Derived, starts
-from imc_verify.numeric.arrays import Longs, union
+from imc_verify.model.transform.derived import NEW, Derived, joined, starts, with_rows
+from imc_verify.numeric.arrays import Longs, Mask, union
 from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import Pattern
 
 MOST_LEVELS = 1_000_000
+MOST_UNFOLDED = 50_000_000
+"""Levels times transitions, where all are held at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +80,10 @@ def unfolded(model: Model, levels: Levels) -> Derived:
         for count in (model.state_count, model.choice_count, model.transition_count)
     )
     return Derived(model, Pattern(choice_start, entry_start, successor), states, choices, entries)
+
+
+def with_exits(model: Model, is_kept: Mask) -> Derived:
+    """Keep some choices, and let each other one lead to a new, absorbing state."""
+    choices = joined(np.where(is_kept, np.arange(len(is_kept)), NEW), np.array([NEW]))
+    choice_start = joined(model.rows.choice_start, np.array([len(choices)]))
+    return with_rows(model, choice_start, choices, model.state_count)

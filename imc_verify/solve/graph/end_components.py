@@ -37,6 +37,8 @@ class EndComponents(NamedTuple):
     staying: Mask
     """The choices with which nature can stay in their state's component."""
     total: int
+    level: Longs
+    """Levels for `proof/levels.py`, on which exactly these components can stay; -1 outside."""
 
 
 class _Pruning(NamedTuple):
@@ -48,6 +50,8 @@ class _Pruning(NamedTuple):
     edges: Indices
     """The successors, with self-loops in place of those of the other choices."""
     is_changed: Mask
+    dropped: Longs
+    """For each state, its place among those dropped so far. The last item counts them."""
     work: WorkList
     arbiter: Arbiter
 
@@ -70,21 +74,32 @@ def end_components(
     graph = Pattern(rows.choice_start, rows.entry_start, edges)
     component, total = np.full(count, -1), 0
     block, blocks, are_connected = np.where(among, 0, -1), 1, False
+    level, dropped = block.copy(), np.zeros(count + 1, np.int64)
+    slots = np.arange(np.count_nonzero(among))
     while among.any():
         poll()
         is_changed = np.full(blocks + 1, not are_connected)
-        pruning = _Pruning(rows, predecessors, block, staying, edges, is_changed, work, arbiter)
+        tools = is_changed, dropped, work, arbiter
+        pruning = _Pruning(rows, predecessors, block, staying, edges, *tools)
         run(_prune, 3 * model.transition_count, pruning)
         is_changed[-1] = True  # The block -1 has no finished state.
         is_finished = ~is_changed[block]
         component[is_finished] = (total + np.cumsum(~is_changed) - 1)[block[is_finished]]
         total += int((~is_changed).sum())
-        among = (block >= 0) & ~is_finished
+        states, among = np.flatnonzero(among), (block >= 0) & ~is_finished
         if among.any():
             sccs = sccs_in(graph, among)
             block, blocks, are_connected = sccs.numbers(count), len(sccs.start) - 1, True
+        # A block's level is the first of its slots. Its dropped states take the first ones.
+        part = np.where(among[states], count + block[states], dropped[states])
+        key = level[states] * 2 * count + part
+        order = np.argsort(key)
+        states, key = states[order], key[order]
+        is_first = np.append(True, key[1:] != key[:-1])
+        level[states] = np.maximum.accumulate(np.where(is_first, slots, 0))
+        slots = slots[among[states]]
     staying &= np.repeat(component >= 0, np.diff(rows.choice_start))
-    return EndComponents(component, staying, total)
+    return EndComponents(component, staying, total, level)
 
 
 @kernel
@@ -120,6 +135,9 @@ def _drop(pruning: _Pruning, state: int, seen: int) -> None:
     """List the predecessors in the same block, unless their first look is still to come."""
     own, predecessors = pruning.block[state], pruning.predecessors
     pruning.block[state], pruning.is_changed[own] = -1, True
+    count = len(pruning.block)
+    pruning.dropped[state] = pruning.dropped[count]
+    pruning.dropped[count] += 1
     for place in range(predecessors.start[state], predecessors.start[state + 1]):
         source = predecessors.state[place]
         if source <= seen and pruning.block[source] == own:

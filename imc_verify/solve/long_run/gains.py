@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import gmpy2
@@ -10,17 +11,21 @@ from gmpy2 import mpfr, mpq
 
 from imc_verify.errors import InternalError
 from imc_verify.model.graph import Predecessors
-from imc_verify.numeric.arrays import Indices, Mask
+from imc_verify.numeric.arrays import Indices, Mask, Vector
 from imc_verify.numeric.exact import Rational
 from imc_verify.numeric.rounding import UNIT
+from imc_verify.objective.gain import Gain
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.gain import Bias, ProvenGains, Regions
+from imc_verify.proof.averages import ProvenAverages
+from imc_verify.proof.gain import Bias, Regions
+from imc_verify.proof.steps import BETWEEN, Signs
+from imc_verify.proof.values import are_apart
 from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.solve.graph.attractors import Attraction
 from imc_verify.solve.graph.end_components import end_components
 from imc_verify.solve.long_run.iteration import Iteration
 from imc_verify.solve.long_run.moves import Moves
 from imc_verify.solve.multiprecision import BITS, GUARD_BITS
-from imc_verify.solve.solution import looser_than, may_improve
 from imc_verify.support import thresholds
 
 DOUBLES, RATIONALS = (1.0, UNIT), (mpq(1), 0)
@@ -30,6 +35,15 @@ _BONUS = 8
 """In rounding errors. More widens the bounds, and less may not cover the errors of the proof."""
 
 
+def gain_signs(problem: Problem, predecessors: Predecessors) -> Signs:
+    """A gain is positive just where the total reward is infinite, which the graph decides."""
+    assert isinstance(problem.objective, Gain)
+    total = problem.objective.total()
+    search = partial(Attraction, Problem(problem.model, total, *problem.directions), predecessors)
+    found = total.qualitative(search)
+    return (BETWEEN * (~found.open & np.isinf(found.values))).astype(np.int8)
+
+
 class Gains:
     """Proven gains, which get tighter on request. Methods may raise OverBudgetError."""
 
@@ -37,20 +51,20 @@ class Gains:
         model = problem.model
         self._problem, self._predecessors = problem, predecessors
         everywhere = np.ones(model.state_count, np.bool_)
-        self.regions = Regions(
-            *end_components(model, predecessors, everywhere, None, budget.poll)[:2]
-        )
-        self.proven = ProvenGains(problem, self.regions)
+        level = end_components(model, predecessors, everywhere, None, budget.poll).level
+        self.averages = ProvenAverages(problem, predecessors, level)
+        self.regions, self.proven = self.averages.regions, self.averages.gains
         self._idle: Regions | None = None
         """End components without a reward, for minimisers."""
+        self.has_idle = np.zeros(len(self.proven.lower), np.bool_)
+        """The components that contain one of those, and so have the gain 0."""
         is_free = self.regions.staying & (problem.game.reward == 0)
         if not problem.nature_maximises and is_free.any():
-            found = end_components(
-                model, predecessors, self.regions.region >= 0, is_free, budget.poll
-            )
+            inside = self.regions.region >= 0
+            found = end_components(model, predecessors, inside, is_free, budget.poll)
             if found.total:
-                self._idle = Regions(found.component, found.staying)
-                self.proven.prove_zero(self._idle)
+                self._idle = self.averages.prove_idle(found.level)
+                self.has_idle[self.regions.region[self.averages.idle]] = True
         self._moves = Moves(model.rows.choice_start[:-1].copy(), np.zeros(model.transition_count))
         self._is_solved = np.zeros(len(self.proven.lower), np.bool_)
         """Whether a component has moves. One that has none needs only the best rewards."""
@@ -76,15 +90,18 @@ class Gains:
 
     def exact(self, budget: Budget) -> list[Rational]:
         """Return every gain as a rational."""
-        known, count = self.proven.exact, len(self._is_solved)
-        missing = np.ones(count, np.bool_)
+        known, missing = self.proven.exact, ~self.has_idle
         missing[list(known)] = False
         if missing.any():
             with budget.spending():
                 self._solve_again(missing, RATIONALS, 0, budget)
-        if len(known) < count:
+        if not known.keys() >= set(np.flatnonzero(missing).tolist()):
             raise InternalError.of("the proof checker rejected the exact gains")
-        return [known[region] for region in range(count)]
+        return [known.get(region, mpq(0)) for region in range(len(missing))]
+
+    def estimates(self, *, is_upper: bool) -> Vector:
+        """Return one side's bound on the gain of each component."""
+        return np.where(self.has_idle, 0.0, self.proven.upper if is_upper else self.proven.lower)
 
     def moves(self, exits: Indices, budget: Budget, *, exactly: bool) -> Moves:
         """Return moves that attain the gains, or head for the exit in a component that has one.
@@ -112,8 +129,7 @@ class Gains:
         return moves
 
     def _loose(self, allowance: float) -> Mask:
-        lower, upper = self.proven.lower, self.proven.upper
-        return looser_than(lower, upper, allowance, may_improve(lower, upper))
+        return are_apart(self.proven.lower, self.proven.upper, allowance, ~self.has_idle)
 
     def _iteration(self, chosen: Mask, numbers: tuple[Any, Any], budget: Budget) -> Iteration:
         states = self.proven.states_of(chosen)

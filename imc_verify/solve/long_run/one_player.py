@@ -2,6 +2,7 @@
 
 Almost every path ends up in one maximal end component, where the players can earn its gain and no
 better. So the average is the value of a *stopping problem*: stop in a component, and get its gain.
+That problem only proposes a vector, which `proof/averages.py` checks on the model itself.
 """
 
 from __future__ import annotations
@@ -18,98 +19,124 @@ from imc_verify.model.graph import Predecessors, predecessors_of
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import Derived
 from imc_verify.model.transform.long_run import with_stops
-from imc_verify.numeric.arrays import Indices, Mask, Vector, members, table_of
+from imc_verify.numeric.arrays import Indices, Mask, Vector, members
 from imc_verify.numeric.exact import Rational, nearest
-from imc_verify.numeric.rounding import UNIT
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.rewards import ReachabilityReward, TotalReward
+from imc_verify.proof.steps import Signs
 from imc_verify.solve.budget import Budget, OverBudgetError
-from imc_verify.solve.long_run.averages import Averages
 from imc_verify.solve.long_run.chain import best_in_groups
-from imc_verify.solve.long_run.gains import Gains
-from imc_verify.solve.long_run.moves import Moves
+from imc_verify.solve.long_run.gains import Gains, gain_signs
+from imc_verify.solve.optimum import Optimum, Proposal
 from imc_verify.solve.solution import Solution
 from imc_verify.solve.witness import proven_witness
 
 _SHARE = 0.4
 """Of the precision, for the gains and for the stopping problem each."""
+_GUIDING = 1e-6
+"""The precision of the work in doubles that guides the work in rationals."""
 
 
-class OnePlayer(Averages):
+class OnePlayer(Optimum):
     """The gains of the end components, and the best way to choose among them."""
 
-    def __init__(self, problem: Problem, predecessors: Predecessors) -> None:
-        super().__init__(problem, predecessors)
-        self._found: Gains | None = None
+    def __init__(self, problem: Problem, predecessors: Predecessors, budget: Budget) -> None:
+        self.problem, self._predecessors = problem, predecessors
+        self._gains = Gains(problem, predecessors, budget)
+        self._proven, self._region = self._gains.averages, self._gains.regions.region
+        self.sides = self._proven.sides
         self._exact: Solution | None = None
 
-    def exact(self, wanted: Mask, budget: Budget) -> Vector:
-        gains = self._gains(budget).exact(budget)
-        if min(gains) == max(gains):
-            values: Vector = table_of(lambda _: gains[0])
-            self._tighten(
-                self._gains(budget).proven.lower.min(), self._gains(budget).proven.upper.max()
-            )
-            return values
-        solution = self._exact_solution(gains)
-        values = solution.exact(self._stops.lifted(wanted), budget)
-        self._tighten(solution.lower[: len(wanted)], solution.upper[: len(wanted)])
-        return values
+    def refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
+        if self.is_loose(precision, wanted):
+            with suppress(OverBudgetError):
+                self._refine(precision, wanted, budget)
 
-    def moves(self, precision: float, budget: Budget, *, exactly: bool) -> Moves:
-        gains, stops = self._gains(budget), self._stops
+    def exact(self, wanted: Mask, budget: Budget) -> None:
+        with suppress(OverBudgetError):
+            self._gains.refine(_GUIDING, budget)
+        gains = self._gains.exact(budget)
+        self._proven.prove_constants()
+        self.iterations = max(self.iterations, self._gains.iterations)
+        if min(gains) < max(gains) or self._gains.has_idle.any():
+            # The proof checks one vector for the whole model, so every state is solved for.
+            solution = self._exact_solution(gains)
+            solution.exact(np.ones(len(solution.lower), np.bool_), budget)
+            for is_upper in (False, True):
+                self._submit_unrounded(solution, np.array(gains, object), is_upper, budget)
+
+    def signs(self) -> Signs:
+        return gain_signs(self.problem, self._predecessors)
+
+    def proposal(
+        self, attempt: int, missed: Mask, precision: float, budget: Budget
+    ) -> Proposal | None:
+        if attempt > 1:
+            return None
+        gains, stops, exactly = self._gains, self._stops, attempt == 1
         if exactly:
             solution = self._exact_solution(gains.exact(budget))
         else:
             gains.refine(_SHARE * precision, budget)
-            solution = self._stopping(gains.proven.lower)
+            solution = self._stopping(gains.estimates(is_upper=False))
         found = proven_witness(solution, precision, budget)
         if found is None:
             raise OverBudgetError
-        count = len(self.lower)
         exits = self._exits(found.choice, found.mass, solution.strategies.values)
         with budget.spending() if exactly else nullcontext():
             moves = gains.moves(exits, budget, exactly=exactly)
-        states = np.concatenate([np.flatnonzero(gains.regions.region[:count] < 0), exits])
+        states = np.concatenate([np.flatnonzero(self._region < 0), exits])
         entries = members(stops.pattern.entry_start, found.choice[states])
         moves.choice[states] = stops.choices[found.choice[states]]
         moves.mass[stops.entries[entries]] = found.mass[entries]
-        return moves
+        return moves.choice, moves.mass
+
+    def alike(self, problem: Problem, budget: Budget) -> OnePlayer:
+        return OnePlayer(problem, predecessors_of(problem.model), budget)
 
     def _refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
-        gains, count = self._gains(budget), len(wanted)
+        """The stopping problem is solved for the lower gains, and if need be for the upper."""
+        gains = self._gains
         with suppress(OverBudgetError):
             gains.refine(_SHARE * precision, budget)
-        self.iterations = gains.iterations
-        low, high = gains.proven.lower, gains.proven.upper
-        self._tighten(low.min(), high.max())
-        if len(low) > 1 and self.is_loose(precision, wanted):
-            budget.poll()
-            solution = self._stopping(low)
-            solution.refine(_SHARE * precision, self._stops.lifted(wanted), budget)
-            upper = solution.upper[:count]
-            with np.errstate(all="ignore"):
-                ratio = (high / low).max(initial=1, where=high > 0) * (1 + 2 * UNIT)
-                scaled = np.where(upper > 0, np.nextafter(upper * ratio, np.inf), 0)
-            # The value is monotone and homogeneous in the gains.
-            self._tighten(solution.lower[:count], scaled if ratio < np.inf else np.inf)
-            if self.is_loose(precision, wanted):
+        self.iterations = max(self.iterations, gains.iterations)
+        self._proven.prove_constants()
+        has_options = len(gains.has_idle) > 1 or gains.has_idle.any()
+        for sides in ((False, True), (True,)):
+            if has_options and self.is_loose(precision, wanted):
                 budget.poll()
-                solution = self._stopping(high)
+                paid = gains.estimates(is_upper=sides[0])
+                solution = self._stopping(paid)
                 solution.refine(_SHARE * precision, self._stops.lifted(wanted), budget)
-                self._tighten(0, solution.upper[:count])
-            self.iterations = max(self.iterations, solution.iterations)
+                self.iterations = max(self.iterations, solution.iterations)
+                for is_upper in sides:
+                    if not self._submit(solution.sides[is_upper].bound, paid, is_upper, budget):
+                        self._submit_unrounded(solution, paid, is_upper, budget)
         if self.is_loose(precision, wanted):
             self.exact(wanted, budget)
 
-    def _gains(self, budget: Budget) -> Gains:
-        self._found = self._found or Gains(self.problem, self._predecessors, budget)
-        return self._found
+    def _submit_unrounded(
+        self, solution: Solution, paid: Vector, is_upper: bool, budget: Budget
+    ) -> None:
+        with budget.spending():
+            bound = np.array(solution.sides[is_upper].unrounded(), object)
+            self._submit(bound, paid, is_upper, budget)
+
+    def _submit(self, bound: Vector, paid: Vector, is_upper: bool, budget: Budget) -> bool:
+        """Claim a bound of the stopping problem, made constant on each component, for the gain."""
+        region, count = self._region, len(self._region)
+        inside, claim, best = region >= 0, bound[:count].copy(), bound[count:-1].copy()
+        (np.minimum if is_upper else np.maximum).at(best, region[inside], claim[inside])
+        stops = best >= paid if is_upper else best <= paid
+        if is_upper != self.problem.nature_maximises:
+            best[stops] = paid[stops]
+        claim[inside] = best[region[inside]]
+        staying = self._proven.idle | np.append(stops & ~self._gains.has_idle, False)[region]
+        return self._proven.prove(claim, staying, budget.poll, is_upper=is_upper)
 
     @cached_property
     def _stops(self) -> Derived:
-        assert self._found is not None
-        return with_stops(self.problem.model, self._found.regions.region)
+        return with_stops(self.problem.model, self._region)
 
     @cached_property
     def _stopping_model(self) -> tuple[Model, Predecessors]:
@@ -139,9 +166,8 @@ class OnePlayer(Averages):
 
     def _exits(self, choice: Indices, mass: Vector, values: Vector) -> Indices:
         """Return the best state to leave by, of each component whose hub does not stop."""
-        assert self._found is not None
         (choice_start, entry_start, successor), count = self._stops.pattern, len(self.lower)
-        region = self._found.regions.region
+        region = self._region
         goes_on = np.append(choice[count:-1] != choice_start[count:-2], False)
         states = np.flatnonzero(goes_on[region] & (self._stops.choices[choice[:count]] >= 0))
         entries = members(entry_start, choice[states])

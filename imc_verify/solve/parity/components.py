@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,20 @@ from imc_verify.solve.graph.sccs import sccs_of
 from imc_verify.solve.parity.problem import ParityProblem
 
 
+class Components(NamedTuple):
+    """Some end components: the number of each state's, or -1, and the choices that stay."""
+
+    component: Longs
+    staying: Mask
+
+
 def even_components(
     problem: ParityProblem,
     priority: Indices,
     among: Mask,
     poll: Callable[[], object],
     allowed: Mask | None = None,
-) -> EndComponents:
+) -> Components:
     """Return the largest end components whose least priority is even, and that are fair if asked.
 
     A smaller one inside a component with an odd least priority cannot have the states with it.
@@ -32,8 +40,8 @@ def even_components(
         least = least_priorities(found.component, priority)
         among = found.component >= 0
         is_faulty = among & (priority == least) & (least & 1 == 1)
-        if problem.fair_to is not None:
-            is_faulty |= _unfair(model, found, problem.fair_to)
+        if (fair_to := problem.objective.fair_to) is not None:
+            is_faulty |= _unfair(model, found, fair_to)
         is_kept = np.ones(found.total + 1, np.bool_)
         is_kept[found.component[is_faulty]] = is_kept[-1] = False
         is_even = is_kept[found.component]
@@ -41,7 +49,7 @@ def even_components(
         staying |= found.staying & np.repeat(is_even, np.diff(model.rows.choice_start))
         among, allowed = among & ~is_even & ~is_faulty, found.staying
         total += found.total
-    return EndComponents(component, staying, total)
+    return Components(component, staying)
 
 
 def on_even_cycles(

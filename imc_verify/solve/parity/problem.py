@@ -1,14 +1,14 @@
-"""A parity objective on a model, and the direction of each player."""
+"""A parity problem as the scheduler sees it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
-from imc_verify.model.graph import Predecessors, predecessors_of
+from imc_verify.model.graph import Predecessors
 from imc_verify.model.model import Model
-from imc_verify.model.transform.derived import Derived
 from imc_verify.numeric.arrays import Indices, Mask
+from imc_verify.objective.parity import Parity
 from imc_verify.objective.probability import Reachability, Safety
 from imc_verify.objective.problem import Problem
 from imc_verify.solve.solution import Solution
@@ -18,38 +18,27 @@ from imc_verify.solve.solution import Solution
 class ParityProblem:
     """The scheduler *wins* a path if it is accepted, or if it minimises, if it is not."""
 
-    model: Model
-    priority: Indices
-    decided: Mask
-    """States after which the priority is the same for ever."""
-    scheduler_maximises: bool
-    nature_maximises: bool
-    fair_to: Indices | None = None
-    """For a fair scheduler, the state of the user's model that each state stands for."""
+    problem: Problem
+    predecessors: Predecessors
 
-    @cached_property
-    def predecessors(self) -> Predecessors:
-        """The reversed graph."""
-        return predecessors_of(self.model)
+    @property
+    def model(self) -> Model:
+        """That of the problem."""
+        return self.problem.model
+
+    @property
+    def objective(self) -> Parity:
+        """That of the problem."""
+        assert isinstance(self.problem.objective, Parity)
+        return self.problem.objective
 
     @cached_property
     def own_priority(self) -> Indices:
         """Priorities under which the scheduler wins if the least that recurs is even."""
-        return self.priority + (not self.scheduler_maximises)
-
-    @cached_property
-    def is_good(self) -> Mask:
-        """The states whose priority suits the scheduler."""
-        is_even: Mask = self.own_priority & 1 == 0
-        return is_even
+        return self.objective.priority + (not self.problem.scheduler_maximises)
 
     def reaching(self, won: Mask, lost: Mask, *, by_scheduler: bool) -> Solution:
         """Return the problem in which one side wins only by reaching its set."""
-        kind = Reachability if self.scheduler_maximises == by_scheduler else Safety
+        kind = Reachability if self.problem.scheduler_maximises == by_scheduler else Safety
         objective = kind(won, lost) if by_scheduler else kind(lost, won)
-        directions = self.scheduler_maximises, self.nature_maximises
-        return Solution(Problem(self.model, objective, *directions), self.predecessors)
-
-    def against(self, fixed: Derived) -> ParityProblem:
-        """Return nature's problem when the scheduler is left with one choice in each state."""
-        return replace(self, model=fixed.model(), scheduler_maximises=self.nature_maximises)
+        return Solution(Problem(self.model, objective, *self.problem.directions), self.predecessors)

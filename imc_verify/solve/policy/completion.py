@@ -11,6 +11,7 @@ import numpy as np
 from imc_verify.jit import Callback, ask, kernel, run
 from imc_verify.numeric.arrays import Mask, Vector, arrays, tables
 from imc_verify.numeric.exact import stored_bound
+from imc_verify.objective.base import FixedPoint
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.qualitative import Qualitative
 from imc_verify.solve.policy.component import Strategies
@@ -20,6 +21,7 @@ from imc_verify.uncertainty.rows import Rows, RowScratch, adopt_extreme_point, r
 def complete(problem: Problem, qualitative: Qualitative, strategies: Strategies) -> None:
     """Fill in the moves of all states that are not open, and the faint edges of the others."""
     model, rows, mass = problem.model, problem.model.rows, strategies.mass
+    assert isinstance(problem.objective, FixedPoint)
     if problem.nature_maximises == problem.objective.least:
         preference = qualitative.rank.astype(np.float64)
     else:

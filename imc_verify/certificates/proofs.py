@@ -1,0 +1,236 @@
+"""The solver's proof as a claim holds it: in the checker's nodes, with the orders that it needs.
+
+The orders that follow from the vectors are found here, by asking the checker's own conditions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from heapq import heappop, heappush
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from imc_verify.certificates import standalone
+from imc_verify.certificates.queries import number_text
+from imc_verify.certificates.standalone import (
+    INFINITY,
+    LOWER,
+    UPPER,
+    Game,
+    MalformedError,
+    Move,
+    RejectedError,
+    Side,
+    Tick,
+)
+from imc_verify.model.graph import NEVER
+from imc_verify.model.transform.derived import starts
+from imc_verify.proof.evidence import INFINITE, Argument, Proof
+from imc_verify.solve.graph.sccs import sccs_in
+from imc_verify.uncertainty.rows import Pattern
+
+_NAMES = {LOWER: "lower", UPPER: "upper"}
+
+
+def proof_json(game: Game, proof: Proof, tick: Tick) -> dict[str, Any]:
+    """Return the keys of a claim that prove its unbounded value."""
+    moves, places = game.moves_at(max(game.changes, default=0)), _places(game, proof)
+    arguments = {LOWER: proof.lower[places], UPPER: proof.upper[places]}
+    claim: dict[str, Any] = {}
+    for side, argument in arguments.items():
+        if len(game.signs) > 1 or game.problem.endless < 0:
+            # Elsewhere a missed target may be worth something else.
+            argument.values[~_reachable(game)] = -side * INFINITY
+        _add_hints(claim, _NAMES[side], argument, game)
+    sides = [standalone.side_of(game, moves, claim, side) for side in arguments]
+    for each in sides:
+        _complete(each, tick)
+    _add_orders(claim, sides)
+    return claim | _recurrence(sides, tick)
+
+
+def _places(game: Game, proof: Proof) -> Any:
+    """Return the solver's node for each of the checker's."""
+    columns = [proof.states.tolist(), *(proof.memories[name].tolist() for name in game.names)]
+    places = {node: place for place, node in enumerate(zip(*columns, strict=True))}
+    if not places.keys() >= set(game.nodes):
+        raise RejectedError("the solver's product lacks a node")
+    return np.array([places[node] for node in game.nodes])
+
+
+def _reachable(game: Game) -> Any:
+    found, queue = np.zeros(len(game.nodes), np.bool_), list(game.initial)
+    found[queue] = True
+    for node in queue:
+        new = {to for to in _successors(game.rows[node].values()) if not found[to]}
+        found[list(new)] = True
+        queue += new
+    return found
+
+
+def _add_hints(claim: dict[str, Any], name: str, argument: Argument, game: Game) -> None:
+    claim[name] = _texts(argument.values)
+    levels = {str(key): level.tolist() for key, level in argument.levels.items()}
+    hints = {
+        "bias": None if argument.bias is None else _texts(argument.bias),
+        "levels": levels if game.priority else levels.get(str(INFINITE)),
+        "ranks": argument.ranks.tolist() if game.priority and argument.ranks is not None else None,
+        "orders": [order.tolist() for order in argument.vertex_orders],
+    }
+    for key, hint in hints.items():
+        if hint:
+            claim.setdefault(key, {})[name] = hint
+
+
+def _texts(values: Iterable[Any]) -> list[str]:
+    texts = list(map(number_text, values))
+    if max(map(len, texts)) > standalone.LONGEST_NUMBER:
+        raise MalformedError(f"a number has over {standalone.LONGEST_NUMBER:,} digits")
+    return texts
+
+
+def _complete(side: Side, tick: Tick) -> None:
+    """Fill in the ranks, and for parity the levels that are marked as missing."""
+    if side.game.priority is None:
+        side.ranks[:] = [NEVER] * len(side.ranks)
+    side.levels.update({key: level.copy() for key, level in side.levels.items()})
+    orders = [side.ranks, *(side.levels.values() if side.game.priority else ())]
+    pending = [node for node, rank in enumerate(side.ranks) if rank == NEVER]
+    holds = partial(standalone.holds_at, side)
+    _Ranking(side.moves, orders, holds, tick).rank(pending, may_stay=side.game.problem.is_gain)
+
+
+def _add_orders(claim: dict[str, Any], sides: list[Side]) -> None:
+    """A side's order that has one level is left out. A total's last one is then written alone."""
+    game = sides[0].game
+    is_total = not (game.priority or game.problem.is_gain)
+    claim["ranks"] = {_NAMES[each.side]: each.ranks for each in sides if any(each.ranks)}
+    if game.priority:
+        claim["levels"] = {
+            _NAMES[each.side]: {str(key): level for key, level in each.levels.items()}
+            for each in sides
+        }
+    elif "levels" in claim:
+        claim["levels"] = {
+            name: [0 if level == NEVER else level for level in levels]
+            for name, levels in claim["levels"].items()
+        }
+    for key in ("ranks", "levels") if is_total else ():
+        if key in claim and len(claim[key]) < 2:
+            claim[key] = next(iter(claim[key].values()), sides[0].ranks)
+
+
+def _recurrence(sides: list[Side], tick: Tick) -> dict[str, Any]:
+    """Return the sign of the rewards that cannot recur, and the levels that show it."""
+    game = sides[0].game
+    options: list[dict[str, Any]] = [{}, {"transient": "positive"}]
+    if game.signs == {-1} or -INFINITY in sides[1].values:
+        options.reverse()
+    for option in options:
+        sign = standalone.transient_sign(game, option)
+        option = {} if game.problem.endless or not sign else option
+        if sign not in game.signs:
+            return option
+        level = [NEVER] * len(game.nodes)
+        holds = partial(standalone.is_transient_at, sides, sign, level)
+        if _Ranking(sides[0].moves, [level], holds, tick).rank(range(len(level)), may_stay=True):
+            return option | {"recurrence": level}
+    raise RejectedError("rewards of both signs can recur")
+
+
+def _successors(moves: Iterable[Move]) -> list[int]:
+    return [to for move in moves for to in move.row.successors]
+
+
+class _Ranking:
+    """Gives nodes rising numbers in some orders, each as soon as its condition holds."""
+
+    def __init__(
+        self,
+        moves: list[list[Move]],
+        orders: list[list[int]],
+        holds: Callable[[int], bool],
+        tick: Tick,
+    ) -> None:
+        self._moves, self._orders, self._holds, self._tick = moves, orders, holds, tick
+        given = (number for order in orders for number in order if number != NEVER)
+        self._latest, self._asked = max(given, default=-1) + 1, 0
+        self._predecessors: dict[int, set[int]] = {}
+
+    def rank(self, nodes: Iterable[int], *, may_stay: bool) -> bool:
+        """Return whether all got a number. If they `may_stay`, several can share one."""
+        waiting = [node for node in nodes if not self._holds_alone(node)]
+        for node in set(nodes) - set(waiting):
+            self._place(node, self._latest)
+        self._predecessors = {node: set() for node in waiting}
+        for node in waiting:
+            for to in _successors(self._moves[node]):
+                if to in self._predecessors:
+                    self._predecessors[to].add(node)
+        for rest in self._sccs(waiting) if may_stay else [set(waiting)]:
+            while rest and (self._share(rest) if may_stay else False) | self._attract(rest):
+                pass
+            if rest:
+                return False
+        return True
+
+    def _holds_alone(self, node: int) -> bool:
+        """Whether a node needs no other of those that have no number yet."""
+        is_fine = self._holds_with(node, self._latest)
+        self._place(node, NEVER)
+        return is_fine
+
+    def _holds_with(self, node: int, number: int) -> bool:
+        self._asked += 1
+        if self._asked % 1000 == 0:
+            self._tick(f"ordering {len(self._moves):,} states")
+        self._place(node, number)
+        if not (is_fine := self._holds(node)):
+            self._place(node, NEVER)
+        return is_fine
+
+    def _place(self, node: int, number: int) -> None:
+        for order in self._orders:
+            order[node] = number
+
+    def _attract(self, rest: set[int]) -> bool:
+        """Number nodes one by one. Small ones come first, so that a hub is read less often."""
+        sizes = {node: len(_successors(self._moves[node])) for node in rest}
+        queue, listed = sorted((size, node) for node, size in sizes.items()), set(rest)
+        while queue:
+            listed.remove(node := heappop(queue)[1])
+            if self._holds_with(node, self._latest + 1):
+                self._latest += 1
+                rest.remove(node)
+                for other in (self._predecessors[node] & rest) - listed:
+                    listed.add(other)
+                    heappush(queue, (sizes[other], other))
+        return len(rest) < len(sizes)
+
+    def _share(self, rest: set[int]) -> bool:
+        """Give one number to the largest set of nodes that hold with it."""
+        self._latest += 1
+        group, listed = set(rest), set(rest)
+        for node in group:
+            self._place(node, self._latest)
+        while listed:
+            if not self._holds_with(node := listed.pop(), self._latest):
+                group.remove(node)
+                listed |= self._predecessors[node] & group
+        rest -= group
+        return bool(group)
+
+    def _sccs(self, waiting: list[int]) -> Iterable[set[int]]:
+        """Yield the SCCs of the waiting nodes, successors first, so that each is read apart."""
+        rows = [_successors(moves) for moves in self._moves]
+        graph = Pattern(
+            np.arange(len(rows) + 1, dtype=np.int32),
+            starts(np.array(list(map(len, rows)), np.int32)),
+            np.array([to for row in rows for to in row], np.int32),
+        )
+        sccs = sccs_in(graph, np.isin(np.arange(len(rows)), waiting))
+        for first, end in pairwise(sccs.start.tolist()):
+            yield set(sccs.states[first:end].tolist())

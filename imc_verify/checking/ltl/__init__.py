@@ -1,1 +1,0 @@
-"""LTL, `E`, `A` and fairness, on the product of the model and an automaton."""

@@ -1,0 +1,203 @@
+"""From a `P`, `R`, `S`, `E` or `A` operator to its question, once its operands are sets of states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from imc_verify.checking.fairness import under_fairness
+from imc_verify.errors import InputError
+from imc_verify.errors.refusals import Refusal
+from imc_verify.language.expression.tree import (
+    Expression,
+    LtlPath,
+    Path,
+    Quantified,
+    Query,
+    RewardBound,
+    RewardPath,
+    SteadyState,
+)
+from imc_verify.model.amounts import Amounts, total
+from imc_verify.model.model import Model
+from imc_verify.numeric.arrays import Mask
+from imc_verify.numeric.rounding import LARGEST
+from imc_verify.objective.base import NOT_NEGATIVE, PROBABILITIES, Objective
+from imc_verify.objective.gain import Share
+from imc_verify.objective.measures import Acceptance, Bounded, Earning, Limit
+from imc_verify.objective.probability import Reachability, Safety
+from imc_verify.objective.problem import Directions
+from imc_verify.objective.question import Measure, Question
+from imc_verify.objective.steps import Stage, Steps, until
+from imc_verify.policies.rules import Rules
+from imc_verify.solve.budget import Budget
+from imc_verify.solve.questions.solved import Deferred, Solved
+from imc_verify.solve.questions.solver import Solver
+
+Holds = Callable[[Expression | None], Mask]
+"""Gives the states in which an operand holds; all of them for None."""
+
+
+class Operators(Protocol):
+    """Answers the operators of a property: our solver, or Storm in the cross-check."""
+
+    @property
+    def has_scheduler(self) -> bool:
+        """Whether a query needs a direction for the scheduler."""
+
+    def solved(self, node: Query | Quantified, holds: Holds, directions: Directions) -> Solved:
+        """Return an operator's answer. That of `E` is positive where some path satisfies the
+        formula, and that of `A` where some path violates it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posing:
+    """Puts the operators on one model, perhaps under a policy, to the solver."""
+
+    model: Model
+    solver: Solver
+    has_scheduler: bool
+    policy: Rules | None = None
+    is_fair: bool = False
+
+    def solved(self, node: Query | Quantified, holds: Holds, directions: Directions) -> Solved:
+        """See `Operators`. Only the translation of a formula waits, since it can take long."""
+        pose = partial(self.question, node, holds, directions)
+        if not isinstance(node.path, LtlPath) and not self.is_fair:
+            return self.solver.solve(pose(Budget(0)))
+        bounds = (
+            NOT_NEGATIVE if isinstance(node, Query) and not node.is_probability else PROBABILITIES
+        )
+        return Deferred(self.model.state_count, bounds, lambda it: self.solver.solve(pose(it)))
+
+    def question(
+        self, node: Query | Quantified, holds: Holds, directions: Directions, budget: Budget
+    ) -> Question:
+        """Return what an operator asks."""
+        path, is_fair = node.path, False
+        if isinstance(node, Query) and self.is_fair:
+            fair_path = under_fairness(node, directions[0], self.model)
+            path, is_fair = fair_path or path, fair_path is not None
+        measure: Measure
+        if isinstance(path, LtlPath):
+            has_ends = path.structure is not None and self.model.rewards[path.structure].upper
+            key = node, path, bool(has_ends) and directions[1]
+            make = partial(self._acceptance, node, path, holds, directions[1], is_fair, budget)
+            measure = self.solver.latest("automaton", key, make)
+        elif isinstance(path, Path):
+            measure = self._probability(path, holds(path.left), holds(path.right), directions[1])
+        elif isinstance(path, SteadyState):
+            measure = self._share(holds(path.operand))
+        else:
+            target = None if path.target is None else holds(path.target)
+            measure = self._earning(path, target, directions[1])
+        return Question(self.model, measure, self._joined(directions), self.policy)
+
+    def _joined(self, directions: Directions) -> Directions:
+        """A player without a choice joins the other, which spares a game."""
+        scheduler, nature = directions
+        if self.model.kind == "dtmc" or self.model.choice_count == self.model.state_count:
+            return nature, nature
+        return scheduler, scheduler if scheduler == nature or self.model.is_precise else nature
+
+    def _probability(self, path: Path, left: Mask, right: Mask, nature_maximises: bool) -> Measure:
+        if path.operator == "X":
+            nowhere = np.zeros_like(right)
+            return Steps(Reachability(nowhere, nowhere), right, (Stage(0, 1, ~nowhere),))
+        if not path.reward_bounds:
+            return until(*_as_until(path.operator, left, right), path.first, path.last)
+        groups: dict[str, list[RewardBound]] = {}
+        for bound in path.reward_bounds:
+            groups.setdefault(bound.structure, []).append(bound)
+        limits = (_limit(self.model, group, nature_maximises) for group in groups.values())
+        return Bounded(left, right, tuple(limits), path.first, path.last)
+
+    def _share(self, states: Mask) -> Share:
+        def share() -> Share:
+            reward = Amounts(states[self.model.owners()].astype(np.float64))
+            return Share(states & False, states & False, reward)
+
+        return self.solver.latest("share", states.tobytes(), share)
+
+    def _earning(self, path: RewardPath, target: Mask | None, greatest: bool) -> Earning:
+        """Nature takes the end of each interval that suits it."""
+        model, of_states = self.model, path.operator == "I"
+        is_upper = greatest and model.rewards[path.structure].upper is not None
+        rewards = model.averaged(model.rewards[path.structure].resolved(greatest=is_upper))
+
+        def summed() -> Amounts:
+            if of_states:
+                return rewards.states or Amounts(np.zeros(model.state_count))
+            return _choice_rewards(model, rewards.states, rewards.choices)
+
+        # Solutions are kept by the identity of their rewards.
+        reward = self.solver.latest(f"rewards {path.structure}", (is_upper, of_states), summed)
+        entries = None if of_states else rewards.entries
+        earning = Earning(path.operator, reward, entries, target, path.steps, path.discount)
+        is_plain = not (earning.is_signed or entries or path.discount is not None)
+        most = LARGEST if is_plain else LARGEST / 8
+        if not all(abs(part.values).max() <= most for part in earning.parts):
+            raise InputError(f"rewards beyond ±{most:g} are not supported here")
+        return earning
+
+    def _acceptance(
+        self,
+        node: Query | Quantified,
+        path: LtlPath,
+        holds: Holds,
+        nature_maximises: bool,
+        is_fair: bool,
+        budget: Budget,
+    ) -> Acceptance:
+        from imc_verify.checking.automata import reading_of
+
+        earning = None
+        if path.structure is not None:
+            if self.model.rewards[path.structure].is_signed:
+                raise Refusal.LTL_REWARD_NEGATIVE.error(case=f'those of "{path.structure}"')
+            earning = self._earning(RewardPath(path.structure, "F"), None, nature_maximises)
+        atoms = list(map(holds, path.atoms))
+        reading, priority = reading_of(path, atoms, self.model.state_count, budget)
+        if isinstance(node, Quantified):
+            return Acceptance(reading, priority + (not node.exists), of_some_path=True)
+        return Acceptance(reading, priority, earning, is_fair)
+
+
+def _as_until(operator: str, left: Mask, right: Mask) -> tuple[type[Objective], Mask, Mask]:
+    """Return the objective and the operands of an until. `W` and `R` are negated untils."""
+    match operator:
+        case "U":
+            return Reachability, left, right
+        case "R":
+            return Safety, ~left, ~right
+        case "W":
+            return Safety, left & ~right, ~left & ~right
+    raise NotImplementedError(f"no objective for the path operator {operator}")
+
+
+def _choice_rewards(model: Model, of_states: Amounts | None, own: Amounts | None) -> Amounts:
+    """Return what each choice earns: its own reward and that of its state."""
+    earned = total(of_states and of_states.selected(model.owners()), own)
+    return earned or Amounts(np.zeros(model.choice_count))
+
+
+def _limit(model: Model, bounds: Sequence[RewardBound], nature_maximises: bool) -> Limit:
+    """Return the bounds on one structure. Nature takes the end of each interval that suits it."""
+    name, sides = bounds[0].structure, {bound.is_upper for bound in bounds}
+    if model.rewards[name].upper and len(sides) > 1:
+        raise Refusal.REWARD_BOUND_BOTH_SIDES.error(case=f'those of "{name}"')
+    rewards = model.rewards[name].resolved(greatest=nature_maximises != bounds[0].is_upper)
+    rewards.require_successors()
+    if rewards.is_signed:
+        raise Refusal.REWARD_BOUND_NEGATIVE.error(case=f'those of "{name}"')
+    cost = _choice_rewards(model, rewards.states, rewards.choices)
+    if rewards.entries is not None:
+        owners = np.repeat(np.arange(model.choice_count), np.diff(model.rows.entry_start))
+        has_more = rewards.states or rewards.choices
+        cost = cost.selected(owners) + rewards.entries if has_more else rewards.entries
+    relations = tuple((bound.relation, bound.value) for bound in bounds)
+    return Limit(name, cost, rewards.entries is not None, relations)

@@ -1,1 +1,0 @@
-"""Reward queries that are reduced to plain ones: discounts, signs, intervals and reward bounds."""

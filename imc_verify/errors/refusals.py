@@ -1,0 +1,135 @@
+"""The combinations of queries and options that are refused.
+
+This is the only list of them. Each message is worded from it, and so is the manual's page
+docs/refusals.md, which `python -m imc_verify.errors.refusals` prints.
+"""
+
+from __future__ import annotations
+
+from enum import Enum
+
+from imc_verify.errors import Location, UnsupportedError
+
+_FAIRNESS = "fairness is"
+_CERTIFICATES = "certificates are"
+_REWARD_BOUND = "a reward bound is"
+
+
+class Refusal(Enum):
+    """A feature with its verb, the context in which it is refused, and the reason or a way out."""
+
+    FAIR_POLICY = _FAIRNESS, "with a policy", "a policy is either fair or not"
+    FAIR_CERTIFICATE = _FAIRNESS, "with a certificate", "the checker knows no fair end components"
+    FAIR_WITNESS = (
+        _FAIRNESS,
+        "with a witness, where it matters to the value",
+        "a fair scheduler must randomise",
+    )
+    FAIR_GAME = (
+        _FAIRNESS,
+        "where nature opposes the scheduler and can drop edges",
+        "give both one direction, or make the lower bounds positive",
+    )
+    FAIR_NEGATIVE_REWARDS = _FAIRNESS, "with negative rewards", "bound the steps"
+    FAIR_QUERY = (
+        _FAIRNESS,
+        "for this query",
+        "it works for P over PCTL and LTL, for Rmin over F and LTL, and for C<=k and I=k",
+    )
+    CROSS_CHECK_FAIR = "the cross-check is", "with fairness", "Storm would answer another question"
+    CROSS_CHECK_POLICY = (
+        "the cross-check is",
+        "with a policy",
+        "Storm would answer another question",
+    )
+    PAPER_POLICY = "the paper's method is", "with a policy", "use the default method"
+    PAPER_QUERY = (
+        "the paper's method is",
+        "for this property",
+        "it answers Pmin=? and Pmax=? over unbounded F and U, so use the default method",
+    )
+    WITNESS_RANDOMISED = (
+        "a witness is",
+        "with a randomised policy",
+        "it has one choice for each state, step and memory",
+    )
+    CERTIFICATE_FILTER = _CERTIFICATES, "for filters", "certify the operator inside"
+    CERTIFICATE_NESTED = _CERTIFICATES, "for nested operators", "certify each operator"
+    CERTIFICATE_EXPRESSION = (
+        _CERTIFICATES,
+        "for a property that is not one P, R or S operator",
+        "certify each operator",
+    )
+    CERTIFICATE_SWEEP = _CERTIFICATES, "in a sweep", "give each constant one value"
+    CERTIFICATE_MASK = (
+        _CERTIFICATES,
+        "for a target that is a mask or a list of states",
+        "give a label or a formula",
+    )
+    CERTIFICATE_MISSED_TARGET = (
+        _CERTIFICATES,
+        "where the model gives a missed target no one value in its initial states",
+        "its rewards of both signs recur, or the initial states differ in that",
+    )
+    REWARD_BOUND_OPERATOR = (
+        _REWARD_BOUND,
+        "on G, W and R, under a negation, or inside LTL",
+        "it goes on an F or U that stands alone in a P query",
+    )
+    REWARD_BOUND_NEGATIVE = _REWARD_BOUND, "on negative rewards", "a sum may then cross it again"
+    REWARD_BOUND_BOTH_SIDES = (
+        _REWARD_BOUND,
+        "from both sides on rewards that are intervals",
+        "neither end of an interval is then best for nature",
+    )
+    LTL_REWARD_NOT_COSAFE = (
+        "an R query is",
+        "over LTL that is not co-safe",
+        "it needs a formula without G, W, R or a negated F or U",
+    )
+    LTL_REWARD_AUTOMATON = "an R query is", "over automata (HOA)", "write a co-safe formula"
+    LTL_REWARD_NEGATIVE = (
+        "an R query is",
+        "over LTL with negative rewards",
+        "use F with a target",
+    )
+    REWARD_BOUNDED_F = "an R query is", "over a bounded F", "C<=k counts the first steps"
+    TOTAL_UNDEFINED = (
+        "an unbounded total is",
+        "where paths can earn rewards of both signs for ever",
+        "it is undefined there, so use a discount or a step bound",
+    )
+    EXACT_IRRATIONAL = (
+        "exact arithmetic is",
+        "with an irrational value",
+        "there is no exact rational answer, but without it you get proven bounds",
+    )
+
+    def error(self, location: Location | None = None, *, case: str = "") -> UnsupportedError:
+        """Return the error to raise. `case` says how the input is such a combination."""
+        feature, context, advice = self.value
+        message = f"{feature} not supported {context}{f' ({case})' if case else ''}; {advice}"
+        return UnsupportedError(message, location)
+
+
+def manual_page() -> str:
+    """Return the table as a page of Markdown."""
+    lines = [
+        "# What is refused",
+        "",
+        "Every query works with every direction, kind of set and option, except as listed here.",
+        "A refusal has exit status 2, or in Python is an `UnsupportedError`. Syntax that is not",
+        "read at all, and the limits on size, are on the page of each feature.",
+        "",
+        "| Feature | Refused | Why, or what to do |",
+        "|---|---|---|",
+    ]
+    for feature, context, advice in (refusal.value for refusal in Refusal):
+        cells = feature.rpartition(" ")[0], context, advice
+        text = " | ".join(cell[0].upper() + cell[1:] for cell in cells)
+        lines.append(f"| {text.replace('<', '&lt;')} |")
+    return "\n".join([*lines, ""])
+
+
+if __name__ == "__main__":
+    print(manual_page(), end="")

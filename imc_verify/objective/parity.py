@@ -1,0 +1,41 @@
+"""Parity objectives: a path is *accepted* if the least priority that recurs on it is even."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from imc_verify.model.transform.derived import Derived
+from imc_verify.numeric.arrays import Indices
+from imc_verify.objective.base import Objective
+
+
+@dataclass(frozen=True, eq=False)
+class _Prioritised(Objective):
+    """Every path from `goal` is accepted, and none from `blocked`. No path leaves either."""
+
+    priority: Indices = field(kw_only=True)
+
+    maximum = 1.0
+    payoffs = (1.0, 0.0)
+
+    def on(self, derived: Derived) -> Self:
+        """A new state repeats the state before it, which changes no path's acceptance."""
+        at = derived.anchors()
+        goal, blocked, priority = self.goal[at], self.blocked[at], self.priority[at]
+        return replace(self, goal=goal, blocked=blocked, priority=priority)
+
+
+@dataclass(frozen=True, eq=False)
+class Parity(_Prioritised):
+    """The probability of acceptance."""
+
+    fair_to: Indices | None = field(default=None, kw_only=True)
+    """For a fair scheduler, the state of the user's model that each state stands for."""
+
+
+class SomePath(_Prioritised):
+    """Positive just where some path is accepted, even one of probability 0: `E`.
+
+    Only its sign has a meaning, and both players must maximise.
+    """

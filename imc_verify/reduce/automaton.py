@@ -1,0 +1,76 @@
+"""A deterministic automaton, reduced to a parity objective or a reward on the product."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from imc_verify.errors.refusals import Refusal
+from imc_verify.logic.ltl.automaton import ACCEPTED, REJECTED
+from imc_verify.model.transform.product import product
+from imc_verify.numeric.arrays import Mask
+from imc_verify.objective.measures import Acceptance
+from imc_verify.objective.parity import Parity, SomePath
+from imc_verify.objective.question import Measure, Question
+from imc_verify.reduce.reduction import Reduction, Remembered
+from imc_verify.solve.budget import Budget
+from imc_verify.solve.questions.solved import Delegating, Solved
+from imc_verify.solve.questions.solver import Solver
+from imc_verify.support import progress
+
+
+def automaton_product(question: Question, solver: Solver, budget: Budget) -> Solved | None:
+    """Applies to `Acceptance`."""
+    measure = question.measure
+    return _Product(question, measure, solver) if isinstance(measure, Acceptance) else None
+
+
+class _Product(Delegating):
+    """The product is built from the needed states, and ends where the automaton has its verdict.
+
+    A strategy must go on from there, and from every state, so it gets a product of its own.
+    """
+
+    def __init__(self, question: Question, measure: Acceptance, solver: Solver) -> None:
+        self._question, self._measure, self._solver = question, measure, solver
+        self._known: tuple[Mask, Solved] | None = None
+
+    def _inner(self, needed: Mask | None, budget: Budget) -> Solved:
+        if needed is None:
+            if self._measure.is_fair:
+                raise Refusal.FAIR_WITNESS.error()
+            return self._solved(np.ones(self._question.model.state_count, np.bool_), 0, budget)
+        if self._known is None or (needed & ~self._known[0]).any():
+            self._known = needed, self._solved(needed, REJECTED + 1, budget)
+        return self._known[1]
+
+    def _solved(self, sources: Mask, stops_below: int, budget: Budget) -> Solved:
+        """The two ends of a range share the product."""
+        question, measure = self._question, self._measure
+        key = question.model, question.policy, measure, sources.tobytes(), stops_below
+        found = self._solver.latest(
+            "product", key, partial(self._built, sources, stops_below, budget)
+        )
+        inner = replace(found.inner, directions=question.directions)
+        return replace(found, inner=inner).solved(self._solver)
+
+    def _built(self, sources: Mask, stops_below: int, budget: Budget) -> Reduction:
+        question, measure = self._question, self._measure
+        progress.report("building the product with the automaton")
+        derived, memories, start = product(
+            question.model, measure.reading, sources, stops_below, budget.poll
+        )
+        priority, is_decided = measure.priority[memories], memories <= REJECTED
+        ends = is_decided & (priority % 2 == 0), is_decided & (priority % 2 == 1)
+        inner: Measure
+        if measure.earning is not None:
+            inner = replace(measure.earning.on(derived), target=memories == ACCEPTED)
+        elif measure.of_some_path:
+            inner = SomePath(*ends, priority=priority)
+        else:
+            fair_to = derived.states if measure.is_fair else None
+            inner = Parity(*ends, priority=priority, fair_to=fair_to)
+        asked = question.on(derived, inner, start=start)
+        return Reduction(question, asked, derived, start, Remembered("automaton", memories))

@@ -1,0 +1,1 @@
+"""The reductions that build a given policy into the model."""

@@ -1,0 +1,27 @@
+"""A policy that is deterministic and never changes: the model keeps only its choices."""
+
+from __future__ import annotations
+
+from imc_verify.model.model import Model
+from imc_verify.model.transform.derived import Derived
+from imc_verify.model.transform.policy import with_choices
+from imc_verify.objective.question import Question
+from imc_verify.reduce.reduction import Reduction
+from imc_verify.solve.budget import Budget
+from imc_verify.solve.questions.solved import Solved
+from imc_verify.solve.questions.solver import Solver
+
+
+def fixed_choices(question: Question, solver: Solver, budget: Budget) -> Solved | None:
+    """Applies to such a policy. The properties of a run share the smaller model."""
+    rules = question.policy
+    if rules is None or rules.probability is not None or len(rules.changes):
+        return None
+
+    def restricted() -> tuple[Derived, Model]:
+        derived = with_choices(question.model, rules.choice)
+        return derived, derived.model()
+
+    derived, model = solver.latest("fixed choices", (question.model, rules), restricted)
+    inner = Question(model, question.measure.on(derived), question.directions)
+    return Reduction(question, inner, derived).solved(solver)

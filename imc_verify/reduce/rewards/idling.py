@@ -1,0 +1,124 @@
+"""A total of both signs in which a path may *idle*: go on for ever without a reward.
+
+Idling is worth 0, which is neither the least nor the greatest fixed point of the Bellman operator.
+So wherever the scheduler can see to it that the path idles, it gets a choice to stop, and a path
+that never ends counts as the worst for it. That changes no value, provided that every end
+component without a reward has such a state: where the scheduler would stay in one, the value is 0,
+and it can stop instead. A nature that pulls the same way helps it to idle.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from imc_verify.model.amounts import Amounts
+from imc_verify.model.model import Model
+from imc_verify.model.transform.derived import NEW, Derived, joined, starts, with_rows
+from imc_verify.model.transform.policy import with_choices
+from imc_verify.numeric.arrays import Mask, arrays
+from imc_verify.objective.problem import Problem
+from imc_verify.objective.question import Question
+from imc_verify.objective.rewards import IdlingTotal, SignedReward, SignedTotal, TotalReward
+from imc_verify.proof.evidence import Proof
+from imc_verify.reduce.reduction import Reduced, Reduction
+from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.solve.policy.completion import complete
+from imc_verify.solve.policy.component import new_strategies
+from imc_verify.solve.questions.solved import Request, Solved
+from imc_verify.solve.questions.solver import Solver
+from imc_verify.solve.questions.strategy import Strategy
+from imc_verify.solve.solution import Solution
+
+
+def stopping(question: Question, solver: Solver, budget: Budget) -> Solved | None:
+    """Applies to `IdlingTotal`, unless an opposed nature has a say in whether a path idles."""
+    if not isinstance(total := question.measure, IdlingTotal):
+        return None
+    problem, model, nowhere = question.problem, question.model, total.blocked
+    is_busy = problem.game.reward != 0
+
+    def can_idle_outside(states: Mask) -> bool:
+        moves = Amounts(1.0 * (is_busy | states[model.owners()]))
+        fewest = solver.solution(Problem(model, TotalReward(nowhere, nowhere, moves), False, False))
+        return not np.isinf(fewest.lower).all()
+
+    if not can_idle_outside(total.goal):
+        ending = SignedReward(total.goal, nowhere, total.reward, total.shift)
+        return solver.solve(replace(question, measure=ending))
+    busy = TotalReward(nowhere, total.goal, Amounts(1.0 * is_busy))
+    resting = solver.solution(Problem(model, busy, False, problem.is_game))
+    stops = (resting.upper == 0) & ~total.goal
+    if problem.is_game and can_idle_outside(total.goal | stops):
+        return None
+    derived = _with_stops(model, stops)
+    lifted = total.on(derived)
+    ends = lifted.goal | (derived.states < 0)
+    objective = (
+        SignedTotal(lifted.blocked, ends, lifted.reward, total.shift)
+        if problem.scheduler_maximises
+        else SignedReward(ends, lifted.blocked, lifted.reward, total.shift)
+    )
+    inner = Question(derived.model(), objective, problem.directions)
+    return _Stopped(
+        Reduction(question, inner, derived), _Idling(stops, total.shift, resting), solver
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Idling:
+    stops: Mask
+    worth: float
+    resting: Solution
+    """Its moves in the states of value 0 keep a path idle."""
+
+
+class _Stopped(Reduced):
+    """The model has no choice to stop, so strategies and proofs idle in its place."""
+
+    def __init__(self, reduction: Reduction, idling: _Idling, solver: Solver) -> None:
+        super().__init__(reduction, solver.solve(reduction.inner))
+        self._idling, self._solver = idling, solver
+
+    def strategy(self, precision: float, budget: Budget) -> Strategy:
+        question, resting = self._reduction.outer, self._idling.resting
+        model, count = question.model, question.model.state_count
+        found = self._inner.strategy(precision / 2, budget)
+        assert isinstance(found.position, np.ndarray)
+        has_stopped = found.position[:count] == np.diff(model.rows.choice_start)
+        position = np.where(has_stopped, 0, found.position[:count])
+        choice, mass = Strategy(position, found.matrices, found.guarantee).moves(model)
+        idle = new_strategies(model, arrays)
+        idle.choice[:] = resting.qualitative.choice
+        complete(resting.problem, resting.qualitative, idle)
+        choice = np.where(has_stopped, idle.choice, choice)
+        chosen = with_choices(model, choice)
+        if question.problem.is_game:
+            chain = Question.of(question.problem.on(chosen))
+            reply = self._solver.solve(chain).strategy(precision / 2, budget)
+            mass[chosen.entries] = reply.moves(chain.model)[1]
+        else:
+            is_idle = np.repeat(has_stopped[model.owners()], np.diff(model.rows.entry_start))
+            mass = np.where(is_idle, idle.mass, mass)
+        missed, guarantee = self._solver.missed(question, (choice, mass), precision, budget)
+        if missed.any():
+            raise OverBudgetError
+        return Strategy.of_moves(model, choice, mass, guarantee)
+
+    def proof(self, request: Request) -> Proof | None:
+        """Where the scheduler can stop, its own bound is made no worse than that."""
+        proof, maximises = super().proof(request), self._reduction.inner.directions[0]
+        assert proof is not None
+        lower, upper = proof.lower.values.copy(), proof.upper.values.copy()
+        own, stops = lower if maximises else upper, self._idling.stops
+        own[stops] = (np.maximum if maximises else np.minimum)(own[stops], self._idling.worth)
+        return proof.with_values(lower, upper)
+
+
+def _with_stops(model: Model, stops: Mask) -> Derived:
+    """Give some states a last choice that leads to a new, absorbing state."""
+    rows, count = model.rows, model.state_count
+    choices = np.insert(np.arange(model.choice_count), rows.choice_start[1:][stops], NEW)
+    choice_start = starts(joined(np.diff(rows.choice_start) + stops, np.ones(1, np.int32)))
+    return with_rows(model, choice_start, joined(choices, np.array([NEW])), count)

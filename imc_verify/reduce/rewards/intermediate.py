@@ -1,0 +1,129 @@
+"""A discount, or rewards by successor, reduced to plain rewards by splitting each step in two.
+
+An intermediate state between nature's move and its successor earns what the entry does. With a
+discount γ < 1, it goes on to the successor with probability γ, and else ends the path.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+
+from imc_verify.model.amounts import Amounts
+from imc_verify.model.model import Model
+from imc_verify.model.transform.derived import NEW, Derived, joined
+from imc_verify.numeric.arrays import Indices, Longs
+from imc_verify.numeric.exact import Rational
+from imc_verify.numeric.exact_arrays import ExactArray
+from imc_verify.objective.measures import Earning
+from imc_verify.objective.question import Question
+from imc_verify.policies.schedule import Schedule
+from imc_verify.proof.affine import Affine
+from imc_verify.reduce.reduction import Reduction
+from imc_verify.solve.budget import Budget
+from imc_verify.solve.questions.solved import Solved
+from imc_verify.solve.questions.solver import Solver
+from imc_verify.solve.questions.strategy import Nodes, Strategy
+from imc_verify.uncertainty.rows import Pattern
+
+
+def intermediate_states(question: Question, solver: Solver, budget: Budget) -> Solved | None:
+    """Applies to an `Earning` with a discount or with rewards by successor."""
+    earning = question.measure
+    if not isinstance(earning, Earning) or (earning.entries is None and earning.discount is None):
+        return None
+    derived, plain, hops = with_intermediate_states(question.model, earning)
+    inner = question.on(derived, plain, stretch=2)
+    affine = Affine(factor=2 if earning.operator == "S" else 1)
+    return _Halving(question, inner, derived, affine=affine, hops=hops).solved(solver)
+
+
+def with_intermediate_states(model: Model, earning: Earning) -> tuple[Derived, Earning, Indices]:
+    """Return the model, the plain measure there, and where each intermediate state leads."""
+    derived, examples = _split(model, earning.entries, earning.discount)
+    lifted = earning.on(derived)
+    reward = lifted.reward
+    if earning.entries is not None:
+        added = np.append(examples, NEW)[: len(derived.choices) - model.choice_count]
+        reward += earning.entries.selected(joined(np.full(model.choice_count, NEW), added))
+    steps = None if earning.steps is None else 2 * earning.steps
+    plain = replace(lifted, reward=reward, entries=None, steps=steps, discount=None)
+    return derived, plain, model.rows.successor[examples]
+
+
+@dataclass(frozen=True, eq=False)
+class _Halving(Reduction):
+    hops: Indices = field(kw_only=True)
+
+    def strategy(self, inner: Strategy) -> Strategy:
+        """Join the two halves of each step."""
+        from scipy.sparse import csr_array
+
+        count, position, nodes = self.outer.model.state_count, inner.position, inner.nodes
+        if nodes is None:
+            kept, target = np.arange(count), joined(np.arange(count), self.hops)
+        else:
+            # Only a total has memory here, and then each intermediate node has one successor.
+            kept, number = np.flatnonzero(nodes.states < count), np.cumsum(nodes.states < count) - 1
+            target = number[nodes.successors.indices[nodes.successors.indptr[:-1]]]
+
+        def whole(matrix: csr_array) -> Any:
+            moves = matrix[kept].tocoo()
+            return csr_array((moves.data, (moves.row, target[moves.col])), (len(kept),) * 2)
+
+        if isinstance(position, Schedule):
+            state, first, last, choice = position.runs(len(position) - 1)
+            is_used = (state < count) & ((first % 2 == 0) | (last > first))
+            runs = state[is_used], (first[is_used] + 1) // 2, choice[is_used]
+            position = Schedule.of_runs((max((len(position) + 1) // 2, 1), count), *runs)
+        else:
+            position = position[kept]
+        if nodes is not None:
+            initial = number[nodes.initial[:count]].astype(np.int32)
+            nodes = Nodes(
+                nodes.states[kept], nodes.memories[kept], initial, whole(nodes.successors)
+            )
+        matrices = tuple(map(whole, inner.matrices[::2]))
+        return Strategy(position, matrices, self.values(inner.guarantee), nodes, inner.notes)
+
+
+def _split(
+    model: Model, rewards: Amounts | None, discount: Rational | None
+) -> tuple[Derived, Longs]:
+    """Return the model, and an entry that leads to each intermediate state.
+
+    The states keep their numbers. There follows one for each successor and reward of an entry, and
+    with a discount a last, absorbing state.
+    """
+    rows, count = model.rows, model.state_count
+    kinds = np.zeros(1, np.int64) if rewards is None else rewards.distinct()[1]
+    _, examples, place = np.unique(
+        kinds * count + rows.successor, return_index=True, return_inverse=True
+    )
+    targets, added = rows.successor[examples], len(examples)
+    lengths, weights = np.ones(added, np.int64), [mpq(1)]
+    if discount is not None:
+        ends = np.full(added, count + added)
+        targets, weights = ends, [1 - discount]
+        if discount > 0:
+            targets, weights = (
+                np.stack([rows.successor[examples], ends], axis=1),
+                [discount, 1 - discount],
+            )
+        targets, lengths = np.append(targets, count + added), np.append(lengths * len(weights), 1)
+    which = np.append(np.tile(np.arange(len(weights)), added), len(weights))[: len(targets)]
+    pattern = Pattern(
+        joined(rows.choice_start, model.choice_count + 1 + np.arange(len(lengths))),
+        joined(rows.entry_start, model.transition_count + np.cumsum(lengths)),
+        joined(count + place, targets),
+    )
+    sizes = count, model.choice_count, model.transition_count
+    origins = [
+        joined(np.arange(old), np.full(new, NEW))
+        for old, new in zip(sizes, (len(lengths), len(lengths), len(targets)), strict=True)
+    ]
+    points = ExactArray.of_rationals([*weights, mpq(1)])[which]
+    return Derived(model, pattern, origins[0], origins[1], origins[2], points), examples

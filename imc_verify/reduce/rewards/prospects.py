@@ -1,0 +1,54 @@
+"""Which rewards of each sign paths can earn from each state, and which they can earn for ever."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imc_verify.model.amounts import Amounts
+from imc_verify.model.model import Model
+from imc_verify.model.transform.derived import NEW
+from imc_verify.numeric.arrays import Mask
+from imc_verify.objective.problem import Problem
+from imc_verify.objective.rewards import TotalReward
+from imc_verify.solve.questions.solver import Solver
+from imc_verify.solve.solution import Solution
+
+
+class Prospect:
+    """The positive ones among some rewards, and where paths can earn them before they end."""
+
+    def __init__(self, solver: Solver, model: Model, earned: Amounts, ends: Mask) -> None:
+        indices = np.arange(len(earned.values))
+        self.amounts = earned.selected(np.where(earned.values > 0, indices, NEW))
+        self._solver, self._model, self._ends = solver, model, ends
+
+    @cached_property
+    def most(self) -> Solution:
+        """The most that any strategies can expect."""
+        objective = TotalReward(np.zeros_like(self._ends), self._ends, self.amounts)
+        return self._solver.solution(Problem(self._model, objective, True, True))
+
+    @cached_property
+    def in_reach(self) -> Mask:
+        """Where a path can earn some."""
+        is_any = self.amounts.values.any()
+        return ~self.most.qualitative.zero if is_any else np.zeros_like(self._ends)
+
+    @cached_property
+    def endless(self) -> Mask:
+        """Where strategies can earn them for ever, with positive probability."""
+        if not self.in_reach.any():
+            return self.in_reach
+        return np.asarray(self.most.qualitative.values == math.inf)
+
+
+def miss_signs(gains: Prospect, losses: Prospect) -> NDArray[np.int8]:
+    """Return the sign of the infinite value of a missed target; 0 where both signs can recur."""
+    if not losses.in_reach.any():
+        return np.ones(len(losses.in_reach), np.int8)
+    is_downward = losses.in_reach & (losses.endless | ~gains.in_reach)
+    return np.select([losses.endless & gains.endless, is_downward], [0, -1], 1).astype(np.int8)

@@ -1,0 +1,1 @@
+"""The solver from outside: a `Solver` takes a question and gives a `Solved`."""

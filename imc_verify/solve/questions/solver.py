@@ -1,0 +1,125 @@
+"""From a question to its answer: apply reductions until the solver knows what is left."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from imc_verify.errors import InternalError
+from imc_verify.model.graph import Predecessors, predecessors_of
+from imc_verify.model.model import Model
+from imc_verify.numeric.arrays import Mask
+from imc_verify.objective.base import FixedPoint
+from imc_verify.objective.gain import Gain
+from imc_verify.objective.parity import Parity
+from imc_verify.objective.problem import Problem
+from imc_verify.objective.question import Question
+from imc_verify.objective.steps import Steps
+from imc_verify.proof.values import StateValues
+from imc_verify.solve.budget import Budget
+from imc_verify.solve.optimum import Optimum, Proposal
+from imc_verify.solve.questions.solved import Deferred, Request, Solved
+from imc_verify.solve.questions.stepping import Stepping
+from imc_verify.solve.questions.unbounded import Unbounded
+from imc_verify.solve.solution import Solution
+from imc_verify.solve.witness import FINEST_WITNESS, WITNESS_SHARE, missed_states
+from imc_verify.support import thresholds
+
+Kept = TypeVar("Kept")
+Reducer: TypeAlias = "Callable[[Question, Solver, Budget], Solved | None]"
+"""Answers a question by way of simpler ones, or gives None if it is not for that question."""
+
+_MOST_KEPT = 16
+"""More solutions serve more of the later properties, and take memory."""
+
+
+class Solver:
+    """Answers questions. What it keeps between them saves time, and changes no answer."""
+
+    def __init__(self, reducers: Sequence[Reducer]) -> None:
+        self._reducers = reducers
+        self._optima: dict[Hashable, Optimum] = {}
+        self._reversed: WeakKeyDictionary[Model, Predecessors] = WeakKeyDictionary()
+        self._latest: dict[str, tuple[Hashable, Any]] = {}
+
+    def solve(self, question: Question) -> Solved:
+        """Return the answer. No work is done until it is asked for something."""
+        return self.deferred(question, partial(self._reduced, question))
+
+    def deferred(self, question: Question, make: Callable[[Budget], Solved]) -> Solved:
+        """Return an answer that is made when it is first asked for something."""
+        return Deferred(question.model.state_count, question.measure.range, make)
+
+    def core(self, question: Question) -> Solved:
+        """Return the answer to a question about an objective or steps, without a policy."""
+        measure = question.measure
+        if question.policy or not isinstance(measure, Steps | FixedPoint | Gain | Parity):
+            raise InternalError.of(f"no reduction applies to {type(measure).__name__}")
+        unbounded = Unbounded(partial(self._optimum, question.problem))
+        return Stepping(question, unbounded) if isinstance(measure, Steps) else unbounded
+
+    def solution(self, problem: Problem) -> Solution:
+        """Return the work on a least or greatest fixed point, with its graph analysed."""
+        found = self._optimum(problem, Budget(0))
+        assert isinstance(found, Solution)
+        return found
+
+    def missed(
+        self, question: Question, moves: Proposal, precision: float, budget: Budget
+    ) -> tuple[Mask, StateValues]:
+        """Prove strategies for a question about an objective, as `missed_states` does."""
+        precision = max(precision, FINEST_WITNESS)
+        everywhere = np.ones(question.model.state_count, np.bool_)
+
+        def solved(problem: Problem) -> StateValues:
+            request = Request(WITNESS_SHARE * precision, everywhere, budget)
+            return self.solve(Question.of(problem)).values(request).values
+
+        return missed_states(question.problem, solved(question.problem), moves, solved, precision)
+
+    def latest(self, topic: str, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """Return what `make` gave for this key, if that was the latest key on a topic."""
+        if topic not in self._latest or self._latest[topic][0] != key:
+            self._latest.pop(topic, None)
+            self._latest[topic] = key, make()
+        kept: Kept = self._latest[topic][1]
+        return kept
+
+    def _reduced(self, question: Question, budget: Budget) -> Solved:
+        answers = (reducer(question, self, budget) for reducer in self._reducers)
+        return next(filter(None, answers), None) or self.core(question)
+
+    def _optimum(self, problem: Problem, budget: Budget) -> Optimum:
+        model, optima = problem.model, self._optima
+        key = model, problem.directions, problem.objective.key
+        found = optima.pop(key, None)
+        room = thresholds.KEPT_TRANSITIONS - model.transition_count
+        while optima and (
+            len(optima) >= _MOST_KEPT
+            or sum(each.problem.model.transition_count for each in optima.values()) > room
+        ):
+            del optima[next(iter(optima))]
+        if model not in self._reversed:
+            self._reversed[model] = predecessors_of(model)
+        optima[key] = found or _started(problem, self._reversed[model], budget)
+        return optima[key]
+
+
+def _started(problem: Problem, predecessors: Predecessors, budget: Budget) -> Optimum:
+    """The solvers of gain and parity are imported only if needed, for a quick start."""
+    if isinstance(problem.objective, Parity):
+        from imc_verify.solve.parity.games import LingeringGame
+
+        return LingeringGame(problem, predecessors, budget)
+    if isinstance(problem.objective, Gain):
+        from imc_verify.solve.long_run.one_player import OnePlayer
+        from imc_verify.solve.long_run.sweeping import Sweeping
+
+        if problem.is_game:
+            return Sweeping(problem, predecessors)
+        return OnePlayer(problem, predecessors, budget)
+    return Solution(problem, predecessors)
