@@ -26,7 +26,7 @@ from imc_verify.explore.search.commands import (
 from imc_verify.explore.search.driver import Search
 from imc_verify.explore.search.fallback import ExactAnswers
 from imc_verify.explore.search.guard_index import index_guards
-from imc_verify.explore.search.moves import DEADLOCK, UNEXPLORED, Rules
+from imc_verify.explore.search.moves import DEADLOCK, UNEXPLORED, ProgramTables
 from imc_verify.explore.search.rows import Output
 from imc_verify.explore.semantics import Semantics
 from imc_verify.explore.states import irrational_constant
@@ -126,7 +126,7 @@ def _translate(
     action_names: Sequence[str],
     search: Search,
     assembler: Assembler,
-) -> tuple[Rules, Semantics]:
+) -> tuple[ProgramTables, Semantics]:
     parts = list_parts(program, fields, action_names)
     guards = index_guards([part.guard for part in parts], fields, assembler)
     tables = tabulate(program, parts, fields, width, assembler)
@@ -135,7 +135,9 @@ def _translate(
     memo = new_memo(tables, parts, fields, width)
     size = max((part.participants for part in parts), default=0) + 1
     starts, taken = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    return Rules(guards, tables, assembler.machine(), memo, fallback, starts, taken), semantics
+    return ProgramTables(
+        guards, tables, assembler.machine(), memo, fallback, starts, taken
+    ), semantics
 
 
 def _first_where(condition: Expression, valuations: Valuations) -> int | None:

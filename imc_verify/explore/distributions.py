@@ -21,7 +21,7 @@ TOLERANCE = FEASIBILITY_TOLERANCE + SILENT_TOLERANCE
 CERTAIN, PRECISE, LOOSE = range(3)
 
 
-class Distribution(NamedTuple):
+class CommandBounds(NamedTuple):
     """Bounds by update, capped and rounded."""
 
     lower: list[float]
@@ -36,7 +36,7 @@ def capped(low: Rational, high: Rational) -> ExactEntry:
     return (low, high) if high <= 1 else (low, mpq(max(low, 1)))
 
 
-def round_distribution(bounds: Sequence[ExactEntry]) -> Distribution | None:
+def round_distribution(bounds: Sequence[ExactEntry]) -> CommandBounds | None:
     """Return the kernel's form of a command's bounds; None if they are not valid."""
     lower, upper, denominator, kind = [], [], 1, PRECISE
     for low, high in bounds:
@@ -53,7 +53,7 @@ def round_distribution(bounds: Sequence[ExactEntry]) -> Distribution | None:
         return None
     if kind == PRECISE and denominator == 1:
         kind = CERTAIN
-    return Distribution(lower, upper, denominator if denominator <= DENOMINATOR_LIMIT else 0, kind)
+    return CommandBounds(lower, upper, denominator if denominator <= DENOMINATOR_LIMIT else 0, kind)
 
 
 def refusal(command: Command, bounds: Sequence[ExactEntry], state: str) -> InputError:

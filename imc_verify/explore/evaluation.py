@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imc_verify.explore.machine.sums import GuardedSum, Meter, Term
+from imc_verify.explore.machine.sums import GuardedAmount, GuardedSum, Meter
 from imc_verify.explore.ranges import Box, Guard, conjuncts, field_mask, split_guard
 from imc_verify.language.expression.tree import Constant, Expression, Type
 from imc_verify.model.model import Model
@@ -29,7 +29,7 @@ def evaluate_number(
     An infinite value is both, and NaN has -∞ and ∞.
     """
     valuations = model.valuations
-    terms = GuardedSum([Term(Guard({}, ()), expression)], valuations.fields, finite=False)
+    terms = GuardedSum([GuardedAmount(Guard({}, ()), expression)], valuations.fields, finite=False)
     values, exact = _where_needed(terms, valuations.words, needed)
     return (
         np.where(exact, values, np.fmax(np.nextafter(values, -np.inf), -np.inf)),
@@ -48,11 +48,11 @@ def satisfying(
     split = [split_guard(part, fields) for part in conjuncts(condition, "|")]
     guards = [guard for guard in split if guard is not None]
     if any(guard.rest for guard in guards):
-        terms = [Term(Guard({}, ()), condition)]
+        terms = [GuardedAmount(Guard({}, ()), condition)]
     elif sum(len(guard.box) for guard in guards) > thresholds.FEW_RANGES:
         # A list of states or boxes, however long, goes through the index.
         one = Constant(Type.INT, condition.source, condition.offset, 1)
-        terms = [Term(guard, one) for guard in guards]
+        terms = [GuardedAmount(guard, one) for guard in guards]
     else:
         holds = np.zeros(len(words), np.bool_)
         for guard in guards:

@@ -18,7 +18,7 @@ from imc_verify.model.limits import beyond_max_states, memory_size
 from imc_verify.model.valuations import Field, Valuations
 from imc_verify.support import progress, thresholds
 
-Words = NDArray[np.int64]
+StateArray = NDArray[np.int64]
 
 # The boxes to look at, and the states to test in Python, before the condition is refused. More lets
 # harder conditions through, and refuses a hopeless one later.
@@ -26,7 +26,7 @@ _MOST_BOXES = 200_000
 _MOST_IN_PYTHON = 2**18
 
 
-def initial_states(program: Program, fields: Sequence[Field], width: int, limit: int) -> Words:
+def initial_states(program: Program, fields: Sequence[Field], width: int, limit: int) -> StateArray:
     """Return the packed initial states, in the order of their values."""
     condition = program.initial
     if condition is None:
@@ -52,7 +52,7 @@ def _check_count(count: int, width: int, limit: int) -> None:
         )
 
 
-def _order_keys(words: Words, fields: Sequence[Field]) -> Words:
+def _order_keys(words: StateArray, fields: Sequence[Field]) -> StateArray:
     """Repack each word with its first variable in the highest bits."""
     keys = np.zeros(words.shape[::-1], np.int64)
     for field in fields:
@@ -63,8 +63,8 @@ def _order_keys(words: Words, fields: Sequence[Field]) -> Words:
 
 def _satisfying_states(
     program: Program, condition: Expression, fields: Sequence[Field], width: int, limit: int
-) -> Iterator[Words]:
-    doubtful: list[Words] = []
+) -> Iterator[StateArray]:
+    doubtful: list[StateArray] = []
     waiting, allowance = 0, max(_MOST_IN_PYTHON, limit // 200)
 
     def meter(states: int) -> None:
@@ -73,7 +73,7 @@ def _satisfying_states(
         if allowance < 0:
             raise _too_many_tries(condition, " with numbers too large or fine for 64 bits")
 
-    def tested() -> Words:
+    def tested() -> StateArray:
         words = np.concatenate(doubtful)
         doubtful.clear()
         return words[satisfying(Valuations(tuple(fields), words), condition, meter=meter)]
@@ -133,7 +133,7 @@ def _size(ranges: Sequence[Range]) -> int:
     return int(math.prod(high - low + 1 for low, high in ranges))
 
 
-def _states_in(ranges: Sequence[Range], fields: Sequence[Field], width: int) -> Words:
+def _states_in(ranges: Sequence[Range], fields: Sequence[Field], width: int) -> StateArray:
     corner = [0] * width
     for field, (low, _) in zip(fields, ranges, strict=True):
         corner[field.word] |= (low - field.low) << field.shift

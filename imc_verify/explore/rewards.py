@@ -12,7 +12,7 @@ from gmpy2 import mpq
 
 from imc_verify.errors import InputError, Location
 from imc_verify.explore.machine.registers import LEAST_DOUBLE, ROUNDING
-from imc_verify.explore.machine.sums import GuardedSum, Term
+from imc_verify.explore.machine.sums import GuardedAmount, GuardedSum
 from imc_verify.explore.ranges import split_guard
 from imc_verify.explore.states import State, irrational_constant
 from imc_verify.language.expression.operations import operation
@@ -68,11 +68,11 @@ class RewardBuilder:
         for item in items:
             guard = split_guard(item.guard, fields)
             if guard is not None and item.action is None:
-                of_states.append(Term(guard, item.amount))
+                of_states.append(GuardedAmount(guard, item.amount))
             elif guard is not None and item.action in numbers:
                 # The action counts as one more variable, so the index finds its items too.
                 guard.box[len(fields)] = (numbers[item.action],) * 2
-                of_moves.append(Term(guard, item.amount))
+                of_moves.append(GuardedAmount(guard, item.amount))
         self._notice(irrational_constant(term.amount for term in of_states + of_moves))
         return Rewards(
             self._of_states(of_states) if of_states else None,
@@ -82,7 +82,7 @@ class RewardBuilder:
     def _notice(self, location: Location | None) -> None:
         self.irrational = self.irrational or location
 
-    def _of_states(self, terms: Sequence[Term]) -> Amounts:
+    def _of_states(self, terms: Sequence[GuardedAmount]) -> Amounts:
         words = self.valuations.words
         total = GuardedSum(terms, self.valuations.fields, self._notice)
         values = _checked(total, words)
@@ -93,7 +93,7 @@ class RewardBuilder:
             _denominator(terms),
         )
 
-    def _of_choices(self, terms: Sequence[Term]) -> Amounts:
+    def _of_choices(self, terms: Sequence[GuardedAmount]) -> Amounts:
         fields, words = self.valuations.fields, self.valuations.words
         action = Field("", False, 0, words.shape[1], 0, len(self.action_names).bit_length())
         total = GuardedSum(terms, (*fields, action), self._notice)
@@ -131,7 +131,7 @@ class RewardBuilder:
         )
 
 
-def _denominator(terms: Sequence[Term]) -> int:
+def _denominator(terms: Sequence[GuardedAmount]) -> int:
     amounts = (term.amount for term in terms if term.amount.type is not Type.INT)
     return math.lcm(
         *(int(each.value.denominator) if isinstance(each, Constant) else 0 for each in amounts)

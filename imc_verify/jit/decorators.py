@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Counted = TypeVar("Counted", bound="type[Counters]")
+CountersClass = TypeVar("CountersClass", bound="type[Counters]")
 Callback = Callable[[int, int], int]
 """A Python function that a kernel may `ask`. It returns an integer that is not negative."""
 
@@ -36,7 +36,7 @@ class Counters(ctypes.Structure):
     """Named integers that a kernel can change. Subclass it, annotate them, and add `@counters`."""
 
 
-def counters(kind: Counted) -> Counted:
+def counters(kind: CountersClass) -> CountersClass:
     """Give a subclass of `Counters` a 64-bit field for each annotation. All start at 0."""
     kind._fields_ = [(name, ctypes.c_int64) for name in kind.__annotations__]
     return kind

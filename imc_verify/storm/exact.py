@@ -25,9 +25,9 @@ MOST_TRANSITIONS = 500_000
 _LEAK_DIGITS = (6, 24, 96)
 """The discounts tried on a long-run game are 1 minus these powers of 1/10."""
 
-Move = tuple[int, Distribution]
+VertexChoice = tuple[int, Distribution]
 """A choice of the model, and a vertex of its row."""
-Moves = Sequence[Sequence[Move]]
+OpenChoices = Sequence[Sequence[VertexChoice]]
 """The moves that are open in each state."""
 
 
@@ -66,7 +66,7 @@ class Exact:
             raise RefusalError(f"the vertex MDP has more than {MOST_TRANSITIONS:,} transitions")
         return self._rows
 
-    def _solve(self, question: StormQuery, moves: Moves, maximise: bool) -> list[Rational]:
+    def _solve(self, question: StormQuery, moves: OpenChoices, maximise: bool) -> list[Rational]:
         progress.report("Storm is solving exactly")
         path, rewards = self._process.path("vertices.drn"), None
         discount, count = question.discount, len(moves)
@@ -203,7 +203,9 @@ class Exact:
             if picks == before:
                 return values
 
-    def _under(self, picks: list[int], rows: list[list[Distribution]], of_nature: bool) -> Moves:
+    def _under(
+        self, picks: list[int], rows: list[list[Distribution]], of_nature: bool
+    ) -> OpenChoices:
         if of_nature:
             return [[(c, rows[c][picks[c]]) for c in choices] for choices in self._choices()]
         chosen = (choices[pick] for choices, pick in zip(self._choices(), picks, strict=True))
@@ -233,7 +235,7 @@ def _expectation(vertex: Distribution, values: Sequence[Rational]) -> Rational:
     return sum(mass * values[state] for state, mass in vertex.items())
 
 
-def _drn(moves: Moves) -> Iterator[str]:
+def _drn(moves: OpenChoices) -> Iterator[str]:
     yield "@type: MDP\n@parameters\n\n@reward_models\n\n"
     yield f"@nr_states\n{len(moves)}\n@nr_choices\n{sum(map(len, moves))}\n@model\n"
     for state, options in enumerate(moves):

@@ -42,7 +42,7 @@ Meter = Callable[[int], None]
 """Is told how many states are about to be evaluated in Python, and may refuse that."""
 
 
-class Term(NamedTuple):
+class GuardedAmount(NamedTuple):
     """An amount that counts where its guard holds. A Boolean amount counts as 0 or 1."""
 
     guard: Guard
@@ -69,7 +69,7 @@ class GuardedSum:
 
     def __init__(
         self,
-        terms: Sequence[Term],
+        terms: Sequence[GuardedAmount],
         fields: Sequence[Field],
         notice: Notice | None = None,
         *,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from imc_verify.explore.search.moves import END_BRANCH, FULL, MOVE, Branches, Rules, expand
+from imc_verify.explore.search.moves import END_BRANCH, FULL, MOVE, Branches, ProgramTables, expand
 from imc_verify.explore.search.rows import Merging, Output, Tally, write_row
 from imc_verify.explore.search.state_table import (
     PackedStates,
@@ -34,7 +34,12 @@ class Batch(NamedTuple):
 
 @kernel
 def advance(
-    rules: Rules, table: StateTable, batch: Batch, output: Output, is_chain: bool, effort: int
+    rules: ProgramTables,
+    table: StateTable,
+    batch: Batch,
+    output: Output,
+    is_chain: bool,
+    effort: int,
 ) -> int:
     """Explore until all is done, an array may run out, or about `effort` branches are made."""
     tally, states = output.tally, PackedStates(table.words, table.width)

@@ -16,7 +16,7 @@ from imc_verify.explore.search.breadth_first import (
     Batch,
     advance,
 )
-from imc_verify.explore.search.moves import MOVE, Branches, Rules
+from imc_verify.explore.search.moves import MOVE, Branches, ProgramTables
 from imc_verify.explore.search.rows import Merging, Output, Tally
 from imc_verify.explore.search.state_table import StateTable
 from imc_verify.jit import run
@@ -99,7 +99,7 @@ class Search:
         self._table = self._table._replace(slots=np.zeros(0, np.int32))
         self._batch = _new_batch(len(self._batch.hashes), self._table.width)
 
-    def ends_small(self, rules: Rules) -> bool:
+    def ends_small(self, rules: ProgramTables) -> bool:
         """Explore while the model is small, and return whether that was all of it."""
         try:
             return self._advance(
@@ -108,13 +108,13 @@ class Search:
         except TooLargeError:
             return False
 
-    def complete(self, rules: Rules) -> Longs:
+    def complete(self, rules: ProgramTables) -> Longs:
         """Explore the rest, cut `output` to size, and return the states."""
         if not self._advance(rules, self._max_states, MOST_ENTRIES):
             raise beyond_max_states("reachable states", self._max_states)
         return self._trim()
 
-    def _advance(self, rules: Rules, most_states: int, most_entries: int) -> bool:
+    def _advance(self, rules: ProgramTables, most_states: int, most_entries: int) -> bool:
         """Return whether the search ends within these sizes."""
         tally, pace = self.output.tally, self._pace
         tally.most_states, tally.most_entries = most_states, most_entries

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from operator import and_
 from typing import TypeVar
 
-from imc_verify.explore.distributions import Distribution, refusal, round_distribution
+from imc_verify.explore.distributions import CommandBounds, refusal, round_distribution
 from imc_verify.explore.search.commands import (
     COMMAND,
     DENOMINATOR,
@@ -23,7 +23,7 @@ from imc_verify.language.expression.tree import Expression, Variable
 from imc_verify.language.program import Command, Update
 from imc_verify.model.valuations import Field
 
-Answer = TypeVar("Answer")
+Computed = TypeVar("Computed")
 
 # Trades memory against evaluating again.
 _MOST_REMEMBERED = 200_000
@@ -52,12 +52,12 @@ class ExactAnswers:
         return Fallback(self._holds, self._fill_bounds, self._fill_changes, self._check_clash)
 
     def _remembered(
-        self, reads: Callable[[int], Iterable[Expression]], answer: Callable[[int, State], Answer]
-    ) -> Callable[[int, int], Answer]:
+        self, reads: Callable[[int], Iterable[Expression]], answer: Callable[[int, State], Computed]
+    ) -> Callable[[int, int], Computed]:
         masks: dict[int, list[int]] = {}
-        known: dict[tuple[int, ...], Answer] = {}
+        known: dict[tuple[int, ...], Computed] = {}
 
-        def remembering(item: int, state: int) -> Answer:
+        def remembering(item: int, state: int) -> Computed:
             words = self._words_of(state)
             if item not in masks:
                 masks[item] = bits_read(reads(item), self._fields, len(words))
@@ -79,7 +79,7 @@ class ExactAnswers:
     def _bounds_read(self, part: int) -> Iterable[Expression]:
         return self._semantics.parts[part].command_bounds()
 
-    def _rounded_bounds(self, part: int, state: State) -> Distribution:
+    def _rounded_bounds(self, part: int, state: State) -> CommandBounds:
         command = self._semantics.parts[part].command
         bounds = self._semantics.bounds(command, state)
         distribution = round_distribution(bounds)

@@ -39,7 +39,7 @@ UNEXPLORED = -3
 FULL = -1
 
 
-class Rules(NamedTuple):
+class ProgramTables(NamedTuple):
     """A translated program."""
 
     guards: GuardIndex
@@ -66,7 +66,7 @@ class Branches(NamedTuple):
 
 @inline
 def expand(
-    rules: Rules, states: PackedStates, branches: Branches, state: int, first_move: int
+    rules: ProgramTables, states: PackedStates, branches: Branches, state: int, first_move: int
 ) -> int:
     """Append the state's moves; return the number of moves now, or FULL if the batch is."""
     tables, machine, fallback = rules.tables, rules.machine, rules.fallback
@@ -101,7 +101,7 @@ def expand(
 
 
 @inline
-def _is_decided(rules: Rules, states: PackedStates, state: int) -> bool:
+def _is_decided(rules: ProgramTables, states: PackedStates, state: int) -> bool:
     """Whether the state satisfies the condition at which the model is cut.
 
     If the machine cannot tell, the answer is no, since exploring a state is always safe.
@@ -113,7 +113,7 @@ def _is_decided(rules: Rules, states: PackedStates, state: int) -> bool:
 
 
 @inline
-def _find_enabled(rules: Rules, states: PackedStates, state: int) -> int:
+def _find_enabled(rules: ProgramTables, states: PackedStates, state: int) -> int:
     guards, count = rules.guards, 0
     for place in range(find_boxes(guards, states.words, state * states.width)):
         command, holds = guards.found[place], 1
@@ -131,7 +131,7 @@ def _find_enabled(rules: Rules, states: PackedStates, state: int) -> int:
 
 
 @inline
-def _find_participants(rules: Rules, position: int, count: int) -> int:
+def _find_participants(rules: ProgramTables, position: int, count: int) -> int:
     """Group the enabled commands of one synchronisation; return the number of groups."""
     commands, found = rules.tables.commands, rules.guards.found
     synchronisation = commands[found[position] * COMMAND + SYNCHRONISATION]
@@ -150,7 +150,7 @@ def _find_participants(rules: Rules, position: int, count: int) -> int:
 
 
 @inline
-def _take_next(rules: Rules, participants: int) -> bool:
+def _take_next(rules: ProgramTables, participants: int) -> bool:
     """Step through the combinations of commands, the last participant fastest."""
     for group in range(participants - 1, -1, -1):
         rules.taken[group] += 1
@@ -181,7 +181,7 @@ def _open_move(
 
 @inline
 def _join_commands(
-    rules: Rules, branches: Branches, width: int, state: int, move: int, participants: int
+    rules: ProgramTables, branches: Branches, width: int, state: int, move: int, participants: int
 ) -> bool:
     commands, moves, record, claimed = rules.tables.commands, branches.moves, move * MOVE, 0
     for group in range(participants):

@@ -32,7 +32,7 @@ from imc_verify.formats.common.text_file import TextFile
 from imc_verify.formats.drn.header import NO_ACTION, Header, read_header
 from imc_verify.model.build.assemble import assemble
 from imc_verify.model.build.layout import Integers, Layout, groups_of, starts_of
-from imc_verify.model.build.rewards import Part, WrittenRewards
+from imc_verify.model.build.rewards import RewardPart, WrittenRewards
 from imc_verify.model.model import Model
 
 _COMMENT = re.compile(r"^//(?!\[).*")
@@ -206,7 +206,7 @@ def _reward_positions(lines: Lines, matches: Matches, named: int) -> list[list[t
     return positions
 
 
-def _reward_part(lines: Lines, positions: list[list[tuple[int, int]]], index: int) -> Part:
+def _reward_part(lines: Lines, positions: list[list[tuple[int, int]]], index: int) -> RewardPart:
     if all(len(ends) <= index for ends in positions):
         return None
     first, last = zip(

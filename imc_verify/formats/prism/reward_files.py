@@ -11,7 +11,7 @@ from imc_verify.formats.common.lines import NUMBER, VALUE, Lines, scan
 from imc_verify.formats.common.text_file import COUNT, TextFile
 from imc_verify.formats.prism.parts import RewardFiles
 from imc_verify.model.build.layout import Integers, Layout, groups_of, run_starts
-from imc_verify.model.build.rewards import Part, WrittenRewards
+from imc_verify.model.build.rewards import RewardPart, WrittenRewards
 from imc_verify.model.limits import MOST_ENTRIES
 from imc_verify.numeric.arrays import Indices, union
 from imc_verify.numeric.exact_arrays import ExactArray
@@ -40,12 +40,12 @@ class RewardReader:
             location=Location(" and ".join(files)),
         )
 
-    def _of_states(self, source: TextFile) -> Part:
+    def _of_states(self, source: TextFile) -> RewardPart:
         count = self.layout.state_count
         lines, bounds = self._table(source, 1, "a state and its reward")
         return _looked_up(lines, bounds, lines.indices(0, count, "state"), np.arange(count))
 
-    def _of_transitions(self, source: TextFile) -> Part:
+    def _of_transitions(self, source: TextFile) -> RewardPart:
         layout, numbers = self.layout, self.choice_numbers
         if numbers is None:
             lines, bounds = self._table(source, 2, "a state, a successor and the reward")
@@ -118,7 +118,7 @@ def _refuse_ambiguity(
 
 def _looked_up(
     lines: Lines, bounds: tuple[ExactArray, ExactArray], keys: Integers, wanted: Integers
-) -> Part:
+) -> RewardPart:
     """Return the reward of each wanted key, or 0 where no line has it."""
     order = np.argsort(keys, kind="stable")
     keys = keys[order]

@@ -8,7 +8,7 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from imc_verify.formats.umb.index import Node, Type
+from imc_verify.formats.umb.index import IndexObject, StoredType
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact import Rational
 from imc_verify.numeric.exact_arrays import SHORT, ExactArray, encode
@@ -16,7 +16,7 @@ from imc_verify.numeric.exact_arrays import SHORT, ExactArray, encode
 _LARGEST_OFFSET = 2**53
 
 
-def is_numeric(stored: Type) -> bool:
+def is_numeric(stored: StoredType) -> bool:
     """Whether `numbers` can decode this type."""
     kind, _, interval = stored.name.partition("-")
     bits = stored.bits / (2 if interval else 1)
@@ -25,7 +25,7 @@ def is_numeric(stored: Type) -> bool:
     return kind in ("double", "int", "uint") and bits == 64
 
 
-def numbers(content: bytearray, stored: Type) -> tuple[ExactArray, ExactArray]:
+def numbers(content: bytearray, stored: StoredType) -> tuple[ExactArray, ExactArray]:
     """Return the lower and upper ends of values of a numeric type."""
     kind, _, interval = stored.name.partition("-")
     if kind == "rational":
@@ -65,19 +65,19 @@ def bits(content: bytearray | None, count: int) -> Mask:
     return np.unpackbits(packed, count=count, bitorder="little").view(np.bool_)
 
 
-def record_bits(variables: list[Node]) -> int:
+def record_bits(variables: list[IndexObject]) -> int:
     """Return the size of one state's valuation."""
     return sum(map(_bits_of, variables))
 
 
-def _bits_of(variable: Node) -> int:
+def _bits_of(variable: IndexObject) -> int:
     if "padding" in variable.content:
         return variable.count("padding")
     return variable.get("is-optional", bool, False) + variable.stored_type("type").bits
 
 
 def variable_columns(
-    content: bytearray, variables: list[Node], count: int
+    content: bytearray, variables: list[IndexObject], count: int
 ) -> dict[str, NDArray[Any] | None]:
     """Return each variable's values; None if it is of another type, or absent in some state."""
     records = np.frombuffer(content, np.uint8).reshape(count, len(content) // count)
@@ -89,7 +89,7 @@ def variable_columns(
     return columns
 
 
-def _column(records: NDArray[np.uint8], variable: Node, start: int) -> NDArray[Any] | None:
+def _column(records: NDArray[np.uint8], variable: IndexObject, start: int) -> NDArray[Any] | None:
     stored, offset = variable.stored_type("type"), variable.get("offset", int, 0)
     if variable.get("is-optional", bool, False):
         if not _field(records, start, 1).all():

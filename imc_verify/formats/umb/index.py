@@ -32,7 +32,7 @@ _KINDS = {
 }
 
 
-class Type(NamedTuple):
+class StoredType(NamedTuple):
     """How values are stored."""
 
     name: str
@@ -40,7 +40,7 @@ class Type(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Node:
+class IndexObject:
     """An object in the index."""
 
     content: dict[str, Any]
@@ -48,7 +48,7 @@ class Node:
     location: Location
 
     @classmethod
-    def parse(cls, text: bytes, location: Location) -> Node:
+    def parse(cls, text: bytes, location: Location) -> IndexObject:
         """Return the outermost object."""
         try:
             content = json.loads(text)
@@ -78,20 +78,20 @@ class Node:
             raise self.error(key, "is not a possible count")
         return value
 
-    def child(self, key: str) -> Node:
+    def child(self, key: str) -> IndexObject:
         """Return an inner object; an empty one if it is absent."""
-        return Node(self.get(key, dict, {}), f"{self.path}{key}/", self.location)
+        return IndexObject(self.get(key, dict, {}), f"{self.path}{key}/", self.location)
 
-    def children(self, key: str) -> list[Node]:
+    def children(self, key: str) -> list[IndexObject]:
         """Return a list of objects; an empty one if it is absent."""
         items = {str(number): item for number, item in enumerate(self.get(key, list, []))}
-        listed = Node(items, f"{self.path}{key}/", self.location)
+        listed = IndexObject(items, f"{self.path}{key}/", self.location)
         return [listed.child(number) for number in items]
 
-    def stored_type(self, key: str) -> Type:
+    def stored_type(self, key: str) -> StoredType:
         """Return a description of a type."""
         node = self.child(key)
         name = node.get("type", str)
         if name not in _DEFAULT_BITS:
             raise node.error("type", f"is the unknown type {name!r}")
-        return Type(name, node.count("size", _DEFAULT_BITS[name]))
+        return StoredType(name, node.count("size", _DEFAULT_BITS[name]))

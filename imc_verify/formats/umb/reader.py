@@ -21,7 +21,7 @@ from imc_verify.formats.common.annotations import (
 from imc_verify.formats.common.text_file import check_isolated_states, check_state_count, model_kind
 from imc_verify.formats.umb import decoding
 from imc_verify.formats.umb.archive import read_index, read_members
-from imc_verify.formats.umb.index import Node
+from imc_verify.formats.umb.index import IndexObject
 from imc_verify.model.build.assemble import Kind, assemble
 from imc_verify.model.build.layout import Integers, Layout
 from imc_verify.model.build.rewards import WrittenRewards
@@ -51,7 +51,7 @@ def annotation_file(group: str, identifier: str, entity: str) -> str:
 
 def read_umb(name: str, max_states: int) -> Model:
     """Read a DTMC or MDP with doubles, rationals or intervals of either."""
-    index = Node.parse(read_index(name), Location(name))
+    index = IndexObject.parse(read_index(name), Location(name))
     kind, counts = _kind(index), _counts(index.child("transition-system"), max_states)
     archive = _Archive(index, counts, read_members(name, _sizes(index, counts)))
     stored = index.child("transition-system").stored_type("branch-probability-type")
@@ -74,7 +74,7 @@ def read_umb(name: str, max_states: int) -> Model:
     )
 
 
-def _kind(index: Node) -> Kind:
+def _kind(index: IndexObject) -> Kind:
     if (version := index.count("format-version")) != 1:
         cause = f"version {version} of the UMB format is not supported, only version 1"
         raise UnsupportedError(cause, index.location)
@@ -93,7 +93,7 @@ def _kind(index: Node) -> Kind:
     return model_kind(next(name for name, applies in types if applies), index.location)
 
 
-def _counts(system: Node, max_states: int) -> dict[str, int]:
+def _counts(system: IndexObject, max_states: int) -> dict[str, int]:
     counts = {entity: system.count(f"#{entity}") for entity in _ENTITIES}
     counts["actions"] = system.count("#choice-actions", 0)
     check_state_count(counts["states"], max_states, system.location)
@@ -106,17 +106,17 @@ def _counts(system: Node, max_states: int) -> dict[str, int]:
     return counts
 
 
-def _annotations(index: Node, group: str) -> dict[str, Node]:
+def _annotations(index: IndexObject, group: str) -> dict[str, IndexObject]:
     annotations = index.child("annotations").child(group)
     return {identifier: annotations.child(identifier) for identifier in annotations.content}
 
 
-def _variables(index: Node) -> list[list[Node]]:
+def _variables(index: IndexObject) -> list[list[IndexObject]]:
     classes = index.child("valuations").child("states").children("classes")
     return [described.children("variables") for described in classes]
 
 
-def _sizes(index: Node, counts: dict[str, int]) -> dict[str, range]:
+def _sizes(index: IndexObject, counts: dict[str, int]) -> dict[str, range]:
     """Return the sizes that the counts allow for each member that is read."""
     system, states = index.child("transition-system"), counts["states"]
     stored = system.stored_type("branch-probability-type")
@@ -146,14 +146,14 @@ def _sizes(index: Node, counts: dict[str, int]) -> dict[str, range]:
     }
 
 
-def _is_plain(reward: Node) -> bool:
+def _is_plain(reward: IndexObject) -> bool:
     random = reward.child("probability-type").content
     return decoding.is_numeric(reward.stored_type("type")) and not random
 
 
 @dataclass(frozen=True, eq=False)
 class _Archive:
-    index: Node
+    index: IndexObject
     counts: dict[str, int]
     members: dict[str, bytearray]
 
@@ -219,7 +219,7 @@ class _Archive:
         return {variable.get("name", str): None for variable in listed}
 
 
-def _written_rewards(reward: Node, contents: list[bytearray | None]) -> WrittenRewards:
+def _written_rewards(reward: IndexObject, contents: list[bytearray | None]) -> WrittenRewards:
     entities = reward.get("applies-to", list)
     if not _is_plain(reward) or any(entity not in _ENTITIES for entity in entities):
         cause = f"{reward.path} is not a number for each state, choice or branch"

@@ -31,7 +31,7 @@ _TOO_LONG = f"the value needs more than the limit of {RATIONAL_BITS:,} bits"
 _OVERFLOW = f"the integer is beyond the limit of {INTEGER_BITS} bits"
 
 
-class _RefusalError(ArithmeticError):
+class _NoValueError(ArithmeticError):
     """An operator has no value for its operands; `apply` adds the place."""
 
 
@@ -55,7 +55,7 @@ def apply(
         if not is_finite(result):
             return result
         return _integer(result) if at.type is Type.INT else _short(mpq(result))
-    except _RefusalError as refusal:
+    except _NoValueError as refusal:
         raise InputError(str(refusal), at.location) from None
 
 
@@ -80,13 +80,13 @@ def fraction_refusal(role: str, value: Rational) -> str:
 
 def _whole(value: Rational) -> Rational:
     if value.denominator != 1:
-        raise _RefusalError(fraction_refusal("the value", value))
+        raise _NoValueError(fraction_refusal("the value", value))
     return value
 
 
 def _integer(value: Any) -> int:
     if int(value) not in _INTEGERS:
-        raise _RefusalError(_OVERFLOW)
+        raise _NoValueError(_OVERFLOW)
     return int(value)
 
 
@@ -96,7 +96,7 @@ def _length(value: Rational) -> int:
 
 def _short(value: Rational) -> Rational:
     if _length(value) > RATIONAL_BITS:
-        raise _RefusalError(_TOO_LONG)
+        raise _NoValueError(_TOO_LONG)
     return value
 
 
@@ -117,17 +117,17 @@ def _inverse(value: Value) -> Rational:
 
 def _modulo(dividend: int, divisor: int) -> int:
     if divisor <= 0:
-        raise _RefusalError(f"modulo {divisor or 'zero'}: the divisor must be positive")
+        raise _NoValueError(f"modulo {divisor or 'zero'}: the divisor must be positive")
     return dividend % divisor
 
 
 def _integer_power(base: int, exponent: int) -> Any:
     if exponent < 0:
-        raise _RefusalError(
+        raise _NoValueError(
             f"an integer has the negative exponent {exponent}; write the base as a double"
         )
     if abs(base) > 1 and exponent >= INTEGER_BITS:
-        raise _RefusalError(_OVERFLOW)
+        raise _NoValueError(_OVERFLOW)
     return base**exponent
 
 
@@ -136,7 +136,7 @@ def _power(base: Rational, exponent: Rational) -> tuple[Rational, bool]:
     if base == 0 and exponent < 0:
         return math.inf, True
     if base < 0 and exponent.denominator != 1:
-        raise _RefusalError("a negative number has a fractional exponent")
+        raise _NoValueError("a negative number has a fractional exponent")
     sign = -1 if base < 0 and exponent.numerator % 2 else 1
     if exponent == 0 or abs(base) == 1:
         return mpq(sign), True
@@ -148,7 +148,7 @@ def _power(base: Rational, exponent: Rational) -> tuple[Rational, bool]:
     with gmpy2.context(precision=ROUNDED_BITS + _GUARD_BITS):
         logarithm = _natural_logarithm(abs(base)) * mpfr(exponent)
         if abs(logarithm) > RATIONAL_BITS * math.log(2):
-            raise _RefusalError(_TOO_LONG)
+            raise _NoValueError(_TOO_LONG)
         return sign * mpq(mpfr(gmpy2.exp(logarithm), ROUNDED_BITS)), False
 
 
@@ -171,7 +171,7 @@ def _logarithm(value: Rational, base: Rational) -> tuple[Rational, bool]:
     from fractions import Fraction
 
     if value <= 0 or base <= 0 or base == 1:
-        raise _RefusalError("log needs a positive number, and a positive base other than 1")
+        raise _NoValueError("log needs a positive number, and a positive base other than 1")
     with gmpy2.context(precision=ROUNDED_BITS + _GUARD_BITS):
         rounded = mpq(mpfr(_natural_logarithm(value) / _natural_logarithm(base), ROUNDED_BITS))
     # If the result is p/q, then the base is a q-th power, so q is at most its length.

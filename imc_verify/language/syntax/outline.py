@@ -16,7 +16,7 @@ from imc_verify.language.syntax.repeats import Repeats
 from imc_verify.language.syntax.terms import Term, term_of
 from imc_verify.language.syntax.tokens import COMMON_KEYWORDS, END, Tokens, tokenise
 
-Statement = TypeVar("Statement")
+Parsed = TypeVar("Parsed")
 Kind = Literal["dtmc", "mdp"]
 
 _KINDS: dict[str, Kind] = {
@@ -169,8 +169,8 @@ class _Reader:
     updates: dict[int, UpdateSyntax] = field(default_factory=dict)
 
     def each(
-        self, trees: Iterable[Node], read: Callable[[Node], Statement]
-    ) -> list[tuple[Statement, int]]:
+        self, trees: Iterable[Node], read: Callable[[Node], Parsed]
+    ) -> list[tuple[Parsed, int]]:
         """Read statements, and put back their repeats as the same statement with a shift."""
         placed = []
         for tree in trees:
@@ -208,8 +208,8 @@ class _Reader:
         return CommandSyntax(edge(tree), guard, parts)
 
     def part(
-        self, tree: Node, earlier: dict[int, Statement], read: Callable[[Node], Statement]
-    ) -> tuple[Statement, int]:
+        self, tree: Node, earlier: dict[int, Parsed], read: Callable[[Node], Parsed]
+    ) -> tuple[Parsed, int]:
         """Read a part of a command, or take the earlier part that it repeats, with a shift."""
         first = edge(tree)
         original = self.repeats.originals.get(first, first)

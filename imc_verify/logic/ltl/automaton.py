@@ -17,7 +17,7 @@ ACCEPTED, REJECTED = 0, 1
 _MERGING_ROUNDS = 64
 """More rounds merge states that only long words could tell apart, at a pass over the table each."""
 
-Step = Callable[[Any, int], tuple[Hashable, int]]
+TransitionFunction = Callable[[Any, int], tuple[Hashable, int]]
 """From a state and a letter to the next state and a priority. The sinks are True and False."""
 
 
@@ -51,7 +51,9 @@ class Automaton:
         return moves[pairs // scale], (pairs % scale).astype(np.int32), moves[self.start]
 
 
-def explored(start: Hashable, step: Step, letter_count: int, effort: Effort) -> Automaton:
+def explored(
+    start: Hashable, step: TransitionFunction, letter_count: int, effort: Effort
+) -> Automaton:
     """Build the part of an automaton that `start` leads to, and merge states that act alike."""
     states: list[Hashable] = [True, False]
     numbers: dict[Hashable, int] = {True: ACCEPTED, False: REJECTED}

@@ -11,7 +11,7 @@ from imc_verify.logic.ltl.effort import Effort
 _DUALS = {"&": "|", "|": "&", "U": "R", "R": "U"}
 
 
-class Node(NamedTuple):
+class Subformula(NamedTuple):
     """`&`, `|`, `X`, `U` or `R` with the steps of a `Path`, or an `atom`: a state formula."""
 
     operator: str
@@ -26,16 +26,16 @@ class Subformulas:
     """A table of formulas. `truth` gives the letters of each largest state formula."""
 
     def __init__(self, truth: Mapping[Expression, int], letter_count: int, effort: Effort) -> None:
-        self.nodes: list[Node] = []
+        self.nodes: list[Subformula] = []
         self.endless: list[frozenset[int]] = []
         """For each formula, the `U` and `R` in it that have no last step, with `first` set to 0."""
         self.letter_count, self.effort = letter_count, effort
         self._truth, self._all = truth, (1 << letter_count) - 1
-        self._numbers: dict[Node, int] = {}
+        self._numbers: dict[Subformula, int] = {}
         self._read: dict[Expression, int] = {}
         self._negations: dict[int, int] = {}
 
-    def number(self, node: Node) -> int:
+    def number(self, node: Subformula) -> int:
         """Return the number of a formula, which is added if it is new."""
         if node not in self._numbers:
             number = self._numbers[node] = len(self.nodes)
@@ -61,7 +61,7 @@ class Subformulas:
     def read(self, expression: Expression) -> int:
         """Return the number of a Boolean expression with temporal operators."""
         if expression in self._truth:
-            return self.number(Node("atom", letters=self._truth[expression]))
+            return self.number(Subformula("atom", letters=self._truth[expression]))
         if expression not in self._read:
             if isinstance(expression, Temporal):
                 self._read[expression] = self._temporal(expression.path)
@@ -84,13 +84,13 @@ class Subformulas:
     def _temporal(self, path: Path) -> int:
         right = self.read(path.right)
         if path.left is None:
-            return self.number(Node("X", (right,)))
+            return self.number(Subformula("X", (right,)))
         left, operator = self.read(path.left), path.operator
         if operator == "W":
             # It fails when both become false before `right` has held.
             released = self._joined("|", self.negation(left), right) if path.first else right
             operator, left, right = "R", released, self._joined("|", left, right)
-        return self.number(Node(operator, (left, right), path.first, path.last))
+        return self.number(Subformula(operator, (left, right), path.first, path.last))
 
     def _connective(self, operator: str, operands: Sequence[int]) -> int:
         first, other = operands[0], operands[-1]
@@ -113,4 +113,4 @@ class Subformulas:
 
     def _joined(self, operator: str, *operands: int) -> int:
         distinct = tuple(sorted(set(operands)))
-        return distinct[0] if len(distinct) == 1 else self.number(Node(operator, distinct))
+        return distinct[0] if len(distinct) == 1 else self.number(Subformula(operator, distinct))

@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable
 from functools import partial, reduce
 
 from imc_verify.logic.ltl.automaton import Automaton, explored
-from imc_verify.logic.ltl.formulas import Node, Subformulas
+from imc_verify.logic.ltl.formulas import Subformula, Subformulas
 
 Clause = frozenset[int]
 """Formulas, and `~formula` for an until that was put off."""
@@ -29,7 +29,7 @@ class Progression:
         self._table, self._effort, self._lists_delays = table, table.effort, lists_delays
         self._known: dict[int, dict[int, Clauses]] = defaultdict(dict)
         """What remains of each formula, by letter."""
-        self._deadlines: dict[int, tuple[Node, int]] = {}
+        self._deadlines: dict[int, tuple[Subformula, int]] = {}
         """For `U<=k` and `R<=k`, the formula without k, and a strength: it implies weaker ones."""
 
     def after(self, clause: Collection[int], letter: int) -> Clauses:

@@ -20,7 +20,7 @@ from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.numeric.rounding import UNIT
 from imc_verify.uncertainty.rows import Rows
 
-Part = ExactArray | tuple[ExactArray, ExactArray] | None
+RewardPart = ExactArray | tuple[ExactArray, ExactArray] | None
 """Rewards, or their lower and upper bounds or nothing for 0 everywhere."""
 Given = ExactArray | None
 
@@ -29,9 +29,9 @@ Given = ExactArray | None
 class WrittenRewards:
     """A reward structure, indexed as the source's states, choices and entries are."""
 
-    states: Part = None
-    choices: Part = None
-    entries: Part = None
+    states: RewardPart = None
+    choices: RewardPart = None
+    entries: RewardPart = None
     location: Location | None = None
 
 
@@ -156,7 +156,7 @@ class _Check:
     location: Location | None
 
     def part(
-        self, part: Part, count: int, kind: str, name: Callable[[int], str]
+        self, part: RewardPart, count: int, kind: str, name: Callable[[int], str]
     ) -> tuple[Given, Given]:
         """Return the lower and the upper ends, as one object if they are equal."""
         if part is None:
