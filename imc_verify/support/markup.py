@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from html import escape
 
 from imc_verify.support.text import plain
 
@@ -30,5 +29,7 @@ def _row(tag: str, cells: Iterable[object]) -> str:
 
 
 def _text(value: object) -> str:
+    from html import escape  # Its table of entities would slow the start of every check.
+
     text = plain(str(value))
     return escape(text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}…")
