@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,19 +9,15 @@ from numpy.typing import NDArray
 
 from imc_verify.api import classes
 from imc_verify.checking.result import Classes
-from imc_verify.credal import attractor
+from imc_verify.credal.attractor import forced_by_asking, reach_by_asking
 from imc_verify.credal.exact import ExactOracle, exact_sets, is_known
 from imc_verify.credal.oracle import ZERO_MASS, Answering, Oracle, RowSets, as_zero_mass, read_chain
 from imc_verify.credal.polytope import is_large
 from imc_verify.credal.validation import as_limit
-from imc_verify.errors import NotProvenError
-from imc_verify.jit import inline, kernel, run
-from imc_verify.model.graph import Arbiter, arbiter_of, enters
 from imc_verify.model.model import Model
 from imc_verify.model.states import States, state_mask
-from imc_verify.numeric.arrays import Longs, Mask
-from imc_verify.support import progress
-from imc_verify.uncertainty.rows import Rows
+from imc_verify.numeric.arrays import Mask
+from imc_verify.solve.graph.fixed_time import forced_into, reaching_at_fixed_time
 
 
 def upper_reaching(
@@ -39,7 +34,7 @@ def upper_reaching(
     """
     if isinstance(chain, Model):
         return ~_classes(chain, target).upper_zero
-    return attractor.search(*_asking(chain, target, zero_mass), willing=True).states
+    return reach_by_asking(*_asking(chain, target, zero_mass), willing=True).states
 
 
 def lower_reaching(
@@ -52,7 +47,7 @@ def lower_reaching(
     """
     if isinstance(chain, Model):
         return ~_classes(chain, target).lower_zero
-    return attractor.search(*_asking(chain, target, zero_mass), willing=False).states
+    return reach_by_asking(*_asking(chain, target, zero_mass), willing=False).states
 
 
 def lower_reaching_at_fixed_time(
@@ -79,33 +74,9 @@ def lower_reaching_at_fixed_time(
         step = partial(forced_into, chain, possible)
     else:
         oracle, goal = _asking(chain, target, zero_mass)
-        possible = attractor.search(oracle, goal, willing=False).states
-        step = partial(attractor.forced_into, oracle, possible)
-    return _union_of_supports(step, goal, possible, limit)
-
-
-def _union_of_supports(step: Callable[[Mask], Mask], goal: Mask, most: Mask, limit: int) -> Mask:
-    """Unite the supports of the lower operator's powers on the goal. `most` is (LR1).
-
-    Each support is a monotone function of the one before. So once a support lies within an
-    earlier one, nothing new follows. They are eventually periodic, and comparing with the one at
-    the last power of two finds any period (Brent's method).
-    """
-    union, support, earlier = goal.copy(), goal, goal
-    for time in range(1, limit + 1):
-        support = step(support)
-        if time == 1 and support[goal].all():
-            # No state of the goal can be sure to leave it, so the supports are the sets of (LR1).
-            return most
-        union |= support
-        if earlier[support].all() or union[most].all():
-            return union
-        if time.bit_count() == 1:
-            earlier = support
-        progress.report(f"reachability in {time} steps")
-    raise NotProvenError(
-        f"{(most & ~union).sum()} of the states are undecided after {limit} steps; raise max_steps"
-    )
+        possible = reach_by_asking(oracle, goal, willing=False).states
+        step = partial(forced_by_asking, oracle, possible)
+    return reaching_at_fixed_time(step, goal, possible, limit)
 
 
 def _classes(model: Model, target: str | States) -> Classes:
@@ -120,25 +91,3 @@ def _asking(rows: RowSets, target: str | States, zero_mass: float) -> tuple[Answ
     if all(is_known(row) and not is_large(row) for row in chain):
         return ExactOracle(exact_sets(chain)), goal
     return Oracle(chain, zero_mass), goal
-
-
-def forced_into(model: Model, candidates: Mask, states: Mask) -> Mask:
-    """Return those candidates in which no choice and no distribution avoids `states`."""
-    forced, marks = candidates.copy(), (~states).astype(np.int64)
-    run(_keep_forced, model.transition_count, model.rows, marks, forced, arbiter_of(model))
-    return forced
-
-
-@kernel
-def _keep_forced(rows: Rows, marks: Longs, forced: Mask, arbiter: Arbiter) -> None:
-    for state in range(len(forced)):
-        if forced[state] and _can_avoid(rows, state, marks, arbiter):
-            forced[state] = False
-
-
-@inline
-def _can_avoid(rows: Rows, state: int, marks: Longs, arbiter: Arbiter) -> bool:
-    choice, end = rows.choice_start[state], rows.choice_start[state + 1]
-    while choice < end and enters(rows, choice, marks, 1, True, False, arbiter):
-        choice += 1
-    return bool(choice < end)

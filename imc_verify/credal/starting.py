@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from imc_verify.api import classes
 from imc_verify.checking.result import Classes
-from imc_verify.credal.attractor import Reach, search
+from imc_verify.credal.attractor import Reach, reach_by_asking
 from imc_verify.credal.oracle import Answering, matrix_of_points
 from imc_verify.numeric.arrays import Mask, Vector
 from imc_verify.solve.matrices import extreme_matrix, starting_matrix
@@ -30,7 +30,7 @@ class Start(NamedTuple):
 
 def start_by_asking(oracle: Answering, goal: Mask, maximise: bool) -> Start:
     """Ask the row sets, one at a time."""
-    lower, upper = (search(oracle, goal, willing=willing) for willing in (False, True))
+    lower, upper = (reach_by_asking(oracle, goal, willing=willing) for willing in (False, True))
     reach, outside = upper if maximise else lower, (~goal).astype(np.float64)
     # The rows of the target do not matter, but the matrix should be one of the chain's.
     for state in np.flatnonzero(goal).tolist():

@@ -12,6 +12,7 @@ import samples
 import imc_verify
 from imc_verify import credal
 from imc_verify.jit import forced
+from imc_verify.solve.graph.fixed_time import forced_into
 
 NOTIONS = (credal.upper_reaching, credal.lower_reaching, credal.lower_reaching_at_fixed_time)
 
@@ -77,7 +78,7 @@ def test_a_model_decides_sums_exactly(missing, compiled):
     model = imc_verify.from_intervals(np.zeros((5, 5)), upper, labels={"goal": [1]})
     goal, everywhere = np.arange(5) == 1, np.ones(5, bool)
     with forced(compiled=compiled):
-        assert credal.reachability.forced_into(model, everywhere, goal)[0] == (missing > 0)
+        assert forced_into(model, everywhere, goal)[0] == (missing > 0)
     assert credal.lower_reaching_at_fixed_time(model, "goal")[0] == (missing > 0)
 
 

@@ -11,36 +11,33 @@ from typing import NamedTuple
 import numpy as np
 
 from imc_verify.jit import Counters, counters, inline, kernel, run
-from imc_verify.model.graph import (
-    NEVER,
-    Arbiter,
-    Predecessors,
-    WorkList,
-    arbiter_of,
-    enters,
-    pop,
-    push,
-    work_list,
-)
+from imc_verify.model.graph import NEVER, Arbiter, Predecessors, arbiter_of, enters
 from imc_verify.numeric.arrays import Indices, Longs, Mask
 from imc_verify.objective.problem import Game, Problem, reward_of
 from imc_verify.objective.qualitative import IGNORE_REWARDS, SEEK_REWARDS, SHUN_REWARDS, Region
-from imc_verify.support import thresholds
+from imc_verify.solve.graph.search import ScanningFrontier, grow, scanning_frontier, wake
+
+_RANKING, _DROPPING, _UNRANKING = range(3)
+"""The three searches, by what happens to a state that passes the test."""
 
 
 @counters
-class _Counts(Counters):
+class _Tally(Counters):
     ranks: int
     levels: int
     suspects: int
     """States whose winning move may have relied on a dropped state."""
-    is_scanning: int
-    cursor: int
-    taken: int
-    """While scanning, where the scan stands and how many states this pass has found."""
+    phase: int
+    """Which of the three searches is running."""
 
 
-class _Arena(NamedTuple):
+class _Analysis(NamedTuple):
+    """The state of the analysis, and the `Admission` of its searches.
+
+    A state's *rank* is its place in the attractor, from 0 in the goal. A state is *dropped* once it
+    is known not to reach the goal almost surely, and its *level* is its place among those.
+    """
+
     game: Game
     rule: int
     has_fixed_graph: bool
@@ -51,23 +48,36 @@ class _Arena(NamedTuple):
     choice: Indices
     suspects: Indices
     is_suspect: Mask
-    is_listed: Mask
-    """Stands in for `work` while scanning."""
-    counts: _Counts
-    predecessors: Predecessors
-    work: WorkList
+    counts: _Tally
+    frontier: ScanningFrontier
     arbiter: Arbiter
+
+    @inline
+    def admit(self, state: int, number: int) -> bool:
+        if self.counts.phase == _RANKING:
+            return _rank_if_winning(self, state, number)
+        if self.counts.phase == _DROPPING:
+            return _drop_if_cornered(self, state, number)
+        return _unrank_if_stranded(self, state)
+
+    @inline
+    def is_affected(self, source: int, state: int) -> bool:
+        return _is_open(self, source)
 
 
 class Attraction:
-    """The regions for one goal. This is the `Attractor` that objectives ask for."""
+    """The regions from which the goal is reached, as the `Attractor` that objectives ask for.
+
+    The *reaching players* are the maximisers if the value is a least fixed point, and otherwise the
+    minimisers. `rule` says whether they ignore, seek or shun choices with a reward.
+    """
 
     def __init__(
         self, problem: Problem, predecessors: Predecessors, goal: Mask, rule: int = IGNORE_REWARDS
     ) -> None:
         model, count = problem.model, problem.model.state_count
         self._work = 6 * model.transition_count
-        self._arena = _Arena(
+        self._analysis = _Analysis(
             problem.game,
             rule,
             model.rows.has_fixed_graph(),
@@ -78,241 +88,212 @@ class Attraction:
             model.rows.choice_start[:-1].copy(),
             np.empty(count, np.int32),
             np.zeros(count, np.bool_),
-            np.zeros(count, np.bool_),
-            _Counts(),
-            predecessors,
-            work_list(count),
+            _Tally(),
+            scanning_frontier(model.rows, predecessors),
             arbiter_of(model),
         )
-        run(_analyse, self._work, self._arena, False)
+        run(_analyse, self._work, self._analysis, False)
 
     def positive(self) -> Region:
-        """Return the states that reach the goal with positive probability. Ask this first."""
-        arena = self._arena
-        return Region(arena.rank.copy(), arena.choice.copy(), arena.level)
+        """Return the states that reach the goal with positive probability.
+
+        Call this before `almost_sure`, which changes the ranks in place.
+        """
+        analysis = self._analysis
+        return Region(analysis.rank.copy(), analysis.choice.copy(), analysis.level)
 
     def almost_sure(self) -> Region:
         """Return the states that reach the goal with probability 1."""
-        arena = self._arena
-        run(_analyse, self._work, arena, True)
-        return Region(arena.rank, arena.choice, arena.level)
+        analysis = self._analysis
+        run(_analyse, self._work, analysis, True)
+        return Region(analysis.rank, analysis.choice, analysis.level)
 
 
 @kernel
-def _analyse(arena: _Arena, confines: bool) -> None:
+def _analyse(analysis: _Analysis, confines: bool) -> None:
     if confines:
-        _confine(arena)
+        _confine(analysis)
         return
-    if _any_edge_serves(arena, arena.game.least):
-        _search_backward(arena, arena.rank)
-        for state in range(0 if arena.is_chain else len(arena.rank)):
-            if 0 < arena.rank[state] < NEVER:
-                _wins(arena, state, arena.rank[state])
+    if _any_edge_serves(analysis, analysis.game.least):
+        _number_breadth_first(analysis, analysis.rank)
+        for state in range(0 if analysis.is_chain else len(analysis.rank)):
+            if 0 < analysis.rank[state] < NEVER:
+                _wins(analysis, state, analysis.rank[state])
         return
-    for state in range(len(arena.rank)):
-        if arena.rank[state] == 0:
-            _wake_predecessors(arena, state)
-        elif arena.rule == SEEK_REWARDS:
-            _list(arena, state)
-    _attract(arena)
+    for state in range(len(analysis.rank)):
+        if analysis.rank[state] == 0:
+            wake(analysis.frontier, analysis, state)
+        elif analysis.rule == SEEK_REWARDS:
+            analysis.frontier.enlist(state)
+    analysis.counts.ranks = _search(analysis, _RANKING, 0)
 
 
 @kernel
-def _search_backward(arena: _Arena, marks: Longs) -> None:
-    """Where any edge will do, number the movable states by breadth-first search from the 0s."""
-    queue, end, predecessors = arena.suspects, 0, arena.predecessors
+def _number_breadth_first(analysis: _Analysis, marks: Longs) -> None:
+    """Number the movable states that have a path to one marked 0, in the order of their distance.
+
+    This is `grow` for the case that any edge will do. It needs no test, and so reads no row.
+    """
+    queue, end = analysis.suspects, 0
     for state in range(len(marks)):
         if marks[state] == 0:
             queue[end], end = state, end + 1
     head = 0
     while head < end:
-        for place in range(predecessors.start[queue[head]], predecessors.start[queue[head] + 1]):
-            state = predecessors.state[place]
-            if marks[state] == NEVER and arena.movable[state]:
-                arena.counts.ranks += 1
-                marks[state], queue[end], end = arena.counts.ranks, state, end + 1
+        for state in analysis.frontier.sources_of(queue[head]):
+            if marks[state] == NEVER and analysis.movable[state]:
+                analysis.counts.ranks += 1
+                marks[state], queue[end], end = analysis.counts.ranks, state, end + 1
         head += 1
 
 
 @kernel
-def _attract(arena: _Arena) -> None:
-    state = _take(arena)
-    while state >= 0:
-        if _is_open(arena, state) and arena.rank[state] == NEVER and _wins(arena, state, NEVER):
-            arena.counts.ranks += 1
-            arena.rank[state] = arena.counts.ranks
-            _wake_predecessors(arena, state)
-        state = _take(arena)
+def _search(analysis: _Analysis, phase: int, count: int) -> int:
+    analysis.counts.phase = phase
+    return grow(analysis.frontier, analysis, count)
 
 
 @kernel
-def _confine(arena: _Arena) -> None:
+def _confine(analysis: _Analysis) -> None:
     """Drop states until the reaching players can stay among the rest and still make progress.
 
     Each round looks only at states whose winning move may have relied on a dropped one.
     """
-    if _any_edge_serves(arena, not arena.game.least):
-        _drop_by_search(arena)
+    if _any_edge_serves(analysis, not analysis.game.least):
+        _drop_by_search(analysis)
         return
-    for state in range(len(arena.rank)):
-        if arena.rank[state] == NEVER:
-            _suspect(arena, state)
-    while arena.counts.suspects > 0:
-        dropped = _drop_unranked(arena)
-        arena.counts.is_scanning = thresholds.SCANNED_SHARE * dropped > len(arena.rank)
+    for state in range(len(analysis.rank)):
+        if analysis.rank[state] == NEVER:
+            _suspect(analysis, state)
+    counts = analysis.counts
+    while counts.suspects > 0:
+        dropped = _drop_unranked(analysis)
+        analysis.frontier.prepare_for(dropped)
         for place in range(dropped):
-            _wake_predecessors(arena, arena.suspects[place])
-        _drop_cornered(arena)
-        _unrank_stranded(arena)
-        _list_suspects(arena)
-        _attract(arena)
+            wake(analysis.frontier, analysis, analysis.suspects[place])
+        counts.levels = _search(analysis, _DROPPING, counts.levels)
+        _list_suspects(analysis)
+        _search(analysis, _UNRANKING, 0)
+        _list_suspects(analysis)
+        counts.ranks = _search(analysis, _RANKING, counts.ranks)
 
 
 @inline
-def _any_edge_serves(arena: _Arena, maximiser: bool) -> bool:
-    """Whether every move is up to those who maximise (or minimise), so that a search will do."""
-    scheduler = arena.is_chain or arena.game.scheduler_maximises == maximiser
-    nature = arena.has_fixed_graph or arena.game.nature_maximises == maximiser
-    return scheduler and nature and arena.rule == IGNORE_REWARDS
+def _list_suspects(analysis: _Analysis) -> None:
+    analysis.frontier.prepare_for(analysis.counts.suspects)
+    for place in range(analysis.counts.suspects):
+        analysis.frontier.enlist(analysis.suspects[place])
+
+
+@inline
+def _any_edge_serves(analysis: _Analysis, maximiser: bool) -> bool:
+    """Whether the maximisers (or minimisers) make every move, and so can take any edge."""
+    scheduler = analysis.is_chain or analysis.game.scheduler_maximises == maximiser
+    nature = analysis.has_fixed_graph or analysis.game.nature_maximises == maximiser
+    return scheduler and nature and analysis.rule == IGNORE_REWARDS
 
 
 @kernel
-def _drop_by_search(arena: _Arena) -> None:
+def _drop_by_search(analysis: _Analysis) -> None:
     """Drop every state with a path to an unranked one, and let the scheduler take that path."""
-    rows, level = arena.game.rows, arena.level
+    rows, level = analysis.game.rows, analysis.level
     for state in range(len(level)):
-        level[state] = 0 if arena.rank[state] == NEVER else NEVER
-    _search_backward(arena, level)
+        level[state] = 0 if analysis.rank[state] == NEVER else NEVER
+    _number_breadth_first(analysis, level)
     for state in range(len(level)):
         if 0 < level[state] < NEVER:
-            arena.rank[state] = NEVER
+            analysis.rank[state] = NEVER
             for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
-                if enters(rows, choice, level, level[state], True, True, arena.arbiter):
-                    arena.choice[state] = choice
+                if enters(rows, choice, level, level[state], True, True, analysis.arbiter):
+                    analysis.choice[state] = choice
 
 
 @kernel
-def _drop_unranked(arena: _Arena) -> int:
+def _drop_unranked(analysis: _Analysis) -> int:
     """Move the dropped states to the front of `suspects`, and return how many they are."""
-    count, dropped = arena.counts.suspects, 0
-    arena.counts.suspects = 0
-    arena.counts.levels += 1
+    count, dropped = analysis.counts.suspects, 0
+    analysis.counts.suspects = 0
+    analysis.counts.levels += 1
     for place in range(count):
-        state = arena.suspects[place]
-        arena.is_suspect[state] = False
-        if arena.rank[state] == NEVER and arena.level[state] == NEVER:
-            arena.level[state] = arena.counts.levels
-            arena.suspects[dropped], dropped = state, dropped + 1
+        state = analysis.suspects[place]
+        analysis.is_suspect[state] = False
+        if analysis.rank[state] == NEVER and analysis.level[state] == NEVER:
+            analysis.level[state] = analysis.counts.levels
+            analysis.suspects[dropped], dropped = state, dropped + 1
     return dropped
 
 
-@kernel
-def _drop_cornered(arena: _Arena) -> None:
-    """Drop the states from which the path enters dropped ones whatever the reaching players do."""
-    state = _take(arena)
-    while state >= 0:
-        if _is_open(arena, state) and _wins(arena, state, NEVER + 1):
-            _suspect(arena, state)
-        elif _is_open(arena, state):
-            arena.counts.levels += 1
-            arena.level[state] = arena.counts.levels
-            arena.rank[state] = NEVER
-            _wake_predecessors(arena, state)
-        state = _take(arena)
-
-
-@kernel
-def _unrank_stranded(arena: _Arena) -> None:
-    _list_suspects(arena)
-    state = _take(arena)
-    while state >= 0:
-        rank = arena.rank[state]
-        if 0 < rank < NEVER and not _wins(arena, state, rank):
-            arena.rank[state] = NEVER
-            _suspect(arena, state)
-            _wake_predecessors(arena, state)
-        state = _take(arena)
+@inline
+def _rank_if_winning(analysis: _Analysis, state: int, rank: int) -> bool:
+    """Rank a state from which the reaching players can enter a ranked one."""
+    is_unranked = _is_open(analysis, state) and analysis.rank[state] == NEVER
+    if not (is_unranked and _wins(analysis, state, NEVER)):
+        return False
+    analysis.rank[state] = rank
+    return True
 
 
 @inline
-def _list(arena: _Arena, state: int) -> None:
-    if arena.counts.is_scanning:
-        arena.is_listed[state] = True
-    else:
-        push(arena.work, arena.game.rows, state)
+def _drop_if_cornered(analysis: _Analysis, state: int, level: int) -> bool:
+    """Drop a state from which the path enters dropped ones whatever the reaching players do."""
+    if not _is_open(analysis, state):
+        return False
+    if _wins(analysis, state, NEVER + 1):
+        _suspect(analysis, state)
+        return False
+    analysis.level[state], analysis.rank[state] = level, NEVER
+    return True
 
 
 @inline
-def _take(arena: _Arena) -> int:
-    """Return a listed state, or -1. Scans run downward, which follows most edges backward."""
-    counts, size = arena.counts, len(arena.rank)
-    while counts.is_scanning:
-        for state in range(size - 1 - counts.cursor, -1, -1):
-            if arena.is_listed[state]:
-                arena.is_listed[state] = False
-                counts.cursor, counts.taken = size - state, counts.taken + 1
-                return state
-        counts.is_scanning = thresholds.SCANNED_SHARE * counts.taken > size
-        counts.cursor = counts.taken = 0
-        for state in range(0 if counts.is_scanning else size):
-            if arena.is_listed[state]:
-                arena.is_listed[state] = False
-                push(arena.work, arena.game.rows, state)
-    return pop(arena.work)
+def _unrank_if_stranded(analysis: _Analysis, state: int) -> bool:
+    """Take the rank from a state that can no longer enter a lower one and avoid dropped states."""
+    if not 0 < analysis.rank[state] < NEVER or _wins(analysis, state, analysis.rank[state]):
+        return False
+    analysis.rank[state] = NEVER
+    _suspect(analysis, state)
+    return True
 
 
 @inline
-def _list_suspects(arena: _Arena) -> None:
-    arena.counts.is_scanning = thresholds.SCANNED_SHARE * arena.counts.suspects > len(arena.rank)
-    for place in range(arena.counts.suspects):
-        _list(arena, arena.suspects[place])
+def _is_open(analysis: _Analysis, state: int) -> bool:
+    return bool(analysis.movable[state] and analysis.level[state] == NEVER)
 
 
 @inline
-def _is_open(arena: _Arena, state: int) -> bool:
-    return bool(arena.movable[state] and arena.level[state] == NEVER)
+def _suspect(analysis: _Analysis, state: int) -> None:
+    if not analysis.is_suspect[state]:
+        analysis.is_suspect[state] = True
+        analysis.suspects[analysis.counts.suspects] = state
+        analysis.counts.suspects += 1
 
 
 @inline
-def _suspect(arena: _Arena, state: int) -> None:
-    if not arena.is_suspect[state]:
-        arena.is_suspect[state] = True
-        arena.suspects[arena.counts.suspects] = state
-        arena.counts.suspects += 1
-
-
-@inline
-def _wake_predecessors(arena: _Arena, state: int) -> None:
-    for place in range(arena.predecessors.start[state], arena.predecessors.start[state + 1]):
-        if _is_open(arena, arena.predecessors.state[place]):
-            _list(arena, arena.predecessors.state[place])
-
-
-@inline
-def _wins(arena: _Arena, state: int, limit: int) -> bool:
+def _wins(analysis: _Analysis, state: int, limit: int) -> bool:
     """Whether the reaching players can enter a rank below `limit`, and no dropped state."""
-    game = arena.game
+    game = analysis.game
     reaches = game.scheduler_maximises == game.least
     for choice in range(game.rows.choice_start[state], game.rows.choice_start[state + 1]):
-        if _advances(arena, choice, limit) == reaches:
-            arena.choice[state] = choice
+        if _advances(analysis, choice, limit) == reaches:
+            analysis.choice[state] = choice
             return reaches
     return not reaches
 
 
 @inline
-def _advances(arena: _Arena, choice: int, limit: int) -> bool:
-    game, arbiter = arena.game, arena.arbiter
+def _advances(analysis: _Analysis, choice: int, limit: int) -> bool:
+    """The test of `_wins` for one choice, in which nature makes the move that suits its side."""
+    game, arbiter = analysis.game, analysis.arbiter
     reaches = game.nature_maximises == game.least
     rewarded = reward_of(game, choice) > 0
-    if rewarded and arena.rule == SHUN_REWARDS:
+    if rewarded and analysis.rule == SHUN_REWARDS:
         return False
-    if arena.counts.levels and enters(
-        game.rows, choice, arena.level, NEVER, True, not reaches, arbiter
+    if analysis.counts.levels and enters(
+        game.rows, choice, analysis.level, NEVER, True, not reaches, arbiter
     ):
-        if arena.rule != SEEK_REWARDS:
+        if analysis.rule != SEEK_REWARDS:
             return False
         limit = 1
-    elif rewarded and arena.rule == SEEK_REWARDS:
+    elif rewarded and analysis.rule == SEEK_REWARDS:
         return True
-    return enters(game.rows, choice, arena.rank, limit, True, reaches, arbiter)
+    return enters(game.rows, choice, analysis.rank, limit, True, reaches, arbiter)

@@ -8,6 +8,7 @@ head for the best of them (Puterman, *Markov Decision Processes*, chapters 8 and
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -20,15 +21,17 @@ from imc_verify.numeric.error_free import two_sum
 from imc_verify.numeric.exact import stored_bound
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.gain import Bias, Regions
+from imc_verify.solve.graph.search import queue_frontier
 from imc_verify.solve.long_run.chain import Chain, Cycles, best_in_groups
 from imc_verify.solve.long_run.moves import (
     DOUBTFUL_SWITCH,
     NO_SWITCH,
-    Arena,
     Drifts,
+    GainSpace,
     Moves,
-    head_for,
-    improve,
+    Routing,
+    improve_drifts,
+    route,
 )
 from imc_verify.support import progress
 from imc_verify.uncertainty.rows import row_scratch
@@ -64,7 +67,7 @@ class Iteration:
         self.bias = Bias(self._zeros(model.state_count), self._zeros(model.state_count))
         self.drifts = Drifts(self._zeros(len(states)), self._zeros(len(states)))
         scratch = row_scratch(model.longest_row, arrays if self._is_double else tables)
-        self._arena = Arena(game, regions, states, self.moves, scratch, self._unit, poll)
+        self._space = GainSpace(game, regions, states, self.moves, scratch, self._unit, poll)
         self._region = regions.region[states]
         is_used = np.bincount(self._region) > 0
         self._used, self._group = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[self._region]
@@ -83,21 +86,25 @@ class Iteration:
         """Start from moves that tell every state of the best reward at once."""
         self.bias.head[:] = self.bias.tail[:] = 0 * self._one
         self.take_best_moves()
-        score = self.drifts.best * (1 if self._arena.game.scheduler_maximises else -1)
+        score = self.drifts.best * (1 if self._space.game.scheduler_maximises else -1)
         best = np.full(len(self._used), -math.inf, score.dtype)
         np.maximum.at(best, self._group, score)
         if not (self._model.choice_count == self._model.state_count and self._model.is_precise):
             self.head_for(self._states[score == best[self._group]], keeps=False)
 
     def head_for(self, targets: Indices, *, keeps: bool) -> None:
-        """Make the regions of the targets reach them. If `keeps`, change few moves."""
-        rank, queue = (np.zeros(self._model.state_count, np.int32) for _ in range(2))
-        queue[: len(targets)], self._factored = targets, None
-        arguments = self._arena, self._predecessors, rank, queue, len(targets), keeps
-        if self._is_double:
-            run(head_for, 5 * self.entries, *arguments)
-        else:
-            head_for(*_viewed(arguments))
+        """Change the moves so that, in each region with a target, every state reaches one.
+
+        If `keeps`, the states that already do so keep their moves.
+        """
+        frontier = queue_frontier(self._model.rows, self._predecessors)
+        rank, self._factored = np.zeros(self._model.state_count, np.int32), None
+        targets = targets.astype(np.int32)
+        if keeps:
+            self._run(route, frontier, Routing(self._space, rank, False), targets)
+            ranked = np.flatnonzero(rank)
+            targets = ranked[np.argsort(rank[ranked])].astype(np.int32)
+        self._run(route, frontier, Routing(self._space, rank, True), targets)
 
     def copy_moves(self, into: Moves, states: Indices | None = None) -> None:
         """Write the moves of some states, by default all, in doubles."""
@@ -163,14 +170,18 @@ class Iteration:
         least_gain = self._zeros(int(self._used[-1]) + 1)
         if share:
             least_gain[self._used] = abs(self._gain) * share
-        arguments = self._arena, self.bias, least_gain, is_fresh, self.drifts
-        if self._is_double:
-            switch = run(improve, 5 * self.entries, *arguments)
-        else:
-            switch = improve(*_viewed(arguments))
+        switch = self._run(
+            improve_drifts, self._space, self.bias, least_gain, is_fresh, self.drifts
+        )
         if is_fresh or switch != NO_SWITCH:
             self._factored = None
         return switch
+
+    def _run(self, function: Callable[..., Any], *arguments: Any) -> int:
+        """Start a kernel in doubles, or call it as Python on longer numbers."""
+        if self._is_double:
+            return run(function, 5 * self.entries, *arguments)
+        return int(function(*_viewed(arguments)) or 0)
 
     @cached_property
     def _cycles(self) -> Cycles:
@@ -178,7 +189,7 @@ class Iteration:
 
     def _evaluate(self, allowance: float, bonus: Vector | None) -> Chain | None:
         """Leave one closed class in each region, and find its gain and bias."""
-        cycles, game = self._cycles, self._arena.game
+        cycles, game = self._cycles, self._space.game
         for _ in range(2):
             chain, choices = self._factored or self._chain(), self.moves.choice[self._states]
             if self._is_double:
@@ -215,7 +226,7 @@ class Iteration:
                 steps *= chain.weight
                 residual = reward + chain.sums(steps) - gain[group]
                 size = chain.sums(abs(steps)) + abs(reward) + 2 * self._unit * abs(head)
-                noise = (np.diff(chain.start) + 4) * self._unit * size + self._arena.game.rows.tiny
+                noise = (np.diff(chain.start) + 4) * self._unit * size + self._space.game.rows.tiny
                 is_settled = (abs(residual) <= noise + allowance / 32 * abs(gain)[group]).all()
                 if is_settled:
                     break

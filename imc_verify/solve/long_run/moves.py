@@ -6,11 +6,11 @@ import math
 from typing import NamedTuple
 
 from imc_verify.jit import Callback, ask, inline, kernel
-from imc_verify.model.graph import Predecessors
-from imc_verify.numeric.arrays import Indices, Longs, Number, Vector
+from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.objective.problem import Game, reward_of
 from imc_verify.proof.gain import Bias, Regions
-from imc_verify.uncertainty.rows import Rows, RowScratch, adopt_extreme_point, adopt_row, row_error
+from imc_verify.solve.graph.search import QueueFrontier, grow, wake
+from imc_verify.uncertainty.rows import RowScratch, adopt_extreme_point, adopt_row, row_error
 
 NO_SWITCH, DOUBTFUL_SWITCH, CLEAR_SWITCH = range(3)
 _CLEAR = 10_000
@@ -24,7 +24,7 @@ class Moves(NamedTuple):
     mass: Vector
 
 
-class Arena(NamedTuple):
+class GainSpace(NamedTuple):
     """Some whole regions of a game, with the moves made there."""
 
     game: Game
@@ -38,7 +38,7 @@ class Arena(NamedTuple):
 
 
 class Drifts(NamedTuple):
-    """For each place in `Arena.states`."""
+    """For each place in `GainSpace.states`."""
 
     best: Vector
     doubt: Vector
@@ -46,21 +46,23 @@ class Drifts(NamedTuple):
 
 
 @kernel
-def improve(arena: Arena, bias: Bias, least_gain: Vector, is_fresh: bool, drifts: Drifts) -> int:
+def improve_drifts(
+    space: GainSpace, bias: Bias, least_gain: Vector, is_fresh: bool, drifts: Drifts
+) -> int:
     """Switch to the moves of the best drift, where they gain more than rounding errors and their
     region's `least_gain`. If `is_fresh`, there are no moves yet. Return the clearest switch."""
-    rows, found = arena.game.rows, NO_SWITCH
-    sign = 1 if arena.game.scheduler_maximises else -1
-    for place in range(len(arena.states)):
+    rows, found = space.game.rows, NO_SWITCH
+    sign = 1 if space.game.scheduler_maximises else -1
+    for place in range(len(space.states)):
         if rows.unit == 0:
-            ask(arena.poll, 0, 0)
-        state = arena.states[place]
-        enough, current = least_gain[arena.regions.region[state]], arena.moves.choice[state]
-        best_choice, best, held, reach = -1, 0 * arena.unit, 0 * arena.unit, 0 * arena.unit
-        best_doubt = held_doubt = 0 * arena.unit
+            ask(space.poll, 0, 0)
+        state = space.states[place]
+        enough, current = least_gain[space.regions.region[state]], space.moves.choice[state]
+        best_choice, best, held, reach = -1, 0 * space.unit, 0 * space.unit, 0 * space.unit
+        best_doubt = held_doubt = 0 * space.unit
         for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
-            if arena.regions.staying[choice]:
-                drift, doubt, switch = _improve_row(arena, state, choice, bias, enough, is_fresh)
+            if space.regions.staying[choice]:
+                drift, doubt, switch = _improve_row(space, state, choice, bias, enough, is_fresh)
                 drift = sign * drift
                 reach = drift + doubt if best_choice < 0 else max(reach, drift + doubt)
                 if best_choice < 0 or drift > best:
@@ -70,7 +72,7 @@ def improve(arena: Arena, bias: Bias, least_gain: Vector, is_fresh: bool, drifts
         drifts.best[place], drifts.doubt[place] = sign * best, max(reach - best, best_doubt)
         switch = _switch(best - held, best_doubt + held_doubt, enough)
         if is_fresh or switch != NO_SWITCH:
-            arena.moves.choice[state], found = best_choice, max(found, switch)
+            space.moves.choice[state], found = best_choice, max(found, switch)
     return found
 
 
@@ -83,11 +85,11 @@ def _switch(gain: Number, doubt: Number, enough: Number) -> int:
 
 @inline
 def _improve_row(
-    arena: Arena, state: int, choice: int, bias: Bias, enough: Number, is_fresh: bool
+    space: GainSpace, state: int, choice: int, bias: Bias, enough: Number, is_fresh: bool
 ) -> tuple[Number, Number, int]:
     """Return the row's best drift, its rounding error, and whether nature switched."""
-    rows, scratch, mass, region = arena.game.rows, arena.scratch, arena.moves.mass, arena.regions
-    first, sign = rows.entry_start[choice], -1 if arena.game.nature_maximises else 1
+    rows, scratch, mass, region = space.game.rows, space.scratch, space.moves.mass, space.regions
+    first, sign = rows.entry_start[choice], -1 if space.game.nature_maximises else 1
     count = rows.entry_start[choice + 1] - first
     for item in range(count):
         successor = rows.successor[first + item]
@@ -95,8 +97,8 @@ def _improve_row(
         if region.region[successor] == region.region[state]:
             head = bias.head[successor] - bias.head[state]
             scratch.key[item] = sign * (head + (bias.tail[successor] - bias.tail[state]))
-    reward, error = reward_of(arena.game, choice), row_error(rows, choice) + arena.unit
-    base = reward + 2 * arena.unit * abs(bias.head[state])
+    reward, error = reward_of(space.game, choice), row_error(rows, choice) + space.unit
+    base = reward + 2 * space.unit * abs(bias.head[state])
     cost, size = _expected(scratch.key, mass, first, count)
     switch = NO_SWITCH
     if is_fresh or rows.can_improve(choice, mass, scratch):
@@ -120,62 +122,69 @@ def _expected(key: Vector, mass: Vector, first: int, count: int) -> tuple[Number
     return total, size
 
 
-@kernel
-def head_for(
-    arena: Arena, predecessors: Predecessors, rank: Indices, queue: Indices, count: int, keeps: bool
-) -> None:
-    """Make the moves lead to the first `count` states of the queue, in the regions that have one.
+class Routing(NamedTuple):
+    """The `Admission` to the states whose moves lead to some targets within their region."""
 
-    `rank` is 0 on entry, and then a state's place in the queue, from 1. If `keeps`, moves that
-    lead there already stay as they are.
-    """
-    region = arena.regions.region
-    for place in range(count):
-        rank[queue[place]] = place + 1
-    for phase in range(0 if keeps else 1, 2):
-        place = 0
-        while place < count:
-            target = queue[place]
-            for slot in range(predecessors.start[target], predecessors.start[target + 1]):
-                state = predecessors.state[slot]
-                if rank[state] == 0 and region[state] == region[target]:
-                    rows, choice = arena.game.rows, arena.moves.choice[state]
-                    if phase == 1:
-                        choice = _redirect(arena, state, rank)
-                    if _ranked_mass(rows, choice, arena.moves.mass, rank, region, state) > 0:
-                        arena.moves.choice[state], queue[count] = choice, state
-                        count += 1
-                        rank[state] = count
-            place += 1
+    space: GainSpace
+    rank: Indices
+    """The order in which the states joined, from 1; 0 for the others."""
+    may_change: bool
+    """Whether a state may change its move in order to join."""
+
+    @inline
+    def admit(self, state: int, number: int) -> bool:
+        moves = self.space.moves
+        choice = _redirect(self, state) if self.may_change else moves.choice[state]
+        if not _ranked_mass(self, state, choice) > 0:
+            return False
+        moves.choice[state], self.rank[state] = choice, number
+        return True
+
+    @inline
+    def is_affected(self, source: int, state: int) -> bool:
+        region = self.space.regions.region
+        return bool(self.rank[source] == 0 and region[source] == region[state])
+
+
+@kernel
+def route(frontier: QueueFrontier, routing: Routing, ranked: Indices) -> None:
+    """Rank the given states in their order, and then each state whose move leads to ranked ones."""
+    for place in range(len(ranked)):
+        routing.rank[ranked[place]] = place + 1
+    for state in ranked:
+        wake(frontier, routing, state)
+    grow(frontier, routing, len(ranked))
 
 
 @inline
-def _redirect(arena: Arena, state: int, rank: Indices) -> int:
+def _redirect(routing: Routing, state: int) -> int:
     """Let nature prefer low ranks, and return the choice with the most mass on ranked states."""
-    rows, region, mass = arena.game.rows, arena.regions.region, arena.moves.mass
-    best_choice: int = arena.moves.choice[state]
-    best = 0 * arena.unit
+    space, rank = routing.space, routing.rank
+    rows, region = space.game.rows, space.regions.region
+    best_choice: int = space.moves.choice[state]
+    best = 0 * space.unit
     for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
-        if arena.regions.staying[choice]:
+        if space.regions.staying[choice]:
             first = rows.entry_start[choice]
             for entry in range(first, rows.entry_start[choice + 1]):
                 successor = rows.successor[entry]
                 key = rank[successor] if rank[successor] > 0 else len(rank) + 1
                 is_inside = region[successor] == region[state]
-                arena.scratch.key[entry - first] = key if is_inside else len(rank) + 2
-            adopt_extreme_point(rows, choice, arena.scratch, mass)
-            share = _ranked_mass(rows, choice, mass, rank, region, state)
+                space.scratch.key[entry - first] = key if is_inside else len(rank) + 2
+            adopt_extreme_point(rows, choice, space.scratch, space.moves.mass)
+            share = _ranked_mass(routing, state, choice)
             if share > best:
                 best_choice, best = choice, share
     return best_choice
 
 
 @inline
-def _ranked_mass(
-    rows: Rows, choice: int, mass: Vector, rank: Indices, region: Longs, state: int
-) -> Number:
+def _ranked_mass(routing: Routing, state: int, choice: int) -> Number:
+    """Return the mass that a move gives to the ranked states of its own region."""
+    rows, region = routing.space.game.rows, routing.space.regions.region
     total = 0 * rows.unit
     for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
-        if rank[rows.successor[entry]] > 0 and region[rows.successor[entry]] == region[state]:
-            total += mass[entry]
+        successor = rows.successor[entry]
+        if routing.rank[successor] > 0 and region[successor] == region[state]:
+            total += routing.space.moves.mass[entry]
     return total

@@ -12,20 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from imc_verify.jit import inline, kernel, run
-from imc_verify.model.graph import (
-    NEVER,
-    Arbiter,
-    Predecessors,
-    WorkList,
-    arbiter_of,
-    enters,
-    pop,
-    push,
-    work_list,
-)
+from imc_verify.model.graph import NEVER, Arbiter, arbiter_of, enters
 from imc_verify.numeric.arrays import Indices, Longs, Mask
+from imc_verify.solve.graph.search import QueueFrontier, grow, queue_frontier, wake
 from imc_verify.solve.parity.problem import ParityProblem
-from imc_verify.uncertainty.rows import Rows
 
 SCHEDULER, NATURE, BOTH = range(3)
 """Who tries to reach a set with positive probability."""
@@ -38,17 +28,28 @@ class Subgame(NamedTuple):
     allowed: Mask
 
 
-class _Attraction(NamedTuple):
-    rows: Rows
-    predecessors: Predecessors
+class _SubgameAttractor(NamedTuple):
+    """The `Admission` to a player's positive attractor within a subgame."""
+
+    frontier: QueueFrontier
     player: int
     marks: Longs
     """Twice the state's class, plus 1 once it is attracted; NEVER outside the subgame."""
     allowed: Mask
     choice: Indices
     rank: Longs
-    work: WorkList
     arbiter: Arbiter
+
+    @inline
+    def admit(self, state: int, number: int) -> bool:
+        if not _is_attracted(self, state):
+            return False
+        self.marks[state], self.rank[state] = self.marks[state] + 1, number
+        return True
+
+    @inline
+    def is_affected(self, source: int, state: int) -> bool:
+        return bool(self.marks[source] == self.marks[state] - 1)
 
 
 class Arena:
@@ -64,7 +65,8 @@ class Arena:
         model = problem.model
         self._problem, self._poll = problem, poll
         self._marks = np.zeros(model.state_count, np.int64) if classes is None else 2 * classes
-        self._work, self._arbiter = work_list(model.state_count), arbiter_of(model)
+        self._frontier = queue_frontier(model.rows, problem.predecessors)
+        self._arbiter = arbiter_of(model)
         self.choice = model.rows.choice_start[:-1].copy()
         self.rank = np.zeros(model.state_count, np.int64)
         """The order in which the latest attractor grew, from 0 in its target."""
@@ -76,14 +78,11 @@ class Arena:
         if not rest.any() or np.array_equal(rest, game.states):
             self.rank[game.states & target] = 0
             return Subgame(rest, game.allowed)
-        model = self._problem.model
         marks = np.where(game.states, self._marks + target, NEVER)
         allowed = game.allowed.copy() if player == NATURE else game.allowed
-        graph = model.rows, self._problem.predecessors
-        attraction = _Attraction(
-            *graph, player, marks, allowed, self.choice, self.rank, self._work, self._arbiter
-        )
-        run(_attract, 2 * model.transition_count, attraction)
+        records = marks, allowed, self.choice, self.rank
+        attractor = _SubgameAttractor(self._frontier, player, *records, self._arbiter)
+        run(_attract, 2 * self._problem.model.transition_count, attractor)
         return Subgame(game.states & (marks == self._marks), allowed)
 
     def almost_sure(self, game: Subgame) -> Mask:
@@ -105,7 +104,10 @@ class Arena:
         return game.states
 
     def hopeless(self, game: Subgame, top: Mask | None = None) -> Mask:
-        """Return where nature wins with probability 1. `top` has an odd least priority."""
+        """Return where nature wins with probability 1.
+
+        `top`, if given, holds the states of the subgame's least priority, which must be odd.
+        """
         while True:
             rest = game if top is None else self.without_attractor(game, top, NATURE)
             won = self.almost_sure(rest)
@@ -134,59 +136,52 @@ class Arena:
             game = rest
 
     def keep_inside(self, game: Subgame, states: Mask) -> None:
-        """Give these states some choice of the subgame."""
+        """Set the `choice` of these states to their first one that the subgame allows."""
         choices = np.flatnonzero(game.allowed)
         first = self._problem.model.rows.choice_start[:-1][states]
         self.choice[states] = choices[np.searchsorted(choices, first)]
 
 
 @kernel
-def _attract(attraction: _Attraction) -> None:
-    marks, count = attraction.marks, 0
-    for state in range(len(marks)):
-        if marks[state] & 1:
-            attraction.rank[state] = 0
-            _wake(attraction, state)
-    state = pop(attraction.work)
-    while state >= 0:
-        if _is_attracted(attraction, state):
-            count += 1
-            marks[state], attraction.rank[state] = marks[state] + 1, count
-            _wake(attraction, state)
-        state = pop(attraction.work)
+def _attract(attractor: _SubgameAttractor) -> None:
+    for state in range(len(attractor.marks)):
+        if attractor.marks[state] & 1:
+            attractor.rank[state] = 0
+            wake(attractor.frontier, attractor, state)
+    grow(attractor.frontier, attractor, 0)
 
 
 @inline
-def _wake(attraction: _Attraction, state: int) -> None:
-    predecessors = attraction.predecessors
-    for place in range(predecessors.start[state], predecessors.start[state + 1]):
-        if attraction.marks[predecessors.state[place]] == attraction.marks[state] - 1:
-            push(attraction.work, attraction.rows, predecessors.state[place])
+def _is_attracted(attractor: _SubgameAttractor, state: int) -> bool:
+    """Whether the player can enter the attractor from this state, with positive probability.
 
-
-@inline
-def _is_attracted(attraction: _Attraction, state: int) -> bool:
-    """Nature takes away each choice that it can lead into the attractor."""
-    rows, can_escape = attraction.rows, False
+    For the scheduler, note the choice that does. For nature every allowed choice must, and those
+    that do are removed from the subgame.
+    """
+    rows, can_escape = attractor.frontier.rows, False
     for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
-        if not attraction.allowed[choice]:
+        if not attractor.allowed[choice]:
             continue
-        if not _leads_in(attraction, choice, attraction.marks[state] + 1):
+        if not _leads_in(attractor, choice, attractor.marks[state] + 1):
             can_escape = True
-        elif attraction.player == NATURE:
-            attraction.allowed[choice] = False
+        elif attractor.player == NATURE:
+            attractor.allowed[choice] = False
         else:
-            attraction.choice[state] = choice
+            attractor.choice[state] = choice
             return True
-    return attraction.player == NATURE and not can_escape
+    return attractor.player == NATURE and not can_escape
 
 
 @inline
-def _leads_in(attraction: _Attraction, choice: int, mark: int) -> bool:
-    """A confined nature must enter the attractor if it must enter that or the outside."""
-    rows, marks = attraction.rows, attraction.marks
-    if attraction.player == SCHEDULER:
-        return enters(rows, choice, marks, mark, False, False, attraction.arbiter)
+def _leads_in(attractor: _SubgameAttractor, choice: int, mark: int) -> bool:
+    """Whether a choice enters the states with this mark: against nature, or with its help.
+
+    Nature may not leave the subgame or the class. So it is forced into the attractor exactly if it
+    cannot keep all mass on lower marks.
+    """
+    rows, marks = attractor.frontier.rows, attractor.marks
+    if attractor.player == SCHEDULER:
+        return enters(rows, choice, marks, mark, False, False, attractor.arbiter)
     for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
         if marks[rows.successor[entry]] == mark:
             return True

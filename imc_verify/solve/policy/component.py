@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from imc_verify.jit import Counters, counters, inline
-from imc_verify.model.graph import Predecessors, WorkList
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Allocate, Indices, Number, Vector
 from imc_verify.objective.problem import Game, reward_of
+from imc_verify.solve.graph.search import QueueFrontier
 from imc_verify.uncertainty.rows import RowScratch, row_error
 
 
@@ -80,8 +80,7 @@ class Traversal(NamedTuple):
 
     reached: Indices
     """For each node."""
-    predecessors: Predecessors
-    work: WorkList
+    frontier: QueueFrontier
 
 
 @inline

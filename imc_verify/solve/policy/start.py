@@ -6,8 +6,8 @@ import math
 from typing import NamedTuple
 
 from imc_verify.jit import inline, kernel
-from imc_verify.model.graph import pop, push
 from imc_verify.numeric.arrays import Indices, Longs
+from imc_verify.solve.graph.search import grow, wake
 from imc_verify.solve.policy.component import Component, Strategies, Traversal
 from imc_verify.uncertainty.rows import adopt_extreme_point
 
@@ -70,79 +70,78 @@ def steer(
 
     Moves that lead out are kept. Where none does, the given players change theirs.
     """
-    rows, reached = component.game.rows, 0
+    frontier, reached = traversal.frontier, 0
     for node in range(component.counts.nodes):
         traversal.reached[node] = 0
     for may_change in (False, True):
         for state in states:
-            push(traversal.work, rows, state)
-        state = pop(traversal.work)
-        while state >= 0:
-            node = component.node[state] - 1
-            if not traversal.reached[node] and (
-                _leads_out(component, traversal, strategies, strategies.choice[state])
-                or (
-                    may_change and _turn(component, traversal, strategies, state, scheduler, nature)
-                )
-            ):
-                traversal.reached[node], component.leader[node] = 1, state
-                reached += 1
-                _wake_predecessors(component, traversal, state)
-            state = pop(traversal.work)
+            frontier.enlist(state)
+        steering = _Steering(component, traversal, strategies, may_change, scheduler, nature)
+        reached = grow(frontier, steering, reached)
     return bool(reached == component.counts.nodes)
 
 
-@inline
-def _wake_predecessors(component: Component, traversal: Traversal, leader: int) -> None:
-    member = leader
-    while True:
-        for place in range(
-            traversal.predecessors.start[member], traversal.predecessors.start[member + 1]
+class _Steering(NamedTuple):
+    """The `Admission` to the *reached* states: those outside the SCC, or with a path out of it."""
+
+    component: Component
+    traversal: Traversal
+    strategies: Strategies
+    may_change: bool
+    scheduler: bool
+    nature: bool
+
+    @inline
+    def admit(self, state: int, number: int) -> bool:
+        component, traversal = self.component, self.traversal
+        if _is_reached(self, state) or not (
+            _leads_out(self, self.strategies.choice[state])
+            or (self.may_change and _turn(self, state))
         ):
-            if not _is_reached(component, traversal, traversal.predecessors.state[place]):
-                push(traversal.work, component.game.rows, traversal.predecessors.state[place])
-        member = component.next_member[member]
-        if member == leader:
-            return
+            return False
+        node, member = component.node[state] - 1, component.next_member[state]
+        traversal.reached[node], component.leader[node] = 1, state
+        while member != state:  # The other members of the node join with their leader.
+            wake(traversal.frontier, self, member)
+            member = component.next_member[member]
+        return True
+
+    @inline
+    def is_affected(self, source: int, state: int) -> bool:
+        return not _is_reached(self, source)
 
 
 @inline
-def _is_reached(component: Component, traversal: Traversal, state: int) -> bool:
-    return bool(component.node[state] == 0 or traversal.reached[component.node[state] - 1])
+def _is_reached(steering: _Steering, state: int) -> bool:
+    node = steering.component.node[state]
+    return bool(node == 0 or steering.traversal.reached[node - 1])
 
 
 @inline
-def _leads_out(
-    component: Component, traversal: Traversal, strategies: Strategies, choice: int
-) -> bool:
-    rows = component.game.rows
+def _leads_out(steering: _Steering, choice: int) -> bool:
+    """Whether a move gives mass to a reached state, and none to one of infinite value."""
+    rows, strategies = steering.component.game.rows, steering.strategies
     for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
-        if strategies.mass[entry] > 0 and _is_reached(component, traversal, rows.successor[entry]):
-            return _is_finite(component, strategies, choice)
+        if strategies.mass[entry] > 0 and _is_reached(steering, rows.successor[entry]):
+            return _is_finite(steering.component, strategies, choice)
     return False
 
 
 @inline
-def _turn(
-    component: Component,
-    traversal: Traversal,
-    strategies: Strategies,
-    state: int,
-    scheduler: bool,
-    nature: bool,
-) -> bool:
+def _turn(steering: _Steering, state: int) -> bool:
+    """Let the given players change to a move that leads out; False if they have none."""
+    component, strategies = steering.component, steering.strategies
     rows = component.game.rows
     for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
-        if scheduler or choice == strategies.choice[state]:
-            if nature:
+        if steering.scheduler or choice == strategies.choice[state]:
+            if steering.nature:
                 first = rows.entry_start[choice]
                 for entry in range(first, rows.entry_start[choice + 1]):
-                    distant = not _is_reached(component, traversal, rows.successor[entry])
-                    component.scratch.key[entry - first] = _key(
-                        component, strategies, entry, int(distant)
-                    )
+                    distant = int(not _is_reached(steering, rows.successor[entry]))
+                    key = _key(component, strategies, entry, distant)
+                    component.scratch.key[entry - first] = key
                 adopt_extreme_point(rows, choice, component.scratch, strategies.mass)
-            if _leads_out(component, traversal, strategies, choice):
+            if _leads_out(steering, choice):
                 strategies.choice[state] = choice
                 return True
     return False

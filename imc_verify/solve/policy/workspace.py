@@ -15,6 +15,7 @@ from imc_verify.numeric.rounding import DOUBLE_DOUBLE_UNIT, UNIT
 from imc_verify.objective.problem import Game, Problem
 from imc_verify.objective.qualitative import Qualitative
 from imc_verify.solve.graph.sccs import SCCs
+from imc_verify.solve.graph.search import QueueFrontier
 from imc_verify.solve.linear.solver import (
     LinearSolver,
     double_double_solver,
@@ -104,7 +105,8 @@ def _workspace(
     leader, reached = (allocate(nodes, np.int32) for _ in range(2))
     scratch = row_scratch(model.longest_row, allocate)
     component = Component(game, arithmetic, node, leader, next_member, Counts(), scratch)
-    traversal = Traversal(reached, predecessors, WorkList(following, allocate(4, np.int64)))
+    work = WorkList(following, allocate(4, np.int64))
+    traversal = Traversal(reached, QueueFrontier(game.rows, predecessors, work))
     previous = (allocate(nodes, np.float64) for _ in range(2))
     return Workspace(component, solver, traversal, heading, *previous)
 
