@@ -52,6 +52,25 @@ class _Operator(NamedTuple):
     """One number: the greatest relative change in the last sweep."""
 
 
+class RateWatcher:
+    """Judges from the rate of a value iteration whether it will converge in time.
+
+    It looks at the rounds whose number is a multiple of `_TRIAL_ROUNDS`, and assumes that the error
+    keeps shrinking by the factor between its last two looks.
+    """
+
+    def __init__(self) -> None:
+        self._earlier = math.inf
+
+    def is_too_slow(self, count: int, error: float, goal: float, rounds_left: int) -> bool:
+        """Whether the error of round `count` is not expected to fall to the goal in time."""
+        if count % _TRIAL_ROUNDS:
+            return False
+        earlier, self._earlier = self._earlier, error
+        trials = rounds_left / _TRIAL_ROUNDS
+        return not (0 < error < earlier and error * (error / earlier) ** trials <= goal)
+
+
 def iterate_values(
     problem: Problem,
     states: Indices,
@@ -119,17 +138,12 @@ def iterate_values(
 
 def _converges(step: Callable[[], float], goal: float) -> bool:
     """Repeat a step until its change reaches the goal, unless its rate says that takes too long."""
-    earlier = math.inf
+    watcher = RateWatcher()
     for count in range(1, _MOST_ROUNDS + 1):
         change = step()
-        if change <= goal:
-            return True
-        if count % _TRIAL_ROUNDS == 0:
-            trials_left = (_MOST_ROUNDS - count) / _TRIAL_ROUNDS
-            if not (change < earlier and change * (change / earlier) ** trials_left <= goal):
-                return False
-            earlier = change
-    return False
+        if change <= goal or watcher.is_too_slow(count, change, goal, _MOST_ROUNDS - count):
+            break
+    return change <= goal
 
 
 def _jacobi(

@@ -33,14 +33,14 @@ from imc_verify.solve.long_run.moves import (
     improve_drifts,
     route,
 )
+from imc_verify.solve.value_iteration import RateWatcher
 from imc_verify.support import progress
 from imc_verify.uncertainty.rows import row_scratch
 
 _DAMPING = 0.8
 """The share of its drift that a sweep adds to the bias. Below 1, a periodic chain converges."""
-_WATCHED = 8
 _MOST_SWEEPS = 600
-"""The rate of every few sweeps is extrapolated. Past this many, linear solves should be cheaper."""
+"""If the rate says that more sweeps are still needed, linear solves should be cheaper."""
 _REFINEMENTS = 8
 _DOUBTFUL_ROUNDS = 6
 """After so many corrections of a solve, or rounds that may follow noise, more digits come next."""
@@ -119,7 +119,7 @@ class Iteration:
         order = np.argsort(self._group, kind="stable") if len(self._used) > 1 else slice(None)
         firsts = np.searchsorted(self._group[order], np.arange(len(self._used)))
         where = self._states if len(self._states) < self._model.state_count else slice(None)
-        best, before = self.drifts.best, math.inf
+        best, watcher = self.drifts.best, RateWatcher()
         for sweep in range(2 * _MOST_SWEEPS):
             self._poll(0, 0)
             self._improve(0, is_fresh=sweep == 0)
@@ -127,16 +127,10 @@ class Iteration:
             low, high = (end.reduceat(best[order], firsts) for end in (np.minimum, np.maximum))
             if (high - low <= allowance * low).all():
                 return True
-            if sweep % _WATCHED == 0:
-                progress.report(f"iterating on end components of {len(best):,} states")
-                span = float((high - low).max())
-                if not 0 < span < before:
-                    return False
-                needed = math.log(allowance * abs(float(high.max())) / span + 1e-300)
-                rate = math.log(span) - math.log(before)
-                if not needed > rate * _MOST_SWEEPS / _WATCHED:
-                    return False
-                before = span
+            progress.report(f"iterating on end components of {len(best):,} states")
+            span, goal = float((high - low).max()), allowance * abs(float(high.max()))
+            if watcher.is_too_slow(sweep, span, goal, _MOST_SWEEPS):
+                return False
             self.bias.head[where] += _DAMPING * (best - (low[self._group] if len(low) > 1 else low))
         return False
 

@@ -13,8 +13,7 @@ from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.numeric.rounding import LARGEST, UNDERFLOW
 from imc_verify.solve.policy.component import Component, Strategies
 from imc_verify.solve.policy.evaluation import IF_EASY, evaluate
-from imc_verify.solve.policy.improvement import KEEP_VALUES, improve
-from imc_verify.solve.policy.iteration import PATIENCE, advanced, poll, sweep, sweeps_after
+from imc_verify.solve.policy.iteration import Players, policy_iteration
 from imc_verify.solve.policy.quotient import merge_ties, separate
 from imc_verify.solve.policy.start import steer
 from imc_verify.solve.policy.workspace import Workspace
@@ -57,38 +56,7 @@ def propose(
         return False
     if attempt == 0:
         return evaluate(component, space.solver, trial, states, IF_EASY)
-    return _collect_margin(space, trial, states, scheduler, nature)
-
-
-@inline
-def _collect_margin(
-    space: Workspace, trial: Strategies, states: Indices, scheduler: bool, nature: bool
-) -> bool:
-    """Policy iteration for the players who gain from the margin; False if they gain too much."""
-    component, setbacks, rounds = space.component, 0, 0
-    while True:
-        poll(space, states)
-        if not evaluate(component, space.solver, trial, states, IF_EASY):
-            return False
-        if rounds > 0 and _ran_away(component, trial, space.previous):
-            return False
-        setbacks += not advanced(component, trial, space.previous, trial.margin[0] > 0)
-        if setbacks > PATIENCE or not improve(
-            component, trial, states, scheduler, nature, KEEP_VALUES
-        ):
-            return True
-        sweep(space, trial, states, scheduler, nature, sweeps_after(space, rounds))
-        rounds += 1
-
-
-@inline
-def _ran_away(component: Component, trial: Strategies, previous: Vector) -> bool:
-    """Whether a player has found a way to collect the margin almost for ever."""
-    for node in range(component.counts.nodes):
-        change = abs(trial.values[component.leader[node]] - previous[node])
-        if change > abs(previous[node]) + 1e12 * component.arithmetic.floor:
-            return True
-    return False
+    return policy_iteration(space, trial, states, Players(scheduler, nature, is_upper))
 
 
 @inline

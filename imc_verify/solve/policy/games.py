@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from imc_verify.jit import kernel
-from imc_verify.numeric.arrays import Indices
+from imc_verify.jit import inline, kernel
+from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.solve.policy.component import Strategies
-from imc_verify.solve.policy.improvement import KEEP_VALUES, improve
-from imc_verify.solve.policy.iteration import PATIENCE, advanced, policy_iteration, sweep
+from imc_verify.solve.policy.iteration import (
+    FAILED,
+    SOLVED,
+    Players,
+    improve_until_optimal,
+    policy_iteration,
+    sweep,
+)
 from imc_verify.solve.policy.quotient import separate
 from imc_verify.solve.policy.start import start
 from imc_verify.solve.policy.workspace import Workspace
 from imc_verify.uncertainty.rows import Rows, adopt_extreme_point
 
 _SWEEPS = 64
-"""More than in policy iteration, since each round that they save is a whole best reply."""
+"""The most sweeps between rounds. More pay than in policy iteration, since a round costs more."""
 
 
 class Guide(NamedTuple):
@@ -51,20 +57,32 @@ def strategy_iteration(space: Workspace, strategies: Strategies, states: Indices
     other way round, the iteration could stop at a wrong fixed point. If the players share a
     direction, policy iteration moves both.
     """
-    component, game = space.component, space.component.game
-    are_opposed = game.scheduler_maximises != game.nature_maximises
-    scheduler = are_opposed and game.scheduler_maximises == game.least
-    nature = are_opposed and not scheduler
-    reply_maximises = not game.least if are_opposed else game.nature_maximises
-    setbacks = rounds = 0
-    while policy_iteration(space, strategies, states, not scheduler, not nature, reply_maximises):
-        if not are_opposed:
-            return True
-        setbacks += not advanced(component, strategies, space.previous_outer, game.least)
-        if setbacks > PATIENCE or not improve(
-            component, strategies, states, scheduler, nature, KEEP_VALUES
-        ):
-            return True
-        rounds += 1
-        sweep(space, strategies, states, True, True, min(4 * rounds, _SWEEPS))
-    return False
+    game = space.component.game
+    if game.scheduler_maximises == game.nature_maximises:
+        both = Players(True, True, game.nature_maximises)
+        return policy_iteration(space, strategies, states, both)
+    scheduler = game.scheduler_maximises == game.least
+    reaching, reply = (
+        Players(scheduler, not scheduler, game.least),
+        _BestReply(space.previous_outer),
+    )
+    return improve_until_optimal(space, strategies, states, reaching, reply)
+
+
+class _BestReply(NamedTuple):
+    """The `Evaluation` of strategy iteration: the value against the opponent's best moves."""
+
+    previous: Vector
+
+    @inline
+    def find_values(
+        self, space: Workspace, moves: Strategies, states: Indices, players: Players, rounds: int
+    ) -> int:
+        opponent = Players(not players.scheduler, not players.nature, not players.maximises)
+        return SOLVED if policy_iteration(space, moves, states, opponent) else FAILED
+
+    @inline
+    def sweep_ahead(
+        self, space: Workspace, moves: Strategies, states: Indices, players: Players, rounds: int
+    ) -> None:
+        sweep(space, moves, states, True, True, min(4 * (rounds + 1), _SWEEPS))
