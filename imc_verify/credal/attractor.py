@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imc_verify.credal.oracle import Answering, Point
+from imc_verify.credal.oracle import Oracle, Point
 from imc_verify.model.graph import NEVER
 from imc_verify.numeric.arrays import Longs, Mask
 from imc_verify.solve.graph.search import grow
@@ -23,7 +23,7 @@ class Reach(NamedTuple):
     """The order in which the states were found: 0 in the target, and NEVER for the others."""
 
 
-def reach_by_asking(oracle: Answering, target: Mask, *, willing: bool) -> Reach:
+def reach_by_asking(oracle: Oracle, target: Mask, *, willing: bool) -> Reach:
     """Grow the target by each state whose row can enter it (`willing`), or else must: (LR1)."""
     search = _Asking(oracle, target, willing)
     grow(search, search, 0)
@@ -37,7 +37,7 @@ class _Asking:
     which its answer depended, and so is asked again only when one of those joins.
     """
 
-    def __init__(self, oracle: Answering, target: Mask, willing: bool) -> None:
+    def __init__(self, oracle: Oracle, target: Mask, willing: bool) -> None:
         self._oracle, self._willing, self._sign = oracle, willing, -1.0 if willing else 1.0
         self._cost = self._sign * target
         self._sources: list[list[int]] = [[] for _ in target]
@@ -67,7 +67,7 @@ class _Asking:
         return self._sources[state]
 
 
-def forced_by_asking(oracle: Answering, candidates: Mask, states: Mask) -> Mask:
+def forced_by_asking(oracle: Oracle, candidates: Mask, states: Mask) -> Mask:
     """Return those candidates whose every distribution gives mass to `states`."""
     cost, forced = states.astype(np.float64), np.zeros_like(states)
     for state in np.flatnonzero(candidates).tolist():

@@ -46,7 +46,7 @@ def exact_sets(chain: Sequence[Any], poll: Poll = idle) -> list[ExactBall | Exac
 
 
 class ExactOracle:
-    """`Answering`, whose methods it documents. A question reads only the row's own states."""
+    """The `Oracle` in rationals. It reads the values of a row's own states only."""
 
     def __init__(self, sets: Sequence[ConvexSet]) -> None:
         self._sets = sets

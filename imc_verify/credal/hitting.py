@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from imc_verify.checking.result import Classes
 from imc_verify.checking.settings import DEFAULT_BUDGET, DEFAULT_PRECISION, Settings
 from imc_verify.credal.exact import ExactOracle, exact_sets, is_known
-from imc_verify.credal.oracle import ZERO_MASS, Oracle, RowSets, as_zero_mass, read_chain
+from imc_verify.credal.oracle import ZERO_MASS, FloatOracle, RowSets, as_zero_mass, read_chain
 from imc_verify.credal.proving import InnerChain, Proven
 from imc_verify.credal.starting import Start, start_by_asking, start_on_model
 from imc_verify.credal.validation import as_limit, as_number
@@ -97,18 +97,18 @@ def hitting_probability(
     limits = as_number(tolerance, "tolerance", 1), as_limit(max_iterations, "max_iterations")
     settings = Settings(precision, budget=budget)
     chain, zero_mass = read_chain(rows), as_zero_mass(zero_mass)
-    query = _Query(state_mask(target, len(chain), "the target"), direction == "max", *limits)
+    loop = _PaperLoop(state_mask(target, len(chain), "the target"), direction == "max", *limits)
     result, is_provable = None, all(map(is_known, chain))
     if is_provable:
         with suppress(OverBudgetError):
             clock = Budget(0, time_limit=budget)
-            result = _prove(exact_sets(chain, clock.poll), query, settings, clock)
+            result = _prove(exact_sets(chain, clock.poll), loop, settings, clock)
     if result is None:
-        result = query.iterate(start_by_asking(Oracle(chain, zero_mass), *query[:2]))
+        result = loop.iterate(start_by_asking(FloatOracle(chain, zero_mass), *loop[:2]))
         if is_provable:
             result = replace(
                 result,
-                lower_bounds=query.goal.astype(np.float64),
+                lower_bounds=loop.goal.astype(np.float64),
                 upper_bounds=np.ones(len(chain)),
                 shortfall=result.shortfall or _wide(settings),
             )
@@ -119,14 +119,16 @@ def hitting_probability(
     return result
 
 
-class _Query(NamedTuple):
+class _PaperLoop(NamedTuple):
+    """The arguments of the paper's iteration that do not depend on how it starts."""
+
     goal: Mask
     maximise: bool
     tolerance: float
     limit: int
 
     def iterate(self, start: Start) -> Estimate:
-        """Run the paper's loop."""
+        """Run `paper.iterates` from this start, and return its last vector and matrix."""
         cut_off = start.classes.upper_zero if self.maximise else start.classes.lower_zero
         run = partial(iterates, maximise=self.maximise, tolerance=self.tolerance)
         steps = run(start.matrix, start.extreme, self.goal, cut_off)
@@ -135,21 +137,25 @@ class _Query(NamedTuple):
 
 
 def _prove(
-    sets: list[ExactBall | ExactPolytope], query: _Query, settings: Settings, clock: Budget
+    sets: list[ExactBall | ExactPolytope], loop: _PaperLoop, settings: Settings, clock: Budget
 ) -> Estimate:
-    """The paper's loop gives the trace, and good vertices of the large polytopes to the solver."""
-    inner, oracle, found = InnerChain(sets, query.goal, query.maximise), ExactOracle(sets), None
+    """Return the result of the paper's loop, with bounds that the solver proves.
+
+    The loop runs first. Its last points are good first vertices for polytopes that have too many to
+    list.
+    """
+    inner, oracle, found = InnerChain(sets, loop.goal, loop.maximise), ExactOracle(sets), None
     proven = inner.prove_whole(settings) if inner.is_whole else None
     if proven and sum(len(row.states) for row in sets) > thresholds.ASKED_UP_TO:
         start = start_on_model(proven.solution)
     else:
-        start = start_by_asking(oracle, query.goal, query.maximise)
+        start = start_by_asking(oracle, loop.goal, loop.maximise)
     with suppress(NotProvenError):
-        found = query.iterate(start)
+        found = loop.iterate(start)
     if proven is None:
         assert start.reach is not None
         proven = inner.prove_by_growing(start.reach, oracle.latest, settings, clock)
-    if found is None or found.shortfall != _out_of_iterations(query.limit):
+    if found is None or found.shortfall != _out_of_iterations(loop.limit):
         found = _within(found, proven, start.classes, settings)
     shortfall = found.shortfall or (None if proven.is_tight else _wide(settings))
     return replace(found, lower_bounds=proven.lower, upper_bounds=proven.upper, shortfall=shortfall)
@@ -158,7 +164,8 @@ def _prove(
 def _within(
     found: Estimate | None, proven: Proven, classes: Classes, settings: Settings
 ) -> Estimate:
-    """Bring the values within the bounds. Where doubles misled the loop, take the solver's."""
+    """Clip the loop's values to the bounds. If they lie further out than rounding explains, or the
+    loop failed, return the solver's values and matrix instead."""
     if found is not None:
         values = np.clip(found.values, proven.lower, proven.upper)
         if np.allclose(found.values, values, rtol=_ROUNDING, atol=UNDERFLOW):

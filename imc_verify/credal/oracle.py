@@ -1,4 +1,4 @@
-"""The one question that a row set answers, and the checks on its answers."""
+"""How row sets are asked for their best points, and how their answers are checked."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class Point(NamedTuple):
     """If the answer was exact, its mass in each of the set's own states."""
 
 
-class Answering(Protocol):
+class Oracle(Protocol):
     """A chain whose rows can be asked for their best points."""
 
     def minimiser(self, state: int, values: NDArray[Any]) -> Point:
@@ -110,12 +110,12 @@ def _require_length(length: int, state_count: int, what: str) -> None:
 
 
 def as_zero_mass(given: object) -> float:
-    """Check the option of that name."""
+    """Return the option `zero_mass` as a number, or raise InputError if it is out of range."""
     return as_number(given, "zero_mass", _LARGEST_ZERO_MASS)
 
 
-class Oracle:
-    """Asks the row sets of a chain in doubles, and lets only distributions through."""
+class FloatOracle:
+    """The `Oracle` in doubles. It raises InputError for an answer that is no distribution."""
 
     def __init__(self, rows: Sequence[RowSet | ExactBall], zero_mass: float) -> None:
         self._zero_mass = zero_mass
@@ -148,7 +148,10 @@ class Oracle:
         return _scaled(states, mass[states])
 
     def successors(self, state: int, point: Point) -> Iterable[int]:
-        """Favour the unseen states until none appears."""
+        """Return the states to which the set can give mass.
+
+        Ask for a point with the least mass on the states seen so far, until one shows no new state.
+        """
         seen = np.zeros(len(self._rows), np.bool_)
         while not seen[point.states].all():
             seen[point.states] = True

@@ -66,7 +66,9 @@ class InnerChain:
     ) -> Proven:
         """Add the vertices that break the outer bound, and solve again, until none does.
 
-        The listed vertices keep that bound, so each round adds a new one, and the rounds end. The
+        The inner chain has fewer distributions, so its lower bound on a maximum (or upper bound on
+        a minimum) holds for the whole sets. The other, *outer* bound must be checked against them.
+        It holds for the listed vertices, so each round adds a new one, and the rounds end. The
         points of `reach` give the inner chain the true states of value 0. When the `clock` runs
         out, the outer bound is the trivial one.
         """

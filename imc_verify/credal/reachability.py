@@ -11,7 +11,14 @@ from imc_verify.api import classes
 from imc_verify.checking.result import Classes
 from imc_verify.credal.attractor import forced_by_asking, reach_by_asking
 from imc_verify.credal.exact import ExactOracle, exact_sets, is_known
-from imc_verify.credal.oracle import ZERO_MASS, Answering, Oracle, RowSets, as_zero_mass, read_chain
+from imc_verify.credal.oracle import (
+    ZERO_MASS,
+    FloatOracle,
+    Oracle,
+    RowSets,
+    as_zero_mass,
+    read_chain,
+)
 from imc_verify.credal.polytope import is_large
 from imc_verify.credal.validation import as_limit
 from imc_verify.model.model import Model
@@ -85,9 +92,9 @@ def _classes(model: Model, target: str | States) -> Classes:
     return classes(model, state_mask(target, model.state_count, "the target", model.state_names))
 
 
-def _asking(rows: RowSets, target: str | States, zero_mass: float) -> tuple[Answering, Mask]:
+def _asking(rows: RowSets, target: str | States, zero_mass: float) -> tuple[Oracle, Mask]:
     chain, zero_mass = read_chain(rows), as_zero_mass(zero_mass)
     goal = state_mask(target, len(chain), "the target")
     if all(is_known(row) and not is_large(row) for row in chain):
         return ExactOracle(exact_sets(chain)), goal
-    return Oracle(chain, zero_mass), goal
+    return FloatOracle(chain, zero_mass), goal

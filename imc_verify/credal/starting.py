@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from imc_verify.api import classes
 from imc_verify.checking.result import Classes
 from imc_verify.credal.attractor import Reach, reach_by_asking
-from imc_verify.credal.oracle import Answering, matrix_of_points
+from imc_verify.credal.oracle import Oracle, matrix_of_points
 from imc_verify.numeric.arrays import Mask, Vector
 from imc_verify.solve.matrices import extreme_matrix, starting_matrix
 from imc_verify.solve.paper import ExtremeMatrix
@@ -19,7 +19,7 @@ from imc_verify.solve.solution import Solution
 
 
 class Start(NamedTuple):
-    """A matrix whose cut-off states are exactly 𝒜_T, or 𝒲_T, and the way on from it."""
+    """The paper's T₁, whose cut-off states are exactly 𝒜_T or 𝒲_T, and how to find T_{n+1}."""
 
     classes: Classes
     matrix: csr_array
@@ -28,8 +28,8 @@ class Start(NamedTuple):
     """The search that gave the matrix, if the rows were asked."""
 
 
-def start_by_asking(oracle: Answering, goal: Mask, maximise: bool) -> Start:
-    """Ask the row sets, one at a time."""
+def start_by_asking(oracle: Oracle, goal: Mask, maximise: bool) -> Start:
+    """Return a start that consists of the points which the backward search was given."""
     lower, upper = (reach_by_asking(oracle, goal, willing=willing) for willing in (False, True))
     reach, outside = upper if maximise else lower, (~goal).astype(np.float64)
     # The rows of the target do not matter, but the matrix should be one of the chain's.
@@ -48,7 +48,7 @@ def start_by_asking(oracle: Answering, goal: Mask, maximise: bool) -> Start:
 
 
 def start_on_model(solution: Solution) -> Start:
-    """Use the solver's kernels, as `method="paper"` does."""
+    """Return a start from the solver's qualitative analysis, as `method="paper"` does."""
     problem = solution.problem
     return Start(
         classes(problem.model, problem.objective.goal),

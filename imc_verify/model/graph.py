@@ -24,7 +24,7 @@ class Arbiter(NamedTuple):
 
 
 def arbiter_of(model: Model) -> Arbiter:
-    """Return an arbiter for one thread."""
+    """Return an arbiter for the model. It has scratch memory, so threads cannot share it."""
     rows, inside = model.rows, np.zeros(model.longest_row, np.bool_)
 
     def must_enter(choice: int, _: int) -> int:

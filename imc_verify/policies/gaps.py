@@ -1,4 +1,4 @@
-"""What a policy leaves unsaid: where the scheduler stays free, and what a witness file has lost."""
+"""The states where a policy has no rule, and those where a witness file is incomplete."""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ from imc_verify.solve.policy.workspace import Workspace, double_double_workspace
 
 
 class DoubleDoubleSolver:
-    """Keeps its memory from one SCC to the next."""
+    """Solves and proves SCCs in double-doubles, and reuses its workspace from one to the next."""
 
     def __init__(
         self,

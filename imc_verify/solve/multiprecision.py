@@ -33,14 +33,17 @@ from imc_verify.uncertainty.rows import entries_of
 
 RATIONALS = Arithmetic(mpq(1), 0, 0, False)
 BITS = (192, 768, 3072, 12288)
-"""Each level repeats the work, so large steps waste less than small ones."""
+"""The precisions that are tried in turn. Each repeats the work, so large steps waste less."""
 GUARD_BITS = 32
 """Bits that count as noise. Fewer would let rounding errors pass as gains."""
 
 
 @dataclass(eq=False)
 class Multiprecision:
-    """Improves strategies in doubles and their bounds. Methods may raise OverBudgetError."""
+    """Recomputes strategies in longer numbers, stores them in doubles, and tightens the bounds.
+
+    Methods may raise OverBudgetError.
+    """
 
     problem: Problem
     qualitative: Qualitative
@@ -138,7 +141,11 @@ class Multiprecision:
         return False
 
     def _solve_in_rationals(self, states: Indices) -> bool:
-        """The exact value with the successors at their bounds is the best bound there is."""
+        """Solve the SCC exactly for the values, and once for each bound; True if both are proven.
+
+        For a bound, the states outside have that bound as their value. No tighter one follows from
+        them.
+        """
         space, proven = self._workspace(RATIONALS), True
         for side in (None, *self.sides):
             outside = self.strategies.values if side is None else side.bound
@@ -160,8 +167,11 @@ class Multiprecision:
 
     @cached_property
     def _guide(self) -> Guide:
-        """Doubles are not followed in a game, whose outer player must make progress against every
-        reply, nor beside infinite values, which a rounded move may wrongly seem to avoid."""
+        """The strategies in doubles, and whether longer numbers may start from them.
+
+        They may not in a game, whose outer player must start with progress against every reply, nor
+        if some value is infinite, since a rounded move may wrongly seem to avoid it.
+        """
         is_game = self.problem.scheduler_maximises != self.problem.nature_maximises
         is_followed = not (is_game or (self.qualitative.values == math.inf).any())
         return Guide(self.problem.model.rows, self.strategies, is_followed)

@@ -45,11 +45,13 @@ def iterates(
     singular; then it ends early and returns the reason.
     """
     unknown, sign = ~(target | cut_off), 1 if maximise else -1
+    # p_1 solves p = 1_A + 1_{A^c ∖ C_{T_1}} · T_1 p, and C_{T_n} is `cut_off` for every n.
     matrix, values, setbacks = start, _hitting_probabilities(start, target, unknown), 0
     if values is None:
         raise NotProvenError("doubles cannot solve the linear system of the starting matrix")
     while True:
         yield values, matrix
+        # T_{n+1} is an extreme point at which T p_n is best, and keeps each row that already is.
         candidate = extreme(values)
         gain, moved = _gains(candidate - matrix, values)
         curvature = tolerance * _mean_steps(matrix, values) if tolerance else 0.0
@@ -57,6 +59,7 @@ def iterates(
         if not better.any():
             return None
         matrix = _with_rows(matrix, candidate, better)
+        # p_{n+1} solves the system of T_{n+1}. In exact arithmetic the sequence is monotone.
         previous, values = values, _hitting_probabilities(matrix, target, unknown)
         if values is None:
             return "doubles cannot solve the linear system of the next matrix"
@@ -71,7 +74,7 @@ def _row_of_entries(matrix: csr_array) -> np.ndarray[tuple[int, ...], np.dtype[n
 
 
 def _gains(change: csr_array, values: Vector) -> tuple[Vector, Vector]:
-    """Return each row's gain, taken in differences, and the size of what it moves."""
+    """Return `change @ values`, computed from differences of values, and its rounding scale."""
     row, there = _row_of_entries(change), values[change.indices]
     amount = np.where(row == change.indices, 0, change.data)
     gain = np.bincount(row, amount * (there - values[row]), len(values))

@@ -1,7 +1,8 @@
 """Solve and prove the SCCs in doubles, successors first.
 
-One kernel can do it all, which suits very many small SCCs. It holds all of policy iteration, and so
-takes long to compile. A model with few cycles leaves only those to it, and may never compile it.
+One kernel, `_solve_range`, can handle every SCC, which suits very many small ones. It contains all
+of policy iteration, and so takes long to compile. In a model with few cycles it gets only the SCCs
+that neither one step nor value iteration solves, and may never be compiled.
 """
 
 from __future__ import annotations
@@ -29,8 +30,8 @@ _FALLBACK_SWEEPS = 30
 """Bellman steps on an SCC that could not be proven. Each tightens its bounds a little."""
 
 
-class Task(NamedTuple):
-    """One pass over the SCCs."""
+class Agenda(NamedTuple):
+    """One pass over the SCCs: where its results go, and the other methods that it may call."""
 
     sccs: SCCs
     strategies: Strategies
@@ -49,29 +50,33 @@ class Task(NamedTuple):
     """Takes the index of an SCC that doubles cannot prove; returns whether it helped."""
 
 
-def solve_sccs(space: Workspace, task: Task) -> int:
-    """Return the greatest number of linear solves that an SCC took."""
-    rows, sizes = space.component.game.rows, np.diff(task.sccs.start)
+Task = Agenda
+"""The name under which `solution.py` imports it."""
+
+
+def solve_sccs(space: Workspace, agenda: Agenda) -> int:
+    """Solve and prove every SCC. Return the greatest number of linear solves that one took."""
+    rows, sizes = space.component.game.rows, np.diff(agenda.sccs.start)
     per_state = len(rows.successor) / (len(rows.choice_start) - 1)
 
     def solve_range(first: int, end: int) -> int:
         part = sizes[first:end]
         cyclic = part[part > 1].astype(np.float64)
         work = per_state * (20 * part.sum() + (150 * cyclic + 10 * cyclic**1.5).sum())
-        return run(_solve_range, float(work), space, task, first, end)
+        return run(_solve_range, float(work), space, agenda, first, end)
 
     def is_proven_by_iteration(index: int) -> bool:
-        states = task.sccs.states[task.sccs.start[index] : task.sccs.start[index + 1]]
+        states = agenda.sccs.states[agenda.sccs.start[index] : agenda.sccs.start[index + 1]]
         first, end = (rows.entry_start[rows.choice_start[states + side]] for side in (0, 1))
-        is_large = len(states) > 1 and (end - first).sum() >= task.iterated_from
-        return bool(is_large and index != task.hard and task.iterate(index, 0))
+        is_large = len(states) > 1 and (end - first).sum() >= agenda.iterated_from
+        return bool(is_large and index != agenda.hard and agenda.iterate(index, 0))
 
     count, cycles = len(sizes), int(np.count_nonzero(sizes > 1))
     index, most, work = 0, int(cycles < count), 20 * per_state * (count - cycles)
     # States with a self-loop are not among `cycles`, and show only on the way.
     for _ in range(2 * thresholds.FEW_CYCLES if cycles <= thresholds.FEW_CYCLES else 0):
         if index < count and sizes[index] == 1:
-            index = run(_solve_acyclic, work, space.component, task, space.solver.poll, index)
+            index = run(_solve_acyclic, work, space.component, agenda, space.solver.poll, index)
             work = 0
         if index == count:
             break
@@ -82,65 +87,65 @@ def solve_sccs(space: Workspace, task: Task) -> int:
 
 
 @kernel
-def _solve_acyclic(component: Component, task: Task, poll: Callback, first: int) -> int:
-    """Go on from the SCC `first`, and return the next that needs more than one step."""
-    start_of = task.sccs.start
+def _solve_acyclic(component: Component, agenda: Agenda, poll: Callback, first: int) -> int:
+    """Solve acyclic states from the SCC `first` on; return the first SCC that needs more."""
+    start_of = agenda.sccs.start
     for index in range(first, len(start_of) - 1):
         if (index + 1) % (thresholds.UNPOLLED_EFFORT + 1) == 0:
             ask(poll, 0, start_of[index])
-        states = task.sccs.states[start_of[index] : start_of[index + 1]]
-        if len(states) > 1 or not _solve_acyclic_state(component, task, states):
+        states = agenda.sccs.states[start_of[index] : start_of[index + 1]]
+        if len(states) > 1 or not _solve_acyclic_state(component, agenda, states):
             return index
     return len(start_of) - 1
 
 
 @kernel
-def _solve_range(space: Workspace, task: Task, first: int, end: int) -> int:
+def _solve_range(space: Workspace, agenda: Agenda, first: int, end: int) -> int:
     component, counts = space.component, space.component.counts
-    most, start_of, effort = 0, task.sccs.start, 0
+    most, start_of, effort = 0, agenda.sccs.start, 0
     for index in range(first, end):
         size = start_of[index + 1] - start_of[index]
         effort += size * size
         if effort >= thresholds.UNPOLLED_EFFORT:
             effort = 0
             ask(space.solver.poll, 0, start_of[index])
-        states = task.sccs.states[start_of[index] : start_of[index + 1]]
-        if len(states) == 1 and _solve_acyclic_state(component, task, states):
+        states = agenda.sccs.states[start_of[index] : start_of[index + 1]]
+        if len(states) == 1 and _solve_acyclic_state(component, agenda, states):
             most = max(most, 1)
             continue
         if (
-            index != task.hard
-            and _is_large(component, task, states)
-            and ask(task.iterate, index, 0)
+            index != agenda.hard
+            and _is_large(component, agenda, states)
+            and ask(agenda.iterate, index, 0)
         ):
             continue
         counts.solves = counts.is_factored = 0
         space.solver.factors.progress.thorough = space.solver.factors.progress.method = 0
-        if (index == task.hard or not _solve_scc(space, task, states)) and not ask(
-            task.escalate, index, 0
+        if (index == agenda.hard or not _solve_scc(space, agenda, states)) and not ask(
+            agenda.escalate, index, 0
         ):
-            _fall_back(component, task, states)
+            _fall_back(component, agenda, states)
         most = max(most, counts.solves)
     return most
 
 
 @inline
-def _is_large(component: Component, task: Task, states: Indices) -> bool:
+def _is_large(component: Component, agenda: Agenda, states: Indices) -> bool:
     entries = 0
     for state in states:
         entries += len(entries_of(component.game.rows, state))
-    return len(states) > 1 and entries >= task.iterated_from
+    return len(states) > 1 and entries >= agenda.iterated_from
 
 
 @inline
-def _solve_acyclic_state(component: Component, task: Task, states: Indices) -> bool:
-    """A state on no cycle takes one step from its successors."""
-    state, values = states[0], task.strategies.values
-    if not step_once(component, task.strategies, state):
+def _solve_acyclic_state(component: Component, agenda: Agenda, states: Indices) -> bool:
+    """Solve a state by one Bellman step; False if it has a self-loop or its bounds are loose."""
+    state, values = states[0], agenda.strategies.values
+    if not step_once(component, agenda.strategies, state):
         return False
-    for side in (task.lower, task.upper):
+    for side in (agenda.lower, agenda.upper):
         tighten(component.game, side, state)
-        if not is_tight(component, values, states, side.bound, task.allowance):
+        if not is_tight(component, values, states, side.bound, agenda.allowance):
             return False
     return True
 
@@ -172,63 +177,65 @@ def step_once(component: Component, strategies: Strategies, state: int) -> bool:
 
 
 @kernel
-def _solve_scc(space: Workspace, task: Task, states: Indices) -> bool:
-    component = space.component
+def _solve_scc(space: Workspace, agenda: Agenda, states: Indices) -> bool:
+    """Optimise the strategies, then try candidates; return whether both bounds became tight."""
+    component, lower, upper = space.component, agenda.lower, agenda.upper
     separate(component, states)
-    start(component, space.heading, task.strategies, states)
+    start(component, space.heading, agenda.strategies, states)
     lower_is_tight = upper_is_tight = False
-    if strategy_iteration(space, task.strategies, states):
+    if strategy_iteration(space, agenda.strategies, states):
         for attempt in range(ATTEMPTS):
-            lower_is_tight = lower_is_tight or _bracket(space, task, task.lower, states, attempt)
+            lower_is_tight = lower_is_tight or _bracket(space, agenda, lower, states, attempt)
             if attempt == 0 and lower_is_tight and len(states) >= thresholds.MIRRORED_FROM:
-                upper_is_tight = _mirror(component, task, states)
-            upper_is_tight = upper_is_tight or _bracket(space, task, task.upper, states, attempt)
-            if (lower_is_tight and upper_is_tight) or _is_hopeless(task, attempt):
+                upper_is_tight = _mirror(component, agenda, states)
+            upper_is_tight = upper_is_tight or _bracket(space, agenda, upper, states, attempt)
+            if (lower_is_tight and upper_is_tight) or _is_hopeless(agenda, attempt):
                 break
     release(component, states)
     return lower_is_tight and upper_is_tight
 
 
 @inline
-def _is_hopeless(task: Task, attempt: int) -> bool:
+def _is_hopeless(agenda: Agenda, attempt: int) -> bool:
     """Whether the next margin alone would exceed the allowance."""
     return (
-        attempt > 0 and not merges(attempt) and 1e-15 * (1 << 5 * (attempt // 2)) > task.allowance
+        attempt > 0 and not merges(attempt) and 1e-15 * (1 << 5 * (attempt // 2)) > agenda.allowance
     )
 
 
 @kernel
-def _bracket(space: Workspace, task: Task, side: Side, states: Indices, attempt: int) -> bool:
-    component, claim = space.component, task.spare.values
-    if propose(space, task.strategies, task.spare, states, side.bound, side.is_upper, attempt):
+def _bracket(space: Workspace, agenda: Agenda, side: Side, states: Indices, attempt: int) -> bool:
+    """Submit one candidate for a side to the proof; return whether that side is now tight."""
+    component, claim = space.component, agenda.spare.values
+    if propose(space, agenda.strategies, agenda.spare, states, side.bound, side.is_upper, attempt):
         for state in states:
             claim[state] = clamped(claim[state], side.maximum, side.is_upper)
         submit(component.game, side, states, claim)
-    return is_tight(component, task.strategies.values, states, side.bound, task.allowance)
+    return is_tight(component, agenda.strategies.values, states, side.bound, agenda.allowance)
 
 
 @kernel
-def _mirror(component: Component, task: Task, states: Indices) -> bool:
-    """The lower bound, reflected in the value, is often an upper bound, which saves a solve."""
-    claim, values = task.spare.values, task.strategies.values
+def _mirror(component: Component, agenda: Agenda, states: Indices) -> bool:
+    """Submit 2·value − lower as the upper bound, which saves a solve; True if it is tight."""
+    claim, values = agenda.spare.values, agenda.strategies.values
     for state in states:
         claim[state] = clamped(
-            2 * values[state] - task.lower.bound[state], task.upper.maximum, True
+            2 * values[state] - agenda.lower.bound[state], agenda.upper.maximum, True
         )
-    submit(component.game, task.upper, states, claim)
-    return is_tight(component, values, states, task.upper.bound, task.allowance)
+    submit(component.game, agenda.upper, states, claim)
+    return is_tight(component, values, states, agenda.upper.bound, agenda.allowance)
 
 
 @kernel
-def _fall_back(component: Component, task: Task, states: Indices) -> None:
-    """Get what a few steps give, and keep the estimate within the bounds."""
+def _fall_back(component: Component, agenda: Agenda, states: Indices) -> None:
+    """Tighten an unproven SCC's bounds by a few Bellman steps, and clip its values to them."""
     for _ in range(_FALLBACK_SWEEPS):
-        for side in (task.lower, task.upper):
+        for side in (agenda.lower, agenda.upper):
             for state in states:
                 tighten(component.game, side, state)
     for state in states:
-        if not task.strategies.values[state] >= task.lower.bound[state]:
-            task.strategies.values[state] = task.lower.bound[state]
-        task.strategies.values[state] = min(
-            task.strategies.values[state], task.upper.bound[state], LARGEST
+        if not agenda.strategies.values[state] >= agenda.lower.bound[state]:
+            agenda.strategies.values[state] = agenda.lower.bound[state]
+        agenda.strategies.values[state] = min(
+            agenda.strategies.values[state], agenda.upper.bound[state], LARGEST
         )

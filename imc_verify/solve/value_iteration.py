@@ -28,7 +28,7 @@ _MARGIN = 2e-5
 """The margin of a step, as a share of the SCC's allowance. More would save sweeps, but overrun the
 allowance on shorter paths."""
 _MOST_ROUNDS = 240
-"""Together about the cost of policy iteration on a large SCC."""
+"""So many rounds cost about as much as policy iteration on a large SCC."""
 _TRIAL_ROUNDS = 8
 """The rounds between judgements of the rate. Fewer misjudge a slow start; more are wasted."""
 _MOST_CHEAP_SWEEPS = 8
@@ -39,6 +39,8 @@ _FLOOR = 1e-302
 
 
 class _Operator(NamedTuple):
+    """The Bellman operator of one side, with its margin."""
+
     game: Game
     """The SCC alone, with its states renumbered. Those that it leads to come after them."""
     is_precise: bool
@@ -114,7 +116,7 @@ def iterate_values(
         start = _jacobi(problem, states, first.bound, start, margin, poll)
     values = np.concatenate([start, np.minimum(first.bound[part.exits], LARGEST)])
     trial = Strategies(values, game.rows.choice_start[:-1].copy(), np.empty(size), np.zeros(1))
-    run(_set_out, 100 * size, operator, trial)
+    run(_start_at_extremes, 100 * size, operator, trial)
     if not _converges(partial(take_round, operator), margin / 4):
         return 0
     claim, ordered = strategies.values, np.sort(states)
@@ -154,7 +156,7 @@ def _jacobi(
     margin: float,
     poll: Callable[[], object],
 ) -> Vector:
-    """Bring the start near the fixed point by the vectorised Bellman step."""
+    """Return a start near the fixed point, found by the vectorised Bellman step."""
     from imc_verify.proof.vector_bounds import VectorBounds
 
     low, moving, most = (
@@ -181,7 +183,7 @@ def _jacobi(
 
 
 @kernel
-def _set_out(operator: _Operator, trial: Strategies) -> None:
+def _start_at_extremes(operator: _Operator, trial: Strategies) -> None:
     rows = operator.game.rows
     for choice in range(len(rows.entry_start) - 1):
         _set_keys(operator, trial, choice)
@@ -197,7 +199,10 @@ def _take_round(operator: _Operator, trial: Strategies, cheap: int) -> None:
 
 @inline
 def _sweep(operator: _Operator, trial: Strategies, may_choose: bool, backward: bool) -> None:
-    """Update each value in place (Gauss–Seidel). A capped side moves only where it has to."""
+    """Update each value in place (Gauss–Seidel).
+
+    On a capped side, a value changes only if it violates the proof's inequality.
+    """
     game, change, count = operator.game, 0.0, len(trial.choice)
     rows, sign = game.rows, 1.0 if game.scheduler_maximises else -1.0
     are_opposed, floor = (

@@ -71,7 +71,7 @@ def test_mixed_chains_match_enumeration(seed, numbers, route, monkeypatch):
     monkeypatch.setattr(thresholds, "FEW_VERTICES", 99 if route in ("listed", "kernels") else 0)
     monkeypatch.setattr(thresholds, "ASKED_UP_TO", 0 if route == "kernels" else 99)
     if route == "unhinted":
-        monkeypatch.setattr(hitting._Query, "iterate", lambda *_: None)
+        monkeypatch.setattr(hitting._PaperLoop, "iterate", lambda *_: None)
     rows, points = random_chain(random.Random(seed), numbers)
     exact = oracle.optimal_over(points, lambda chain, _: oracle.reach(chain, {3}))
     lower, upper = exact[False, False], exact[True, True]

@@ -22,7 +22,7 @@ _RANKING, _DROPPING, _UNRANKING = range(3)
 
 
 @counters
-class _Tally(Counters):
+class _AnalysisCounts(Counters):
     ranks: int
     levels: int
     suspects: int
@@ -48,7 +48,7 @@ class _Analysis(NamedTuple):
     choice: Indices
     suspects: Indices
     is_suspect: Mask
-    counts: _Tally
+    counts: _AnalysisCounts
     frontier: ScanningFrontier
     arbiter: Arbiter
 
@@ -88,7 +88,7 @@ class Attraction:
             model.rows.choice_start[:-1].copy(),
             np.empty(count, np.int32),
             np.zeros(count, np.bool_),
-            _Tally(),
+            _AnalysisCounts(),
             scanning_frontier(model.rows, predecessors),
             arbiter_of(model),
         )

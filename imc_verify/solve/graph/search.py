@@ -23,7 +23,10 @@ class Admission(Protocol):
     """Decides which states join the set, and keeps the record of those that have."""
 
     def admit(self, state: int, number: int) -> bool:
-        """Add the state to the set, as its member `number`, if it passes the test; say if so."""
+        """Test a state, add it to the set if it passes, and return whether it did.
+
+        `number` is the place that it would have in the order of joining.
+        """
 
     def is_affected(self, source: int, state: int) -> bool:
         """Whether a predecessor needs a new test now that `state` has joined."""
@@ -89,7 +92,7 @@ def queue_frontier(rows: Rows, predecessors: Predecessors) -> QueueFrontier:
 
 
 @counters
-class _Scan(Counters):
+class _ScanPosition(Counters):
     is_scanning: int
     cursor: int
     taken: int
@@ -105,7 +108,7 @@ class ScanningFrontier(NamedTuple):
 
     queue: QueueFrontier
     is_listed: Mask
-    scan: _Scan
+    scan: _ScanPosition
 
     @inline
     def prepare_for(self, count: int) -> None:
@@ -144,4 +147,4 @@ class ScanningFrontier(NamedTuple):
 def scanning_frontier(rows: Rows, predecessors: Predecessors) -> ScanningFrontier:
     """Return an empty frontier, which starts as a queue."""
     is_listed = np.zeros(len(rows.choice_start) - 1, np.bool_)
-    return ScanningFrontier(queue_frontier(rows, predecessors), is_listed, _Scan())
+    return ScanningFrontier(queue_frontier(rows, predecessors), is_listed, _ScanPosition())

@@ -1,4 +1,4 @@
-"""Limit the threads of BLAS, which knows of no quota and of no other job."""
+"""Limit the threads of BLAS, which by itself ignores CPU quotas and this process's other work."""
 
 from __future__ import annotations
 

@@ -18,7 +18,8 @@ from imc_verify.support import thresholds
 SINGULAR, DIRECT, ITERATIVE, COSTLY, FULL = range(5)
 """The first three are methods. Elimination may also stop at costly pivots, or at a full pool."""
 FACTOR, SOLVE, ELIMINATE, SUBSTITUTE = range(4)
-"""What the callback is asked: two things of the Schur complement, and two of a larger pool."""
+"""Requests to the callback: factor or solve the Schur complement, or eliminate or substitute in a
+larger pool."""
 
 
 @counters
@@ -36,7 +37,7 @@ class Progress(Counters):
     outgrown: int
     """The size from which systems go to the larger pool; 0 until one has needed it."""
     is_moved: int
-    """Whether the factors are there."""
+    """Whether the current factors are in the larger pool."""
 
 
 class System(NamedTuple):
@@ -135,7 +136,10 @@ def factor(system: System, factors: Factors, size: int, schur: Callback, poll: C
 
 @kernel
 def eliminate(system: System, factors: Factors, size: int, poll: Callback) -> int:
-    """Take the pivots that are worth it. Return DIRECT if those were all, and else why not."""
+    """Eliminate pivots, cheap ones first, while that costs less than the Schur solver would.
+
+    Return DIRECT if none is left, and otherwise SINGULAR, COSTLY or FULL.
+    """
     progress, limit = factors.progress, 1
     cheap = _load(system, factors, size)
     if size > thresholds.SMALL_SYSTEM and 8 * cheap < size and not progress.thorough:
@@ -179,7 +183,7 @@ def substitute(system: System, factors: Factors, schur: Callback) -> bool:
 
 @kernel
 def substitute_from(system: System, factors: Factors, schur: Callback) -> bool:
-    """The same, with the factors in this pool."""
+    """Do the work of `substitute`, with the factors that are in this pool."""
     eliminated = factors.progress.eliminated
     for place in range(eliminated):
         pivot = factors.pivots[place]

@@ -23,7 +23,8 @@ from imc_verify.support.cores import cores
 _KRYLOV_RESTARTS = 25
 """More restarts cost time where an incomplete LU is needed anyway."""
 _KRYLOV_TOLERANCE = 1e-8
-"""The gain of one call. A finer one saves refinements, but stalls in rounding errors."""
+"""The factor by which one call shrinks the residual. A smaller one saves refinements, but stalls in
+rounding errors."""
 _SMALLEST_SCALE = 1e-295
 
 
@@ -83,6 +84,7 @@ class SchurComplement:
         return (sparse.eye_array(len(self._nodes), format="csr") - self._moves).tocsc()
 
     def _every_node_leaks(self) -> bool:
+        """Whether every node has a path out of the system, so that the matrix is nonsingular."""
         reach = self._leaks.astype(np.float64)
         for _ in range(3 if self._was_iterative or self._moves.nnz > thresholds.HUGE_SYSTEM else 0):
             if self._swept(reach, reach.copy()).all():
@@ -102,10 +104,7 @@ class SchurComplement:
         is_huge = self._moves.nnz > thresholds.HUGE_SYSTEM
         # The second search starts at the rim, and so at best doubles the depth of the first.
         for allowance in (16, 2):
-            order, parent = csgraph.breadth_first_order(self._moves, node, directed=is_huge)
-            depth, node, ancestor = 0, order[-1], order[-1]
-            while parent[ancestor] >= 0:
-                depth, ancestor = depth + 1, parent[ancestor]
+            node, depth, _ = farthest_from(self._moves, node, directed=is_huge)
             if allowance * depth**2 < count:
                 return False
         return True
@@ -182,6 +181,15 @@ class SchurComplement:
             together(moves.nnz, partial(sweep, vector, *low), partial(sweep, other, *high))
             vector[half:] = other[half:]
         return vector
+
+
+def farthest_from(graph: Any, node: int, *, directed: bool) -> tuple[int, int, int]:
+    """Return a node at the greatest distance, that distance, and how many nodes are reachable."""
+    order, parent = csgraph.breadth_first_order(graph, node, directed=directed)
+    depth, ancestor = 0, order[-1]
+    while parent[ancestor] >= 0:
+        depth, ancestor = depth + 1, parent[ancestor]
+    return order[-1], depth, len(order)
 
 
 @kernel

@@ -53,13 +53,15 @@ def double_solver(
     complement: Callable[[], type[SchurComplement]] = _plain_complement,
 ) -> LinearSolver:
     """Return a solver in doubles, for systems up to this size."""
-    return _Assistant(nodes, entries, arrays, poll, complement).solver()
+    return _SolverCallback(nodes, entries, arrays, poll, complement).solver()
 
 
 def double_double_solver(nodes: int, entries: int, poll: Callback) -> LinearSolver:
-    """Return one in double-doubles. It solves the Schur complement in doubles, on the heads, and
-    leaves the other digits to refinement."""
-    return _Assistant(nodes, entries, double_doubles, poll, _plain_complement).solver()
+    """Return a solver in double-doubles.
+
+    It solves the Schur complement in doubles, and iterative refinement supplies the other digits.
+    """
+    return _SolverCallback(nodes, entries, double_doubles, poll, _plain_complement).solver()
 
 
 def multiprecision_solver(poll: Callback) -> LinearSolver:
@@ -77,8 +79,8 @@ def rehearse_larger_pools() -> None:
         run(substitute_from, 0, solver.system, solver.factors, solver.schur)
 
 
-class _Assistant:
-    """Does for the kernels what needs scipy, or more memory than they were given."""
+class _SolverCallback:
+    """Answers the kernels' requests that need scipy, or more memory than they were given."""
 
     def __init__(
         self,
@@ -129,7 +131,10 @@ class _Assistant:
             self._grow()
 
     def _grow(self) -> None:
-        """Let go of the last pool first. If memory is refused, that size is the limit."""
+        """Replace the largest pool by a larger one, freeing it first.
+
+        If the memory is refused, the old size becomes the limit.
+        """
         capacity, self._largest = self._largest.capacity, self._first
         try:
             pool = new_pool(min(_GROWTH * capacity, self._most), self._allocate)

@@ -1,4 +1,4 @@
-"""The chain that some moves leave, and what it earns between visits to a *reference* state.
+"""The Markov chain of fixed moves, and what it earns between visits to a *reference* state.
 
 With a reference in each closed class, the expected reward a and time b until the next one solve
 linear systems without subtraction. A class's gain is g = a/b at its reference, so a tiny gain
@@ -55,7 +55,10 @@ class Chain:
 
 
 class Cycles:
-    """Solves for one chain after another on the same nodes, and keeps references that serve."""
+    """Computes the expected time and reward until a reference, for successive chains.
+
+    All chains have the same nodes. A reference is kept as long as it is visited often enough.
+    """
 
     references: Indices
     """The node of each closed class."""
@@ -78,7 +81,8 @@ class Cycles:
         return bool(self._solver.factors.progress.method == ITERATIVE)
 
     def try_harder(self) -> bool:
-        """Eliminate everything from now on, without subtraction. False if that is nothing new."""
+        """Switch to complete elimination, which never subtracts; False if it was complete
+        already."""
         progress = self._solver.factors.progress
         if progress.thorough or progress.eliminated == progress.unknowns:
             return False
@@ -86,8 +90,10 @@ class Cycles:
         return True
 
     def prepare(self, chain: Chain, *, rounds: bool) -> bool:
-        """Find references and `time`; False if doubles fail. Unless the arithmetic `rounds`, any
-        reference will do."""
+        """Choose the references, factor the system and set `time`; False if doubles fail.
+
+        If the arithmetic `rounds`, random walks look for references that are visited often.
+        """
         classes, recurrent = chain.closed_class, np.flatnonzero(chain.closed_class >= 0)
         sizes = np.bincount(classes[recurrent])
         references = self.references = np.zeros(len(sizes), np.int32)

@@ -43,11 +43,15 @@ _MOST_SWEEPS = 600
 """If the rate says that more sweeps are still needed, linear solves should be cheaper."""
 _REFINEMENTS = 8
 _DOUBTFUL_ROUNDS = 6
-"""After so many corrections of a solve, or rounds that may follow noise, more digits come next."""
+"""The most corrections of a solve, and the most rounds whose switches may be rounding noise. Beyond
+these, longer numbers are cheaper."""
 
 
 class Iteration:
-    """The work on some whole regions. `one` is 1 in the arithmetic, and `unit` its error."""
+    """The moves and the bias on some whole regions, and the methods that improve them.
+
+    `numbers` holds 1 in the arithmetic to use, and its relative rounding error.
+    """
 
     def __init__(
         self,
@@ -83,7 +87,10 @@ class Iteration:
         self._improve(0, is_fresh=True)
 
     def head_for_best_rewards(self) -> None:
-        """Start from moves that tell every state of the best reward at once."""
+        """Start from moves that lead to the best one-step reward of each region.
+
+        The first solve then spreads that reward to all states, instead of one state a round.
+        """
         self.bias.head[:] = self.bias.tail[:] = 0 * self._one
         self.take_best_moves()
         score = self.drifts.best * (1 if self._space.game.scheduler_maximises else -1)
@@ -135,10 +142,14 @@ class Iteration:
         return False
 
     def iterate_policies(self, allowance: float, bonus: Vector | None = None) -> bool:
-        """Improve the moves until none gains a share of the allowance; False if doubles fail.
+        """Evaluate and improve the moves until none gains a share of the allowance.
 
-        Each state earns its `bonus` besides. One that exceeds the state's rounding errors leaves
-        them below the gain, however small that is.
+        Return False if doubles fail. A round often changes only the bias and not the gain, so
+        values cannot show progress: the loop counts doubtful switches and repeated moves instead.
+
+        `bonus` is added to each state's reward. If it exceeds the state's rounding error, the
+        drifts for the true rewards lie on one side of the gain in spite of rounding, however small
+        the gain is.
         """
         seen: set[int] = set()
         doubtful = 0
@@ -182,7 +193,10 @@ class Iteration:
         return Cycles(len(self._states), self.entries, self._one, self._poll)
 
     def _evaluate(self, allowance: float, bonus: Vector | None) -> Chain | None:
-        """Leave one closed class in each region, and find its gain and bias."""
+        """Find the gain and bias of the moves, and return their chain; None if doubles fail.
+
+        Where a region has several closed classes, its states are first routed to the best one.
+        """
         cycles, game = self._cycles, self._space.game
         for _ in range(2):
             chain, choices = self._factored or self._chain(), self.moves.choice[self._states]
@@ -205,7 +219,11 @@ class Iteration:
         return None
 
     def _solve(self, chain: Chain, reward: Vector, allowance: float, *, is_near: bool) -> bool:
-        """Correct the gain and the bias until every drift is the gain, as far as that matters."""
+        """Refine the gain and the bias until each drift equals the gain; False if that fails.
+
+        Equal means up to rounding and a share of the allowance. If `is_near`, the refinement starts
+        from the current vectors, and otherwise from 0.
+        """
         cycles, group, gain = self._cycles, self._group, self._gain
         references = cycles.references[np.argsort(group[cycles.references])]
         head, tail = self.bias.head[self._states], self.bias.tail[self._states]

@@ -1,4 +1,4 @@
-"""Moves that stay in their region: better ones for a bias, and ones that head for some states."""
+"""Kernels that change moves within their regions: to improve drifts, or to reach targets."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from imc_verify.uncertainty.rows import RowScratch, adopt_extreme_point, adopt_r
 
 NO_SWITCH, DOUBTFUL_SWITCH, CLEAR_SWITCH = range(3)
 _CLEAR = 10_000
-"""A gain of so many times its rounding error is not noise of the linear solver either."""
+"""A switch is clear if it gains so many times its rounding error, which also exceeds the error of
+the linear solver. Other switches are doubtful."""
 
 
 class Moves(NamedTuple):
@@ -25,7 +26,7 @@ class Moves(NamedTuple):
 
 
 class GainSpace(NamedTuple):
-    """Some whole regions of a game, with the moves made there."""
+    """What the kernels work on: some whole regions of a game, and the moves made there."""
 
     game: Game
     regions: Regions
@@ -38,7 +39,7 @@ class GainSpace(NamedTuple):
 
 
 class Drifts(NamedTuple):
-    """For each place in `GainSpace.states`."""
+    """The best drift (B h − h)(x) for the bias h, for each state x in `GainSpace.states`."""
 
     best: Vector
     doubt: Vector
@@ -49,8 +50,11 @@ class Drifts(NamedTuple):
 def improve_drifts(
     space: GainSpace, bias: Bias, least_gain: Vector, is_fresh: bool, drifts: Drifts
 ) -> int:
-    """Switch to the moves of the best drift, where they gain more than rounding errors and their
-    region's `least_gain`. If `is_fresh`, there are no moves yet. Return the clearest switch."""
+    """Write the best drifts, switch to their moves, and return the clearest kind of switch.
+
+    A switch must gain more than its rounding error plus its region's `least_gain`. If `is_fresh`,
+    there are no moves yet, and every state takes its best one.
+    """
     rows, found = space.game.rows, NO_SWITCH
     sign = 1 if space.game.scheduler_maximises else -1
     for place in range(len(space.states)):

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse import linalg as sparse_linalg
 
 from imc_verify.numeric.arrays import Vector
-from imc_verify.solve.linear.schur import SchurComplement
+from imc_verify.solve.linear.schur import SchurComplement, farthest_from
 from imc_verify.support import thresholds
 
 _MOST_STEPS = 1000
@@ -15,10 +15,16 @@ _MOST_STEPS = 1000
 
 
 class RecurrentSchurComplement(SchurComplement):
-    """Paths end only in a few references, so they are long. Restarted GMRES then stalls."""
+    """The Schur complement of a system whose paths end only in a few reference states.
+
+    Such paths are long, and restarted GMRES stalls on them.
+    """
 
     def _is_flat(self) -> bool:
-        """Judge the whole system, since elimination makes a graph with a drift look shallow."""
+        """Whether the whole system's graph is as deep as a plane grid.
+
+        The complement alone would mislead: elimination makes a graph with a drift look shallow.
+        """
         system = self._system
         count = len(system.start) - 1
         entries = system.start[count]
@@ -27,12 +33,8 @@ class RecurrentSchurComplement(SchurComplement):
         parts = system.weight[:entries], system.column[:entries], system.start[: count + 1]
         graph, node = csr_array(parts, (count, count)), self._nodes[len(self._nodes) // 2]
         for _ in range(2):  # The second search starts at the rim.
-            order, parent = csgraph.breadth_first_order(graph, node, directed=False)
-            node = order[-1]
-        depth = 0
-        while parent[node] >= 0:
-            depth, node = depth + 1, parent[node]
-        return bool(2 * depth**2 >= len(order))
+            node, depth, reached = farthest_from(graph, node, directed=False)
+        return 2 * depth**2 >= reached
 
     def _krylov(self, right: Vector, scale: Vector, tolerance: float) -> Vector | None:
         """Try BiCGSTAB first, which needs no restart."""

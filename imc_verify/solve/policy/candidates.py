@@ -20,8 +20,8 @@ from imc_verify.solve.policy.workspace import Workspace
 from imc_verify.uncertainty.rows import entries_of
 
 ATTEMPTS = 9
-"""The first keeps all moves, and so reuses the factors. The others come in pairs, with and
-without ties merged, and the margin grows from pair to pair."""
+"""The candidates tried for one bound. The first keeps all moves, and so reuses the factors. The
+others come in pairs, with and without ties merged, and the margin grows from pair to pair."""
 
 
 @inline
@@ -40,7 +40,10 @@ def propose(
     is_upper: bool,
     attempt: int,
 ) -> bool:
-    """Write a candidate into `trial.values`, given the proven `bound` outside the SCC."""
+    """Write a candidate into `trial.values`; False if this attempt gives none.
+
+    `bound` is the proven bound outside the SCC.
+    """
     component, traversal = space.component, space.traversal
     margin = 5 * component.arithmetic.unit * (1 << 5 * (max(attempt - 1, 0) // 2))
     trial.margin[0] = margin if is_upper else -margin
@@ -63,6 +66,7 @@ def propose(
 def _copy(
     component: Component, strategies: Strategies, trial: Strategies, states: Indices, bound: Vector
 ) -> None:
+    """Start the trial from the strategies, with the bound as the value of states outside."""
     rows = component.game.rows
     for state in states:
         trial.values[state], trial.choice[state] = (
@@ -77,7 +81,7 @@ def _copy(
 
 @inline
 def clamped(value: Number, maximum: Number, is_upper: bool) -> Number:
-    """Bring a candidate into the range of values, which keeps its inequality."""
+    """Clip a candidate to [0, maximum]. True values lie there, so a bound remains a bound."""
     if value > LARGEST:
         return maximum if is_upper else min(maximum, LARGEST)
     return min(max(value, 0.0), maximum)

@@ -18,7 +18,10 @@ from imc_verify.uncertainty.rows import Rows, RowScratch, adopt_extreme_point, r
 
 
 def complete(problem: Problem, qualitative: Qualitative, strategies: Strategies) -> None:
-    """Fill in the moves of all states that are not open, and the faint edges of the others."""
+    """Fill in the moves of all states that are not open.
+
+    A row whose support doubles cannot decide is computed again in rationals, also in open states.
+    """
     model, rows, mass = problem.model, problem.model.rows, strategies.mass
     if problem.nature_maximises == problem.objective.least:
         preference = qualitative.rank.astype(np.float64)
@@ -62,6 +65,6 @@ def _fill(
             for entry in range(first, rows.entry_start[choice + 1]):
                 scratch.key[entry - first] = preference[rows.successor[entry]]
             adopt_extreme_point(rows, choice, scratch, strategies.mass)
-        # Here it matters which edges exist, however faint.
+        # A witness must have the right support, however small a mass is.
         if rows.is_delicate(choice):
             ask(exactly, state, choice)

@@ -1,4 +1,4 @@
-"""What the iterations on one SCC work on."""
+"""The data of the iterations on one SCC, and the expected gain of a move."""
 
 from __future__ import annotations
 
@@ -24,7 +24,8 @@ class Arithmetic(NamedTuple):
     floor: Number
     """The absolute noise of a value, from underflow."""
     is_fixed_width: bool
-    """Whether they are doubles or double-doubles, which are quick and have no digit to spare."""
+    """Whether they are doubles or double-doubles. Those are fast, but their solves need
+    refinement."""
 
 
 class Strategies(NamedTuple):
@@ -52,8 +53,8 @@ def new_strategies(model: Model, allocate: Allocate, values: Vector | None = Non
 
 
 @counters
-class Counts(Counters):
-    """What is known of the SCC at hand."""
+class SccCounts(Counters):
+    """The SCC's nodes, its linear solves so far, and whether the solver's factors are current."""
 
     nodes: int
     solves: int
@@ -71,7 +72,7 @@ class Component(NamedTuple):
     """For each node, the state whose move it takes."""
     next_member: Indices
     """Links the states of each node in a ring."""
-    counts: Counts
+    counts: SccCounts
     scratch: RowScratch
 
 
@@ -87,7 +88,10 @@ class Traversal(NamedTuple):
 def bonus(
     component: Component, strategies: Strategies, choice: int, value: Number, step: Number
 ) -> Number:
-    """Return what a step of this height earns from the margin, leaving a state of this value."""
+    """Return the margin's extra reward for a step that changes a state's `value` by `step`.
+
+    It covers the rounding error of the value, and that of the row's masses times the step.
+    """
     if strategies.margin[0] == 0:
         return 0 * step
     slack = abs(strategies.margin[0] * value) + component.arithmetic.floor
@@ -112,7 +116,7 @@ def earnings(component: Component, strategies: Strategies, choice: int) -> Numbe
 def rise(
     component: Component, strategies: Strategies, state: int, choice: int, successor: int
 ) -> Number:
-    """Return how much better a successor is than the state: exactly 0 within a node."""
+    """Return the successor's value minus the state's, with the margin; 0 within a node."""
     if (
         component.node[successor] == component.node[state]
         or strategies.values[successor] == math.inf
@@ -126,7 +130,7 @@ def rise(
 def drift(
     component: Component, strategies: Strategies, state: int, choice: int
 ) -> tuple[Number, Number]:
-    """Return a move's expected gain, and the probability that it leaves the node."""
+    """Return a move's reward plus its expected `rise`, and the mass that leaves the node."""
     rows = component.game.rows
     gain, leaving = earnings(component, strategies, choice), 0 * component.arithmetic.one
     for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):

@@ -72,10 +72,11 @@ def _assemble(component: Component, solver: LinearSolver, strategies: Strategies
 def _solve(
     component: Component, solver: LinearSolver, strategies: Strategies, states: Indices, rough: bool
 ) -> bool:
-    """Solve directly, which keeps tiny values accurate, then refine in differences.
+    """Solve the factored system into `strategies.values`; False if that does not settle.
 
-    Refinement makes neighbouring values consistent to the last digit, as the proof needs them. An
-    iterative solver only refines, from the values that there are.
+    A direct solve keeps tiny values accurate. Iterative refinement, with residuals computed from
+    differences of values, then makes neighbours consistent to the last digit, as the proof needs.
+    An iterative solver skips the first step, and refines the current values.
     """
     system, size, progress = solver.system, component.counts.nodes, solver.factors.progress
     iterates = progress.method == ITERATIVE

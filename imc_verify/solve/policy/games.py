@@ -53,9 +53,9 @@ def optimise_again(space: Workspace, strategies: Strategies, states: Indices, gu
 def strategy_iteration(space: Workspace, strategies: Strategies, states: Indices) -> bool:
     """Make both strategies optimal, as far as the arithmetic can tell; False if it fails.
 
-    The reaching player improves outside, and policy iteration finds the other's best reply. The
-    other way round, the iteration could stop at a wrong fixed point. If the players share a
-    direction, policy iteration moves both.
+    The player who must make progress improves in the outer loop, and policy iteration finds the
+    opponent's best reply to each strategy. With the roles swapped, the iteration could stop at a
+    wrong fixed point. If the players share a direction, policy iteration moves both.
     """
     game = space.component.game
     if game.scheduler_maximises == game.nature_maximises:

@@ -27,8 +27,8 @@ def improve(
 ) -> int:
     """Let the given players improve; return how many nodes changed their move.
 
-    A sweep also updates each value as it goes (Gauss–Seidel), which carries news many states far
-    for much less than a linear solve.
+    Unless `sweep` is KEEP_VALUES, each state's value is also updated in place (Gauss–Seidel). One
+    improvement then reaches distant states, at much less cost than a linear solve.
     """
     rows, changes = component.game.rows, 0
     for place in range(len(states)):
@@ -55,7 +55,7 @@ def improve(
 
 @inline
 def _noise(component: Component, strategies: Strategies, value: Number) -> Number:
-    """Gains below this are not worth a change: they are rounding, or the margin covers them."""
+    """Return the least gain that justifies a change. Less is rounding, or within the margin."""
     share = max(2 * component.arithmetic.unit, abs(strategies.margin[0]) / 4)
     return share * abs(value) + component.arithmetic.floor / 4
 
@@ -93,6 +93,7 @@ def _improve_choice(component: Component, strategies: Strategies, state: int) ->
 
 @inline
 def _improve_row(component: Component, strategies: Strategies, state: int, choice: int) -> bool:
+    """Move a row to its extreme point if that gains more than rounding; return whether it did."""
     rows, scratch, maximises = (
         component.game.rows,
         component.scratch,
@@ -128,7 +129,11 @@ def _improve_row(component: Component, strategies: Strategies, state: int, choic
 
 @inline
 def _improve_leaders(component: Component, strategies: Strategies, states: Indices) -> int:
-    """Each node takes the move of whichever member strains the bound most."""
+    """Let the member with the best advantage lead each merged node; return the changes.
+
+    Best means greatest for an upper bound and least for a lower one, so the bound that holds for
+    the leader's move holds for the other members' too.
+    """
     changes = 0
     for state in states:
         node = component.node[state] - 1

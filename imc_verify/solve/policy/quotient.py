@@ -24,7 +24,7 @@ def separate(component: Component, states: Indices) -> None:
 
 @inline
 def release(component: Component, states: Indices) -> None:
-    """Leave the SCC."""
+    """Mark the states as outside the current SCC, so that the next one can be solved."""
     for state in states:
         component.node[state] = 0
 

@@ -13,7 +13,7 @@ from imc_verify.uncertainty.rows import adopt_extreme_point
 
 
 class Heading(NamedTuple):
-    """Where the first strategies go."""
+    """The preferences of the first strategies, from the qualitative analysis."""
 
     rank: Longs
     """For each state. Nature prefers low ranks."""
@@ -22,7 +22,11 @@ class Heading(NamedTuple):
 
 @kernel
 def start(component: Component, heading: Heading, strategies: Strategies, states: Indices) -> None:
-    """Head for low ranks, so that the reaching players make progress whatever the others do."""
+    """Set the first strategies: the heading's choices, and as much mass as possible on low ranks.
+
+    The reaching players then make progress whatever the others do. A choice that leads to an
+    infinite value is replaced, if another does not.
+    """
     rows = component.game.rows
     for state in states:
         strategies.values[state] = 0 * component.arithmetic.one
@@ -42,7 +46,11 @@ def start(component: Component, heading: Heading, strategies: Strategies, states
 
 @inline
 def _key(component: Component, strategies: Strategies, entry: int, preference: int) -> float:
-    """Nature's wish for or against an infinite value comes before any other preference."""
+    """Return an entry's sort key for `extreme_point`, in which low keys get mass first.
+
+    That is `preference`, except that a successor of infinite value comes first for a maximising
+    nature and last for a minimising one.
+    """
     if strategies.values[component.game.rows.successor[entry]] == math.inf:
         return -math.inf if component.game.nature_maximises else math.inf
     return float(preference)

@@ -22,7 +22,7 @@ from imc_verify.solve.linear.solver import (
     double_solver,
     multiprecision_solver,
 )
-from imc_verify.solve.policy.component import Arithmetic, Component, Counts, Traversal
+from imc_verify.solve.policy.component import Arithmetic, Component, SccCounts, Traversal
 from imc_verify.solve.policy.start import Heading
 from imc_verify.uncertainty.rows import row_scratch
 
@@ -33,7 +33,7 @@ DOUBLE_DOUBLES = Arithmetic(
 
 
 class Workspace(NamedTuple):
-    """The iterations take it whole, and hand each step only its part."""
+    """The memory for solving one SCC after another, allocated once since kernels cannot."""
 
     component: Component
     solver: LinearSolver
@@ -104,7 +104,7 @@ def _workspace(
     node, next_member, following = (allocate(model.state_count, np.int32) for _ in range(3))
     leader, reached = (allocate(nodes, np.int32) for _ in range(2))
     scratch = row_scratch(model.longest_row, allocate)
-    component = Component(game, arithmetic, node, leader, next_member, Counts(), scratch)
+    component = Component(game, arithmetic, node, leader, next_member, SccCounts(), scratch)
     work = WorkList(following, allocate(4, np.int64))
     traversal = Traversal(reached, QueueFrontier(game.rows, predecessors, work))
     previous = (allocate(nodes, np.float64) for _ in range(2))
@@ -116,9 +116,11 @@ def _most_entries(model: Model, nodes: int) -> int:
 
 
 def _heading(problem: Problem, qualitative: Qualitative) -> Heading:
-    """Against a probability, nature first heads for where the goal is lost.
+    """Return the order in which the first strategies prefer successors.
 
-    That guess ends the path soon, and stands wherever values tie or underflow.
+    Usually that is by rank, toward the goal. A nature that works against a probability heads
+    instead for the states where the goal is lost. That ends paths soon, and is a sensible move to
+    keep wherever values tie or underflow.
     """
     objective = problem.objective
     spoils = problem.nature_maximises != objective.least and objective.maximum == 1
