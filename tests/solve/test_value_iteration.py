@@ -16,6 +16,7 @@ from imc_verify.model.graph import predecessors_of
 from imc_verify.objective.probability import Reachability
 from imc_verify.solve import solution, value_iteration
 from imc_verify.solve.budget import Budget
+from imc_verify.solve.value_iteration import RateWatcher
 from imc_verify.support import thresholds
 
 
@@ -93,3 +94,11 @@ def test_step_bounds(tmp_path, monkeypatch, text, query, expected):
     with forced(compiled=True):
         result = imc_verify.check(load_text(tmp_path, text), query, time_limit=100)
     assert result.shortfall is None and result.bounds[0] <= expected <= result.bounds[1]
+
+
+@pytest.mark.parametrize(("rate", "last"), [(0.5, None), (0.9, None), (0.91, 16), (1.0, 16)])
+def test_the_watcher_gives_up_on_a_geometric_error_that_would_miss_the_goal(rate, last):
+    """0.9 to the power 200 is below 1e-9, and 0.91 to that power is not."""
+    watcher = RateWatcher()
+    slow = (n for n in range(1, 201) if watcher.is_too_slow(n, rate**n, 1e-9, 200 - n))
+    assert next(slow, None) == last
