@@ -8,7 +8,6 @@ head for the best of them (Puterman, *Markov Decision Processes*, chapters 8 and
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -104,14 +103,12 @@ class Iteration:
 
         If `keeps`, the states that already do so keep their moves.
         """
-        frontier = queue_frontier(self._model.rows, self._predecessors)
         rank, self._factored = np.zeros(self._model.state_count, np.int32), None
-        targets = targets.astype(np.int32)
         if keeps:
-            self._run(route, frontier, Routing(self._space, rank, False), targets)
-            ranked = np.flatnonzero(rank)
-            targets = ranked[np.argsort(rank[ranked])].astype(np.int32)
-        self._run(route, frontier, Routing(self._space, rank, True), targets)
+            self._route(Routing(self._space, rank, may_change=False), targets)
+            ranked = np.flatnonzero(rank).astype(np.int32)
+            targets = ranked[np.argsort(rank[ranked])]
+        self._route(Routing(self._space, rank, may_change=True), targets)
 
     def copy_moves(self, into: Moves, states: Indices | None = None) -> None:
         """Write the moves of some states, by default all, in doubles."""
@@ -175,18 +172,22 @@ class Iteration:
         least_gain = self._zeros(int(self._used[-1]) + 1)
         if share:
             least_gain[self._used] = abs(self._gain) * share
-        switch = self._run(
-            improve_drifts, self._space, self.bias, least_gain, is_fresh, self.drifts
-        )
+        arguments = self._space, self.bias, least_gain, is_fresh, self.drifts
+        if self._is_double:
+            switch = run(improve_drifts, 5 * self.entries, *arguments)
+        else:
+            switch = improve_drifts(*_viewed(arguments))
         if is_fresh or switch != NO_SWITCH:
             self._factored = None
         return switch
 
-    def _run(self, function: Callable[..., Any], *arguments: Any) -> int:
-        """Start a kernel in doubles, or call it as Python on longer numbers."""
+    def _route(self, routing: Routing, ranked: Indices) -> None:
+        frontier = queue_frontier(self._model.rows, self._predecessors)
+        arguments = frontier, routing, ranked.astype(np.int32)
         if self._is_double:
-            return run(function, 5 * self.entries, *arguments)
-        return int(function(*_viewed(arguments)) or 0)
+            run(route, 5 * self.entries, *arguments)
+        else:
+            route(*_viewed(arguments))
 
     @cached_property
     def _cycles(self) -> Cycles:
