@@ -28,7 +28,7 @@ _MARGIN = 2e-5
 """The margin of a step, as a share of the SCC's allowance. More would save sweeps, but overrun the
 allowance on shorter paths."""
 _MOST_ROUNDS = 240
-"""Together about the cost of policy iteration on a large SCC."""
+"""So many rounds cost about as much as policy iteration on a large SCC."""
 _TRIAL_ROUNDS = 8
 """The rounds between judgements of the rate. Fewer misjudge a slow start; more are wasted."""
 _MOST_CHEAP_SWEEPS = 8
@@ -39,6 +39,8 @@ _FLOOR = 1e-302
 
 
 class _Operator(NamedTuple):
+    """The Bellman operator of one side, with its margin."""
+
     game: Game
     """The SCC alone, with its states renumbered. Those that it leads to come after them."""
     is_precise: bool
@@ -50,6 +52,25 @@ class _Operator(NamedTuple):
     scratch: RowScratch
     change: Vector
     """One number: the greatest relative change in the last sweep."""
+
+
+class RateWatcher:
+    """Judges from the rate of a value iteration whether it will converge in time.
+
+    It looks at the rounds whose number is a multiple of `_TRIAL_ROUNDS`, and assumes that the error
+    keeps shrinking by the factor between its last two looks.
+    """
+
+    def __init__(self) -> None:
+        self._earlier = math.inf
+
+    def is_too_slow(self, count: int, error: float, goal: float, rounds_left: int) -> bool:
+        """Whether the error of round `count` is not expected to fall to the goal in time."""
+        if count % _TRIAL_ROUNDS:
+            return False
+        earlier, self._earlier = self._earlier, error
+        trials = rounds_left / _TRIAL_ROUNDS
+        return not (0 < error < earlier and error * (error / earlier) ** trials <= goal)
 
 
 def iterate_values(
@@ -95,7 +116,7 @@ def iterate_values(
         start = _jacobi(problem, states, first.bound, start, margin, poll)
     values = np.concatenate([start, np.minimum(first.bound[part.exits], LARGEST)])
     trial = Strategies(values, game.rows.choice_start[:-1].copy(), np.empty(size), np.zeros(1))
-    run(_set_out, 100 * size, operator, trial)
+    run(_start_at_extremes, 100 * size, operator, trial)
     if not _converges(partial(take_round, operator), margin / 4):
         return 0
     claim, ordered = strategies.values, np.sort(states)
@@ -119,17 +140,12 @@ def iterate_values(
 
 def _converges(step: Callable[[], float], goal: float) -> bool:
     """Repeat a step until its change reaches the goal, unless its rate says that takes too long."""
-    earlier = math.inf
+    watcher = RateWatcher()
     for count in range(1, _MOST_ROUNDS + 1):
         change = step()
-        if change <= goal:
-            return True
-        if count % _TRIAL_ROUNDS == 0:
-            trials_left = (_MOST_ROUNDS - count) / _TRIAL_ROUNDS
-            if not (change < earlier and change * (change / earlier) ** trials_left <= goal):
-                return False
-            earlier = change
-    return False
+        if change <= goal or watcher.is_too_slow(count, change, goal, _MOST_ROUNDS - count):
+            break
+    return change <= goal
 
 
 def _jacobi(
@@ -140,7 +156,7 @@ def _jacobi(
     margin: float,
     poll: Callable[[], object],
 ) -> Vector:
-    """Bring the start near the fixed point by the vectorised Bellman step."""
+    """Return a start near the fixed point, found by the vectorised Bellman step."""
     from imc_verify.proof.vector_bounds import VectorBounds
 
     low, moving, most = (
@@ -167,7 +183,7 @@ def _jacobi(
 
 
 @kernel
-def _set_out(operator: _Operator, trial: Strategies) -> None:
+def _start_at_extremes(operator: _Operator, trial: Strategies) -> None:
     rows = operator.game.rows
     for choice in range(len(rows.entry_start) - 1):
         _set_keys(operator, trial, choice)
@@ -183,7 +199,10 @@ def _take_round(operator: _Operator, trial: Strategies, cheap: int) -> None:
 
 @inline
 def _sweep(operator: _Operator, trial: Strategies, may_choose: bool, backward: bool) -> None:
-    """Update each value in place (Gauss–Seidel). A capped side moves only where it has to."""
+    """Update each value in place (Gauss–Seidel).
+
+    On a capped side, a value changes only if it violates the proof's inequality.
+    """
     game, change, count = operator.game, 0.0, len(trial.choice)
     rows, sign = game.rows, 1.0 if game.scheduler_maximises else -1.0
     are_opposed, floor = (

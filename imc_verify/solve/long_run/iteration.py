@@ -20,31 +20,37 @@ from imc_verify.numeric.error_free import two_sum
 from imc_verify.numeric.exact import stored_bound
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.gain import Bias, Regions
+from imc_verify.solve.graph.search import queue_frontier
 from imc_verify.solve.long_run.chain import Chain, Cycles, best_in_groups
 from imc_verify.solve.long_run.moves import (
     DOUBTFUL_SWITCH,
     NO_SWITCH,
-    Arena,
     Drifts,
+    GainSpace,
     Moves,
-    head_for,
-    improve,
+    Routing,
+    improve_drifts,
+    route,
 )
+from imc_verify.solve.value_iteration import RateWatcher
 from imc_verify.support import progress
 from imc_verify.uncertainty.rows import row_scratch
 
 _DAMPING = 0.8
 """The share of its drift that a sweep adds to the bias. Below 1, a periodic chain converges."""
-_WATCHED = 8
 _MOST_SWEEPS = 600
-"""The rate of every few sweeps is extrapolated. Past this many, linear solves should be cheaper."""
+"""If the rate says that more sweeps are still needed, linear solves should be cheaper."""
 _REFINEMENTS = 8
 _DOUBTFUL_ROUNDS = 6
-"""After so many corrections of a solve, or rounds that may follow noise, more digits come next."""
+"""The most corrections of a solve, and the most rounds whose switches may be rounding noise. Beyond
+these, longer numbers are cheaper."""
 
 
 class Iteration:
-    """The work on some whole regions. `one` is 1 in the arithmetic, and `unit` its error."""
+    """The moves and the bias on some whole regions, and the methods that improve them.
+
+    `numbers` holds 1 in the arithmetic to use, and its relative rounding error.
+    """
 
     def __init__(
         self,
@@ -64,7 +70,7 @@ class Iteration:
         self.bias = Bias(self._zeros(model.state_count), self._zeros(model.state_count))
         self.drifts = Drifts(self._zeros(len(states)), self._zeros(len(states)))
         scratch = row_scratch(model.longest_row, arrays if self._is_double else tables)
-        self._arena = Arena(game, regions, states, self.moves, scratch, self._unit, poll)
+        self._space = GainSpace(game, regions, states, self.moves, scratch, self._unit, poll)
         self._region = regions.region[states]
         is_used = np.bincount(self._region) > 0
         self._used, self._group = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[self._region]
@@ -80,24 +86,29 @@ class Iteration:
         self._improve(0, is_fresh=True)
 
     def head_for_best_rewards(self) -> None:
-        """Start from moves that tell every state of the best reward at once."""
+        """Start from moves that lead to the best one-step reward of each region.
+
+        The first solve then spreads that reward to all states, instead of one state a round.
+        """
         self.bias.head[:] = self.bias.tail[:] = 0 * self._one
         self.take_best_moves()
-        score = self.drifts.best * (1 if self._arena.game.scheduler_maximises else -1)
+        score = self.drifts.best * (1 if self._space.game.scheduler_maximises else -1)
         best = np.full(len(self._used), -math.inf, score.dtype)
         np.maximum.at(best, self._group, score)
         if not (self._model.choice_count == self._model.state_count and self._model.is_precise):
             self.head_for(self._states[score == best[self._group]], keeps=False)
 
     def head_for(self, targets: Indices, *, keeps: bool) -> None:
-        """Make the regions of the targets reach them. If `keeps`, change few moves."""
-        rank, queue = (np.zeros(self._model.state_count, np.int32) for _ in range(2))
-        queue[: len(targets)], self._factored = targets, None
-        arguments = self._arena, self._predecessors, rank, queue, len(targets), keeps
-        if self._is_double:
-            run(head_for, 5 * self.entries, *arguments)
-        else:
-            head_for(*_viewed(arguments))
+        """Change the moves so that, in each region with a target, every state reaches one.
+
+        If `keeps`, the states that already do so keep their moves.
+        """
+        rank, self._factored = np.zeros(self._model.state_count, np.int32), None
+        if keeps:
+            self._route(Routing(self._space, rank, may_change=False), targets)
+            ranked = np.flatnonzero(rank).astype(np.int32)
+            targets = ranked[np.argsort(rank[ranked])]
+        self._route(Routing(self._space, rank, may_change=True), targets)
 
     def copy_moves(self, into: Moves, states: Indices | None = None) -> None:
         """Write the moves of some states, by default all, in doubles."""
@@ -112,7 +123,7 @@ class Iteration:
         order = np.argsort(self._group, kind="stable") if len(self._used) > 1 else slice(None)
         firsts = np.searchsorted(self._group[order], np.arange(len(self._used)))
         where = self._states if len(self._states) < self._model.state_count else slice(None)
-        best, before = self.drifts.best, math.inf
+        best, watcher = self.drifts.best, RateWatcher()
         for sweep in range(2 * _MOST_SWEEPS):
             self._poll(0, 0)
             self._improve(0, is_fresh=sweep == 0)
@@ -120,24 +131,22 @@ class Iteration:
             low, high = (end.reduceat(best[order], firsts) for end in (np.minimum, np.maximum))
             if (high - low <= allowance * low).all():
                 return True
-            if sweep % _WATCHED == 0:
-                progress.report(f"iterating on end components of {len(best):,} states")
-                span = float((high - low).max())
-                if not 0 < span < before:
-                    return False
-                needed = math.log(allowance * abs(float(high.max())) / span + 1e-300)
-                rate = math.log(span) - math.log(before)
-                if not needed > rate * _MOST_SWEEPS / _WATCHED:
-                    return False
-                before = span
+            progress.report(f"iterating on end components of {len(best):,} states")
+            span, goal = float((high - low).max()), allowance * abs(float(high.max()))
+            if watcher.is_too_slow(sweep, span, goal, _MOST_SWEEPS):
+                return False
             self.bias.head[where] += _DAMPING * (best - (low[self._group] if len(low) > 1 else low))
         return False
 
     def iterate_policies(self, allowance: float, bonus: Vector | None = None) -> bool:
-        """Improve the moves until none gains a share of the allowance; False if doubles fail.
+        """Evaluate and improve the moves until none gains a share of the allowance.
 
-        Each state earns its `bonus` besides. One that exceeds the state's rounding errors leaves
-        them below the gain, however small that is.
+        Return False if doubles fail. A round often changes only the bias and not the gain, so
+        values cannot show progress: the loop counts doubtful switches and repeated moves instead.
+
+        `bonus` is added to each state's reward. If it exceeds the state's rounding error, the
+        drifts for the true rewards lie on one side of the gain in spite of rounding, however small
+        the gain is.
         """
         seen: set[int] = set()
         doubtful = 0
@@ -163,22 +172,33 @@ class Iteration:
         least_gain = self._zeros(int(self._used[-1]) + 1)
         if share:
             least_gain[self._used] = abs(self._gain) * share
-        arguments = self._arena, self.bias, least_gain, is_fresh, self.drifts
+        arguments = self._space, self.bias, least_gain, is_fresh, self.drifts
         if self._is_double:
-            switch = run(improve, 5 * self.entries, *arguments)
+            switch = run(improve_drifts, 5 * self.entries, *arguments)
         else:
-            switch = improve(*_viewed(arguments))
+            switch = improve_drifts(*_viewed(arguments))
         if is_fresh or switch != NO_SWITCH:
             self._factored = None
         return switch
+
+    def _route(self, routing: Routing, ranked: Indices) -> None:
+        frontier = queue_frontier(self._model.rows, self._predecessors)
+        arguments = frontier, routing, ranked.astype(np.int32)
+        if self._is_double:
+            run(route, 5 * self.entries, *arguments)
+        else:
+            route(*_viewed(arguments))
 
     @cached_property
     def _cycles(self) -> Cycles:
         return Cycles(len(self._states), self.entries, self._one, self._poll)
 
     def _evaluate(self, allowance: float, bonus: Vector | None) -> Chain | None:
-        """Leave one closed class in each region, and find its gain and bias."""
-        cycles, game = self._cycles, self._arena.game
+        """Find the gain and bias of the moves, and return their chain; None if doubles fail.
+
+        Where a region has several closed classes, its states are first routed to the best one.
+        """
+        cycles, game = self._cycles, self._space.game
         for _ in range(2):
             chain, choices = self._factored or self._chain(), self.moves.choice[self._states]
             if self._is_double:
@@ -200,7 +220,11 @@ class Iteration:
         return None
 
     def _solve(self, chain: Chain, reward: Vector, allowance: float, *, is_near: bool) -> bool:
-        """Correct the gain and the bias until every drift is the gain, as far as that matters."""
+        """Refine the gain and the bias until each drift equals the gain; False if that fails.
+
+        Equal means up to rounding and a share of the allowance. If `is_near`, the refinement starts
+        from the current vectors, and otherwise from 0.
+        """
         cycles, group, gain = self._cycles, self._group, self._gain
         references = cycles.references[np.argsort(group[cycles.references])]
         head, tail = self.bias.head[self._states], self.bias.tail[self._states]
@@ -215,7 +239,7 @@ class Iteration:
                 steps *= chain.weight
                 residual = reward + chain.sums(steps) - gain[group]
                 size = chain.sums(abs(steps)) + abs(reward) + 2 * self._unit * abs(head)
-                noise = (np.diff(chain.start) + 4) * self._unit * size + self._arena.game.rows.tiny
+                noise = (np.diff(chain.start) + 4) * self._unit * size + self._space.game.rows.tiny
                 is_settled = (abs(residual) <= noise + allowance / 32 * abs(gain)[group]).all()
                 if is_settled:
                     break

@@ -13,16 +13,15 @@ from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.numeric.rounding import LARGEST, UNDERFLOW
 from imc_verify.solve.policy.component import Component, Strategies
 from imc_verify.solve.policy.evaluation import IF_EASY, evaluate
-from imc_verify.solve.policy.improvement import KEEP_VALUES, improve
-from imc_verify.solve.policy.iteration import PATIENCE, advanced, poll, sweep, sweeps_after
+from imc_verify.solve.policy.iteration import Players, policy_iteration
 from imc_verify.solve.policy.quotient import merge_ties, separate
 from imc_verify.solve.policy.start import steer
 from imc_verify.solve.policy.workspace import Workspace
 from imc_verify.uncertainty.rows import entries_of
 
 ATTEMPTS = 9
-"""The first keeps all moves, and so reuses the factors. The others come in pairs, with and
-without ties merged, and the margin grows from pair to pair."""
+"""The candidates tried for one bound. The first keeps all moves, and so reuses the factors. The
+others come in pairs, with and without ties merged, and the margin grows from pair to pair."""
 
 
 @inline
@@ -41,7 +40,10 @@ def propose(
     is_upper: bool,
     attempt: int,
 ) -> bool:
-    """Write a candidate into `trial.values`, given the proven `bound` outside the SCC."""
+    """Write a candidate into `trial.values`; False if this attempt gives none.
+
+    `bound` is the proven bound outside the SCC.
+    """
     component, traversal = space.component, space.traversal
     margin = 5 * component.arithmetic.unit * (1 << 5 * (max(attempt - 1, 0) // 2))
     trial.margin[0] = margin if is_upper else -margin
@@ -57,44 +59,14 @@ def propose(
         return False
     if attempt == 0:
         return evaluate(component, space.solver, trial, states, IF_EASY)
-    return _collect_margin(space, trial, states, scheduler, nature)
-
-
-@inline
-def _collect_margin(
-    space: Workspace, trial: Strategies, states: Indices, scheduler: bool, nature: bool
-) -> bool:
-    """Policy iteration for the players who gain from the margin; False if they gain too much."""
-    component, setbacks, rounds = space.component, 0, 0
-    while True:
-        poll(space, states)
-        if not evaluate(component, space.solver, trial, states, IF_EASY):
-            return False
-        if rounds > 0 and _ran_away(component, trial, space.previous):
-            return False
-        setbacks += not advanced(component, trial, space.previous, trial.margin[0] > 0)
-        if setbacks > PATIENCE or not improve(
-            component, trial, states, scheduler, nature, KEEP_VALUES
-        ):
-            return True
-        sweep(space, trial, states, scheduler, nature, sweeps_after(space, rounds))
-        rounds += 1
-
-
-@inline
-def _ran_away(component: Component, trial: Strategies, previous: Vector) -> bool:
-    """Whether a player has found a way to collect the margin almost for ever."""
-    for node in range(component.counts.nodes):
-        change = abs(trial.values[component.leader[node]] - previous[node])
-        if change > abs(previous[node]) + 1e12 * component.arithmetic.floor:
-            return True
-    return False
+    return policy_iteration(space, trial, states, Players(scheduler, nature, is_upper))
 
 
 @inline
 def _copy(
     component: Component, strategies: Strategies, trial: Strategies, states: Indices, bound: Vector
 ) -> None:
+    """Start the trial from the strategies, with the bound as the value of states outside."""
     rows = component.game.rows
     for state in states:
         trial.values[state], trial.choice[state] = (
@@ -109,7 +81,7 @@ def _copy(
 
 @inline
 def clamped(value: Number, maximum: Number, is_upper: bool) -> Number:
-    """Bring a candidate into the range of values, which keeps its inequality."""
+    """Clip a candidate to [0, maximum]. True values lie there, so a bound remains a bound."""
     if value > LARGEST:
         return maximum if is_upper else min(maximum, LARGEST)
     return min(max(value, 0.0), maximum)
