@@ -33,12 +33,14 @@ MAY_IMPORT = {
     "formats": "jit numeric uncertainty model",
     "policies": "numeric uncertainty model",
     "results": "numeric model policies",
-    "objective": "jit numeric uncertainty model",
+    "objective": "jit numeric uncertainty model policies",
     "proof": "jit numeric uncertainty model objective",
     "solve": "jit numeric uncertainty model policies objective proof",
-    "checking": "numeric uncertainty model language logic explore policies results objective solve",
-    "certificates": "numeric uncertainty model language logic results objective solve checking",
-    "storm": "numeric uncertainty model language logic explore formats results objective solve"
+    "reduce": "numeric uncertainty model logic policies objective proof solve",
+    "checking": "numeric model language logic explore policies results objective proof solve reduce",
+    "certificates": "numeric uncertainty model language logic policies results objective proof solve"
+    " reduce checking",
+    "storm": "numeric uncertainty model language logic explore formats results objective proof solve"
     " checking",
     "runs": "uncertainty model language logic explore formats results checking certificates storm",
     "output": "numeric policies results checking runs",

@@ -221,7 +221,7 @@ class Limit(NamedTuple):
     bounds: list[tuple[str, Number]]
 
     def capped(self, spent: Number) -> Number | None:
-        """Return the sum, or None once it is past an upper bound or, without one, all lower ones."""
+        """Return the sum, or None if it is past an upper bound or, without one, all lower ones."""
         if spent is None or not self.has_upper_bound:
             return None if spent is None or self.is_met(spent) else spent
         is_within = all(RELATIONS[how](spent, end) for how, end in self.bounds if "<" in how)
@@ -429,7 +429,7 @@ class Rule(NamedTuple):
 
 
 class Policy(NamedTuple):
-    """Where no rule applies the scheduler is free, and for good if the memory has no rule at all."""
+    """Where no rule applies the scheduler is free; for good if the memory has no rule at all."""
 
     rules: dict[tuple[int, int], list[Rule]]
     """By state and memory."""
@@ -583,7 +583,8 @@ def game_of(model: Model, problem: Problem, policy: Policy, tick: Tick, most: Nu
         size += sum(len(move.row.successors) for move in rows[-1].values())
         if names and size > most:
             raise UnfinishedError(
-                f"its product has over {most:,} transitions; give a time limit to go on for that long"
+                f"its product has over {most:,} transitions; "
+                "give a time limit to go on for that long"
             )
     start, moving, allowed = map(list, zip(*ends, strict=True))
     is_parity = automaton is not None and problem.rewards is None
@@ -624,14 +625,14 @@ def _ending(
 
 # ---- The proof of an unbounded value. ----
 #
-# The *friends* of a lower bound are the maximisers, and those of an upper bound the minimisers. They
+# The *friends* of a lower bound are the maximisers, and those of an upper one the minimisers. They
 # need a move that meets the inequality against every reply: v ≤ B v, or B v ≤ v. Then v does not
 # drift the wrong way along a path. But any constant meets it where a path stays for ever, so a move
 # with equality needs more, which depends on what such a path is worth.
 
 HIGHER, SAME, EXIT = range(3)
 """How a successor stands to a node in an order. If each move can enter an EXIT, or else has only
-the SAME level, then a path that stays for ever does so on one level, by moves of the second kind."""
+the SAME level, then a path that stays for ever does so on one level, by moves of that kind."""
 
 
 class Side(NamedTuple):

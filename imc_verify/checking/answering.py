@@ -161,7 +161,7 @@ class Answering:
         return f"{where}, the value is beyond the range of doubles; exact arithmetic gives it"
 
     def _with_extras(self, result: Result, node: Expression, side: bool | None) -> Result:
-        """Add the statistics, and for a query that stands alone its witness or paper's iteration."""
+        """Add the statistics, and for a lone query its witness or the paper's iteration."""
         settings, formulas, posing = self._settings, self.formulas, self._operators
         result, tools = (
             replace(result, iterations=formulas.iterations),

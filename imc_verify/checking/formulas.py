@@ -38,7 +38,7 @@ from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact import Rational
 from imc_verify.objective.problem import Directions
-from imc_verify.proof.steps import ONE, ZERO
+from imc_verify.proof.signs import ONE, ZERO
 from imc_verify.proof.values import ARITHMETIC, StateValues, combine, compare
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.solved import EXACT, Accuracy, Request, Solved

@@ -63,7 +63,7 @@ class Policy:
         return posing, (place + " ".join(said),) if said else ()
 
     def _matched(self, section: Section | None) -> tuple[Posing, str | None]:
-        """Return what poses questions under one policy, and how a witness shows that it was cut short."""
+        """Return the posing under one policy, and how a witness shows that it was cut short."""
         model, given, damage = self._posing.model, self._given, None
         if section is None:
             rules = _rules(model, given)

@@ -1,4 +1,4 @@
-"""From a `P`, `R`, `S`, `E` or `A` operator to its question, once its operands are sets of states."""
+"""From a `P`, `R`, `S`, `E` or `A` operator to its question, once its operands are known."""
 
 from __future__ import annotations
 

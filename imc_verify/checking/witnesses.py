@@ -37,7 +37,7 @@ def with_witness(
 
 
 def witness_of(strategy: Strategy, model: Model, maximises: bool) -> Witness:
-    """Return a strategy as users see it. Its guarantee is the side that the scheduler is sure of."""
+    """Return a strategy as users see it. Its guarantee is the side that the scheduler keeps."""
     position, nodes = strategy.position, strategy.nodes
     first = model.rows.choice_start[:-1] if nodes is None else model.rows.choice_start[nodes.states]
     sure = strategy.guarantee.low if maximises else strategy.guarantee.high

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imc_verify.api import classes
-from imc_verify.results.result import Classes
 from imc_verify.credal.attractor import forced_by_asking, reach_by_asking
 from imc_verify.credal.exact import ExactOracle, exact_sets, is_known
 from imc_verify.credal.oracle import (
@@ -24,6 +23,7 @@ from imc_verify.credal.validation import as_limit
 from imc_verify.model.model import Model
 from imc_verify.model.states import States, state_mask
 from imc_verify.numeric.arrays import Mask
+from imc_verify.results.result import Classes
 from imc_verify.solve.graph.fixed_time import forced_into, reaching_at_fixed_time
 
 

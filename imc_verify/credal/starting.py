@@ -9,7 +9,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from imc_verify.api import classes
-from imc_verify.results.result import Classes
 from imc_verify.credal.attractor import Reach, reach_by_asking
 from imc_verify.credal.oracle import Oracle, matrix_of_points
 from imc_verify.numeric.arrays import Mask, Vector

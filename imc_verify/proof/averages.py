@@ -1,7 +1,7 @@
 """Bounds on the expected gain from each state, when the scheduler and nature pull the same way.
 
-Levels (`levels.py`) confine every end component to a *region*, whose gain `gain.py` bounds. A vector
-g is then checked on the model itself. Take maximising players:
+Levels (`levels.py`) confine every end component to a *region*, whose gain `gain.py` bounds. A
+vector g is then checked on the model itself. Take maximising players:
 
 - It is an upper bound if B g ≤ g, without rewards, and g is at least the gain in each region. Then
   g cannot rise on average along a path, and in the end it is at least the path's gain.

@@ -22,7 +22,7 @@ from imc_verify.objective.probability import Reachability
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.question import Measure, Question
 from imc_verify.objective.steps import until
-from imc_verify.proof.steps import Signs
+from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.reduce.reduction import Reduction, Remembered
 from imc_verify.solve.budget import Budget, OverBudgetError

@@ -24,7 +24,7 @@ from imc_verify.objective.problem import Problem
 from imc_verify.objective.question import Question
 from imc_verify.objective.rewards import IdlingTotal, ReachabilityReward, SignedReward
 from imc_verify.proof.evidence import Proof
-from imc_verify.proof.steps import Signs
+from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues, are_apart
 from imc_verify.reduce.reduction import Reduction
 from imc_verify.solve.budget import Budget, OverBudgetError

@@ -14,7 +14,7 @@ from imc_verify.numeric.exact import nearest
 from imc_verify.objective.question import Question
 from imc_verify.proof.affine import Affine
 from imc_verify.proof.evidence import Proof
-from imc_verify.proof.steps import ZERO, Signs
+from imc_verify.proof.signs import ZERO, Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.reduce.strategies import with_more_memory, with_outer_choices
 from imc_verify.solve.budget import Budget

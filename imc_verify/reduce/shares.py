@@ -11,7 +11,7 @@ from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.base import PROBABILITIES
 from imc_verify.objective.gain import Gain, Share
 from imc_verify.objective.question import Question
-from imc_verify.proof.steps import ONE, ZERO, Signs
+from imc_verify.proof.signs import ONE, ZERO, Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.questions.solved import EXACT, Delegating, Found, Request, Solved

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from imc_verify.numeric.arrays import Indices, Mask, Vector
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.evidence import Sides
-from imc_verify.proof.steps import Signs
+from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues, are_apart
 from imc_verify.solve.budget import Budget
 

@@ -13,7 +13,7 @@ from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.objective.probability import Reachability
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
-from imc_verify.proof.reward_levels import ProvenLevels
+from imc_verify.proof.stepwise.reward_levels import ProvenLevels
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.graph.attractors import Attraction

@@ -17,7 +17,7 @@ from imc_verify.numeric.exact import Rational
 from imc_verify.objective.base import FixedPoint
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
-from imc_verify.proof.steps import BETWEEN, ONE, ZERO, Signs
+from imc_verify.proof.signs import BETWEEN, ONE, ZERO, Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.graph.attractors import Attraction
@@ -27,7 +27,7 @@ from imc_verify.solve.optimum import Optimum, Proposal
 from imc_verify.solve.policy.completion import complete
 from imc_verify.solve.policy.component import new_strategies
 from imc_verify.solve.policy.workspace import double_workspace
-from imc_verify.solve.topological import Task, solve_sccs
+from imc_verify.solve.topological import Agenda, solve_sccs
 from imc_verify.solve.value_iteration import iterate_values
 from imc_verify.support import progress, thresholds
 
@@ -215,7 +215,7 @@ class Solution(Optimum):
 
         space = double_workspace(self.problem, self.qualitative, self._predecessors, sccs, poll)
         lower, upper = (side.side for side in self.sides)
-        task = Task(
+        agenda = Agenda(
             sccs,
             self.strategies,
             spare,
@@ -229,7 +229,7 @@ class Solution(Optimum):
         )
         try:
             budget.poll()
-            solves = solve_sccs(space, task)
+            solves = solve_sccs(space, agenda)
             self.iterations = max(self.iterations, solves)
         except OverBudgetError:
             self._allowance, self._first_hard = math.inf, -1  # A later property starts afresh.

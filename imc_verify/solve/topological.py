@@ -50,10 +50,6 @@ class Agenda(NamedTuple):
     """Takes the index of an SCC that doubles cannot prove; returns whether it helped."""
 
 
-Task = Agenda
-"""The name under which `solution.py` imports it."""
-
-
 def solve_sccs(space: Workspace, agenda: Agenda) -> int:
     """Solve and prove every SCC. Return the greatest number of linear solves that one took."""
     rows, sizes = space.component.game.rows, np.diff(agenda.sccs.start)

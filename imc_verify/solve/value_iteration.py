@@ -157,7 +157,7 @@ def _jacobi(
     poll: Callable[[], object],
 ) -> Vector:
     """Return a start near the fixed point, found by the vectorised Bellman step."""
-    from imc_verify.proof.vector_bounds import VectorBounds
+    from imc_verify.proof.stepwise.vector_bounds import VectorBounds
 
     low, moving, most = (
         outside.copy(),

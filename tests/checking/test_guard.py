@@ -12,15 +12,16 @@ from samples import load_text
 import imc_verify
 from imc_verify import credal
 from imc_verify.checking import witnesses
-from imc_verify.proof.values import StateValues
 from imc_verify.cli import main
 from imc_verify.errors import InternalError
 from imc_verify.model.amounts import Amounts
 from imc_verify.objective.rewards import ReachabilityReward, TotalReward
+from imc_verify.proof.bounds import ProvenBounds
+from imc_verify.proof.values import StateValues, may_improve
 from imc_verify.solve import solution
 from imc_verify.solve.budget import OverBudgetError
 from imc_verify.solve.multiprecision import Multiprecision
-from imc_verify.solve.solution import Solution, may_improve
+from imc_verify.solve.solution import Solution
 
 FORK = """dtmc module m s : [0..3];
   [] s=0 -> 0.25:(s'=1) + 0.25:(s'=2) + 0.5:true; [] s=1 -> (s'=3); [] s>1 -> true; endmodule"""
@@ -96,16 +97,16 @@ def test_exact_work_that_is_given_up_leaves_the_values_inside_the_bounds(tmp_pat
 
 
 def test_an_exact_value_outside_the_bounds_in_doubles_is_a_fault(tmp_path, monkeypatch):
-    monkeypatch.setattr(Solution, "exact", lambda *_: [mpq(1, 3)] * 4)
+    monkeypatch.setattr(ProvenBounds, "unrounded", lambda _: [mpq(1, 3)] * 4)
     with pytest.raises(InternalError, match="crossed"):
         imc_verify.check(load_text(tmp_path, FORK), "P=? [ F s=1 ]", exact=True)
 
 
 @pytest.mark.parametrize(("direction", "guarantee"), [("max", 0.6), ("min", 0.4)])
 def test_a_witness_that_beats_the_optimum_is_a_fault(tmp_path, monkeypatch, direction, guarantee):
-    find = witnesses.latest_witness
+    find = witnesses.witness_of
     monkeypatch.setattr(
-        witnesses, "latest_witness", lambda *given: replace(find(*given), guarantee=guarantee)
+        witnesses, "witness_of", lambda *given: replace(find(*given), guarantee=guarantee)
     )
     with pytest.raises(InternalError, match="crossed"):
         imc_verify.check(load_text(tmp_path, FORK), f"P{direction}=? [ F s=1 ]", witness=True)

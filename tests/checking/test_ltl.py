@@ -85,11 +85,12 @@ def random_games(seed, numbers, count):
 
 
 def counting(monkeypatch, name):
-    """Count what a method of the game returns."""
+    """Count how often a method of the game returns True or None."""
     outcomes, method = Counter(), getattr(LingeringGame, name)
 
     def counted(*arguments):
-        outcomes[found := method(*arguments)] += 1
+        found = method(*arguments)
+        outcomes[found if isinstance(found, bool) else found is None] += 1
         return found
 
     monkeypatch.setattr(LingeringGame, name, counted)
@@ -110,7 +111,7 @@ def assert_values(model, formula, direction, expected):
 
 @pytest.mark.parametrize(("numbers", "compiled"), [(TENTHS, False), (NASTY, False), (TENTHS, True)])
 def test_parity_games(numbers, compiled, monkeypatch):
-    outcomes = counting(monkeypatch, "refine")
+    outcomes = counting(monkeypatch, "_improve")
     with forced(compiled=compiled):
         for model, _, expected in random_games(compiled, numbers, 15 if compiled else 40):
             for sides, direction in DIRECTIONS.items():

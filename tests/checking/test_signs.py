@@ -13,8 +13,8 @@ import pytest
 
 import imc_verify
 from imc_verify.checking.aggregates import aggregate
-from imc_verify.proof.values import StateValues, combine
 from imc_verify.numeric.digits import enclosure, proven
+from imc_verify.proof.values import StateValues, combine
 
 SIZES = [0.0, 5e-324, 1e-200, 0.1, 1 / 3, 1.0, 3.0, 1e17, 1e200, sys.float_info.max]
 ENDS = sorted({sign * size for size in SIZES for sign in (1, -1)})

@@ -13,8 +13,8 @@ from samples import NASTY, TENTHS, random_model, random_rewards
 from imc_verify.jit import forced
 from imc_verify.objective.probability import Reachability
 from imc_verify.objective.rewards import TotalReward
-from imc_verify.proof import vector_bounds
-from imc_verify.proof.vector_bounds import VectorBounds
+from imc_verify.proof.stepwise import vector_bounds
+from imc_verify.proof.stepwise.vector_bounds import VectorBounds
 from imc_verify.support import thresholds
 
 

@@ -8,15 +8,14 @@ import oracle
 import pytest
 from building import build, problem
 from gmpy2 import mpq
-from samples import NASTY, TENTHS, random_row
 
-from imc_verify.checking.long_run import LongRun
 from imc_verify.jit import forced
-from imc_verify.model.graph import predecessors_of
-from imc_verify.objective.rewards import TotalReward
+from imc_verify.objective.gain import Gain
+from imc_verify.objective.question import Question
+from imc_verify.reduce.pipeline import new_solver
 from imc_verify.solve.budget import Budget, OverBudgetError
-from imc_verify.solve.long_run.averages import earning_states
-from imc_verify.solve.long_run.witness import proven_moves
+from imc_verify.solve.questions.solved import EXACT, Request
+from imc_verify.solve.witness import ProvenWitness
 from imc_verify.support import thresholds
 
 
@@ -60,7 +59,7 @@ def assert_attains(model, states, measure, witness, directions, expected):
             assert low - 1e-15 <= found.get(y, 0) <= high + 1e-15
     guaranteed = oracle.optimal(fixed, lambda chain, _: measure(chain, choices))[nature, nature]
     for state, attained in enumerate(measure(chain, choices)):
-        assert witness.lower[state] <= guaranteed[state] <= witness.upper[state]
+        assert witness.guarantee.low[state] <= guaranteed[state] <= witness.guarantee.high[state]
         assert math.isclose(guaranteed[state], expected[state], rel_tol=1e-9)
         assert math.isclose(attained, expected[state], rel_tol=1e-8)
 
@@ -71,21 +70,22 @@ def compare(seed, numbers, budget):
     must_succeed = budget > 0 or numbers is TENTHS
     for directions, expected in oracle.optimal(states, measure).items():
         case = seed, directions
-        asked = problem(model, TotalReward, directions, reward=reward)
-        assert earning_states(asked, predecessors_of(model)).tolist() == [v > 0 for v in expected]
-        averages = LongRun(asked, predecessors_of(model)).averages
-        averages.refine(1e-9, everywhere, Budget(budget))
-        for low, value, high in zip(averages.lower, expected, averages.upper, strict=True):
+        question = Question.of(problem(model, Gain, directions, reward=reward))
+        solved = new_solver().solve(question)
+        assert solved.signs(everywhere, Budget(0)).tolist() == [v > 0 for v in expected]
+        found = solved.values(Request(1e-9, everywhere, Budget(budget))).values
+        for low, value, high in zip(found.low, expected, found.high, strict=True):
             assert low <= value <= high, case
             assert not must_succeed or high - low <= 1e-9 * low, case
         try:
-            witness = proven_moves(averages, 1e-9, Budget(budget))
+            strategy = solved.strategy(1e-9, Budget(budget))
         except OverBudgetError:
             assert not must_succeed, case
         else:
+            witness = ProvenWitness(*strategy.moves(model), strategy.guarantee)
             assert_attains(model, states, measure, witness, directions, expected)
-        exact = averages.exact(everywhere, Budget(60))
-        assert [exact[state] for state in range(len(states))] == expected, case
+        exact = solved.values(Request(EXACT, everywhere, Budget(60))).values.exact
+        assert exact.tolist() == expected, case
 
 
 @pytest.mark.parametrize("compiled", [False, True])

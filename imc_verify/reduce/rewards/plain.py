@@ -17,7 +17,7 @@ from imc_verify.solve.questions.solver import Solver
 
 
 def plain_rewards(question: Question, solver: Solver, budget: Budget) -> Solved | None:
-    """Applies to an `Earning` that the reductions before this one have left, unless it is signed."""
+    """Applies to an `Earning` that the earlier reductions have left, unless it is signed."""
     if not isinstance(earning := question.measure, Earning) or earning.is_signed:
         return None
     nowhere, reward = np.zeros(question.model.state_count, np.bool_), earning.reward

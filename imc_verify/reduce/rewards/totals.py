@@ -26,7 +26,7 @@ from imc_verify.objective.question import Measure, Question
 from imc_verify.objective.rewards import IdlingTotal, ReachabilityReward, SignedReward, TotalReward
 from imc_verify.proof.affine import Affine
 from imc_verify.proof.evidence import Proof
-from imc_verify.proof.steps import Signs
+from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.reduce.reduction import Reduction
 from imc_verify.reduce.rewards.prospects import Prospect, miss_signs
@@ -90,7 +90,7 @@ class _Totals(Solved):
         return signs
 
     def strategy(self, precision: float, budget: Budget) -> Strategy:
-        """A state that two rules pull in two directions goes the way that suits the initial ones."""
+        """Where two rules want different choices, that of the initial states wins."""
         model, valued = self._model, np.asarray(np.any([p.served for p in self._parts], axis=0))
         if self._earning.intermediate is not None:
             valued &= ~self._earning.intermediate
@@ -195,7 +195,7 @@ class _Totals(Solved):
         return self._reductions[part]
 
     def _inner(self, part: _Part, budget: Budget) -> tuple[Measure, Affine]:
-        """A shift gives the end of a path more than the losses add up to, so no value is negative."""
+        """A shift pays more at the end than the losses add up to, so no value is negative."""
         gains, losses = (self._gains, self._losses)[:: -1 if part.is_negated else 1]
         nowhere, target, earned = self._nowhere, self._target, self._earning.reward
         if not part.is_shifted:

@@ -18,7 +18,7 @@ from imc_verify.objective.gain import Gain
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.averages import ProvenAverages
 from imc_verify.proof.gain import Bias, Regions
-from imc_verify.proof.steps import BETWEEN, Signs
+from imc_verify.proof.signs import BETWEEN, Signs
 from imc_verify.proof.values import are_apart
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.graph.attractors import Attraction

@@ -23,7 +23,7 @@ from imc_verify.numeric.arrays import Indices, Mask, Vector, members
 from imc_verify.numeric.exact import Rational, nearest
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.rewards import ReachabilityReward, TotalReward
-from imc_verify.proof.steps import Signs
+from imc_verify.proof.signs import Signs
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.long_run.chain import best_in_groups
 from imc_verify.solve.long_run.gains import Gains, gain_signs

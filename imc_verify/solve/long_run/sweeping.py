@@ -13,7 +13,7 @@ from imc_verify.model.graph import Predecessors
 from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.averages import ProvenAverages
-from imc_verify.proof.steps import Signs
+from imc_verify.proof.signs import Signs
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.long_run.gains import DOUBLES, gain_signs
 from imc_verify.solve.long_run.iteration import Iteration

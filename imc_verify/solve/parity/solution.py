@@ -21,7 +21,7 @@ from imc_verify.numeric.arrays import Indices, Longs, Mask, Vector, arrays
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.qualitative import Qualitative
 from imc_verify.proof.parity import ProvenParity
-from imc_verify.proof.steps import Signs
+from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.graph.end_components import end_components

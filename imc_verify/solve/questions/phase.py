@@ -11,7 +11,7 @@ from imc_verify.model.transform.derived import Derived
 from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.steps import Stage
-from imc_verify.proof.steps import Signs
+from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues
 
 ByState = TypeVar("ByState", StateValues, Signs)

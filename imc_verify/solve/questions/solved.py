@@ -11,7 +11,7 @@ from typing import Final, Literal, TypeAlias
 from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.base import Range
 from imc_verify.proof.evidence import Proof
-from imc_verify.proof.steps import Signs
+from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.strategy import Strategy

@@ -14,8 +14,8 @@ from imc_verify.numeric.rounding import UNIT
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.steps import Steps
 from imc_verify.policies.schedule import Schedule
+from imc_verify.proof.stepwise.vector_bounds import VectorBounds
 from imc_verify.proof.values import relative_width
-from imc_verify.proof.vector_bounds import VectorBounds
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.phase import Phase
 from imc_verify.solve.questions.strategy import Strategy

@@ -13,13 +13,13 @@ from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.question import Question
 from imc_verify.objective.steps import Steps
 from imc_verify.proof.evidence import Proof
-from imc_verify.proof.stepping import (
+from imc_verify.proof.signs import BETWEEN, ONE, Signs
+from imc_verify.proof.stepwise.stepping import (
     exactly_after,
     signs_after,
     values_after,
     values_near_the_limit,
 )
-from imc_verify.proof.steps import BETWEEN, ONE, Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.phase import Phase

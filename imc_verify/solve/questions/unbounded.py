@@ -8,7 +8,7 @@ import numpy as np
 
 from imc_verify.numeric.arrays import Mask
 from imc_verify.proof.evidence import Proof
-from imc_verify.proof.steps import Signs
+from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.optimum import Optimum

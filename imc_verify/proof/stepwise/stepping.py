@@ -19,7 +19,13 @@ from imc_verify.jit import run, together
 from imc_verify.model.graph import arbiter_of
 from imc_verify.numeric.arrays import Mask, Vector, arrays, tables
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.steps import Iterate, Signs, extrapolated, take_qualitative_steps, take_steps
+from imc_verify.proof.signs import Signs
+from imc_verify.proof.stepwise.kernels import (
+    Iterate,
+    extrapolated,
+    take_qualitative_steps,
+    take_steps,
+)
 from imc_verify.proof.values import StateValues, looser_than
 from imc_verify.support import progress, thresholds
 from imc_verify.uncertainty.rows import row_scratch
@@ -135,7 +141,7 @@ def _vectorised(
     until: Callable[[], bool],
 ) -> tuple[int, int]:
     """Advance both sides' bounds in place; return the steps taken, and those left undone."""
-    from imc_verify.proof.vector_bounds import VectorBounds
+    from imc_verify.proof.stepwise.vector_bounds import VectorBounds
 
     bounds = VectorBounds(problem, low, high, moving, steps, precision)
     longest = max(1, thresholds.VECTOR_ENTRIES_AT_ONCE // problem.model.transition_count)

@@ -13,12 +13,8 @@ from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.numeric.rounding import LARGEST, UNIT
 from imc_verify.objective.problem import Game, reward_of
 from imc_verify.proof.expectation import bellman_bound
+from imc_verify.proof.signs import BETWEEN, ONE, ZERO
 from imc_verify.uncertainty.rows import RowScratch
-
-ZERO, BETWEEN, ONE = range(3)
-"""What the graph alone says of a value. A positive reward is BETWEEN, and a negative −BETWEEN."""
-Signs = NDArray[np.int8]
-"""One of those for each state. They are ordered as the values are."""
 
 
 class Iterate(NamedTuple):

@@ -21,9 +21,15 @@ from imc_verify.numeric.arrays import Indices, Mask, Vector, arrays, tables, vie
 from imc_verify.numeric.exact import nearest
 from imc_verify.numeric.rounding import UNDERFLOW, UNIT
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.ellpack import ellpack_of, store_row
+from imc_verify.proof.stepwise.ellpack import ellpack_of, store_row
+from imc_verify.proof.stepwise.vector_step import (
+    APART,
+    FLOOR,
+    Private,
+    Shared,
+    take_vector_steps,
+)
 from imc_verify.proof.values import StateValues, relative_width
-from imc_verify.proof.vector_step import APART, FLOOR, Steps, Worker, take_vector_steps
 from imc_verify.support import thresholds
 from imc_verify.support.cores import cores
 from imc_verify.uncertainty.rows import Rows, RowScratch, row_scratch
@@ -42,7 +48,7 @@ class VectorBounds:
     `capacity` steps, which may be fewer or none.
     """
 
-    _steps: Steps
+    _steps: Shared
 
     def __init__(
         self,
@@ -160,7 +166,7 @@ class VectorBounds:
         columns = layout.block_start[layout.slice_start]
         chunk_start = np.searchsorted(columns, np.linspace(0, columns[-1], threads * each + 1))
         self._layout, self._state_in, self._lock = layout, state_in, threading.Lock()
-        self._steps = Steps(
+        self._steps = Shared(
             np.tile(scaled[state_in], 2),
             chunk_start.astype(np.int64),
             np.zeros(APART * (len(chunk_start) + 1), np.int64),
@@ -172,11 +178,11 @@ class VectorBounds:
         )
         self._workers = [self._worker(thread * each) for thread in range(threads)]
 
-    def _worker(self, first_chunk: int) -> Worker:
+    def _worker(self, first_chunk: int) -> Private:
         scratch = row_scratch(self._problem.model.longest_row, arrays)
         low, high = np.zeros((2, WIDTH * np.diff(self._layout.slice_start).max()))
         split = partial(self._split_exactly, scratch)
-        return Worker(first_chunk, scratch, low, high, split, split)
+        return Private(first_chunk, scratch, low, high, split, split)
 
     @cached_property
     def _exact_rows(self) -> Rows:

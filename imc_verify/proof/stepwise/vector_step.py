@@ -28,7 +28,7 @@ from imc_verify.jit.lanes import (
 )
 from imc_verify.numeric.arrays import Indices, Longs, Vector
 from imc_verify.objective.problem import Game
-from imc_verify.proof.ellpack import Ellpack, set_keys, store_row
+from imc_verify.proof.stepwise.ellpack import Ellpack, set_keys, store_row
 from imc_verify.uncertainty.rows import RowScratch
 
 FLOOR = 2.0**-10
@@ -39,7 +39,7 @@ _SPINS = 20_000
 """Readings of a count before a waiting thread yields its core: latency against wasted time."""
 
 
-class Steps(NamedTuple):
+class Shared(NamedTuple):
     """What the threads share. A *chunk* is a run of slices that one thread takes at a time."""
 
     values: Vector
@@ -59,7 +59,7 @@ class Steps(NamedTuple):
     steps. The value of that choice lies within the state's bounds too."""
 
 
-class Worker(NamedTuple):
+class Private(NamedTuple):
     """What each thread has for itself."""
 
     first_chunk: int
@@ -74,7 +74,7 @@ class Worker(NamedTuple):
 
 @kernel
 def take_vector_steps(
-    game: Game, layout: Ellpack, steps: Steps, worker: Worker, first: int, end: int
+    game: Game, layout: Ellpack, steps: Shared, worker: Private, first: int, end: int
 ) -> None:
     """Take the steps from `first` to `end`, together with any other threads that do so.
 
@@ -122,7 +122,7 @@ def _floored(value: Lanes) -> Lanes:
 
 @kernel
 def _precise_chunk(
-    game: Game, layout: Ellpack, steps: Steps, chunk: int, old: Vector, new: Vector
+    game: Game, layout: Ellpack, steps: Shared, chunk: int, old: Vector, new: Vector
 ) -> None:
     for part in range(steps.chunk_start[chunk], steps.chunk_start[chunk + 1]):
         best = splat(-math.inf if game.scheduler_maximises else math.inf)
@@ -139,8 +139,8 @@ def _precise_chunk(
 def _uncertain_chunk(
     game: Game,
     layout: Ellpack,
-    steps: Steps,
-    worker: Worker,
+    steps: Shared,
+    worker: Private,
     chunk: int,
     old: Vector,
     new: Vector,
@@ -167,7 +167,7 @@ def _uncertain_chunk(
 
 @inline
 def _choose(
-    game: Game, steps: Steps, worker: Worker, choices: int, lane: int, incumbent: int
+    game: Game, steps: Shared, worker: Private, choices: int, lane: int, incumbent: int
 ) -> int:
     """Keep the incumbent if it is surely within the tolerance; else take the surest choice."""
     low, high, _ = _bound_state(game, worker, choices, lane)
@@ -187,7 +187,13 @@ def _choose(
 
 @inline
 def _bound_rows(
-    game: Game, layout: Ellpack, steps: Steps, worker: Worker, block: int, first: int, old: Vector
+    game: Game,
+    layout: Ellpack,
+    steps: Shared,
+    worker: Private,
+    block: int,
+    first: int,
+    old: Vector,
 ) -> tuple[Lanes, Lanes]:
     """Bound the value of each row in a block, and note that for the slice that begins at `first`.
 
@@ -224,7 +230,13 @@ def _bound_rows(
 
 @kernel
 def _repair(
-    game: Game, layout: Ellpack, steps: Steps, worker: Worker, part: int, lane: int, old: Vector
+    game: Game,
+    layout: Ellpack,
+    steps: Shared,
+    worker: Private,
+    part: int,
+    lane: int,
+    old: Vector,
 ) -> float:
     """Return a state's value, after finding again the vertices that leave it in doubt."""
     first, end, grown = layout.slice_start[part], layout.slice_start[part + 1], 1 + steps.tolerance
@@ -254,7 +266,7 @@ def _repair(
 
 
 @inline
-def _bound_state(game: Game, worker: Worker, choices: int, lane: int) -> tuple[float, float, int]:
+def _bound_state(game: Game, worker: Private, choices: int, lane: int) -> tuple[float, float, int]:
     """Return a state's bounds, and the place of the choice that may be best."""
     low, high, hopeful = worker.low[lane], worker.high[lane], lane
     for at in range(lane + WIDTH, WIDTH * choices, WIDTH):
