@@ -37,11 +37,12 @@ MAY_IMPORT = {
     "proof": "jit numeric uncertainty model objective",
     "solve": "jit numeric uncertainty model policies objective proof",
     "reduce": "numeric uncertainty model logic policies objective proof solve",
-    "checking": "numeric model language logic explore policies results objective proof solve reduce",
-    "certificates": "numeric uncertainty model language logic policies results objective proof solve"
-    " reduce checking",
-    "storm": "numeric uncertainty model language logic explore formats results objective proof solve"
-    " checking",
+    "checking": "numeric model language logic explore policies results objective proof solve"
+    " reduce",
+    "certificates": "numeric uncertainty model language logic policies results objective proof"
+    " solve reduce checking",
+    "storm": "numeric uncertainty model language logic explore formats results objective proof"
+    " solve checking",
     "runs": "uncertainty model language logic explore formats results checking certificates storm",
     "output": "numeric policies results checking runs",
     "api": "numeric model language logic formats results checking certificates storm runs output",

@@ -6,10 +6,13 @@ docs/refusals.md, which `python -m imc_verify.errors.refusals` prints.
 
 from __future__ import annotations
 
+import re
 from enum import Enum
 
-from imc_verify.errors import Location, UnsupportedError
+from imc_verify.errors import Location, UnsupportedError, option
 
+_FLAG = re.compile(r"--[a-z-]+")
+"""In Python, a message names the argument instead."""
 _FAIRNESS = "fairness is"
 _CERTIFICATES = "certificates are"
 _REWARD_BOUND = "a reward bound is"
@@ -36,12 +39,8 @@ class Refusal(Enum):
         "for this query",
         "it works for P over PCTL and LTL, for Rmin over F and LTL, and for C<=k and I=k",
     )
-    CROSS_CHECK_FAIR = "the cross-check is", "with fairness", "Storm would answer another question"
-    CROSS_CHECK_POLICY = (
-        "the cross-check is",
-        "with a policy",
-        "Storm would answer another question",
-    )
+    CROSS_CHECK_FAIR = "--cross-check is", "with --fair", "Storm would answer another question"
+    CROSS_CHECK_POLICY = "--cross-check is", "with --policy", "Storm would answer another question"
     PAPER_POLICY = "the paper's method is", "with a policy", "use the default method"
     PAPER_QUERY = (
         "the paper's method is",
@@ -60,7 +59,7 @@ class Refusal(Enum):
         "for a property that is not one P, R or S operator",
         "certify each operator",
     )
-    CERTIFICATE_SWEEP = _CERTIFICATES, "in a sweep", "give each constant one value"
+    CERTIFICATE_SWEEP = "--certificate is", "in a sweep", "give each constant one value"
     CERTIFICATE_MASK = (
         _CERTIFICATES,
         "for a target that is a mask or a list of states",
@@ -107,7 +106,9 @@ class Refusal(Enum):
 
     def error(self, location: Location | None = None, *, case: str = "") -> UnsupportedError:
         """Return the error to raise. `case` says how the input is such a combination."""
-        feature, context, advice = self.value
+        feature, context, advice = (
+            _FLAG.sub(lambda it: option(it[0]), part) for part in self.value
+        )
         message = f"{feature} not supported {context}{f' ({case})' if case else ''}; {advice}"
         return UnsupportedError(message, location)
 
@@ -127,7 +128,7 @@ def manual_page() -> str:
     for feature, context, advice in (refusal.value for refusal in Refusal):
         cells = feature.rpartition(" ")[0], context, advice
         text = " | ".join(cell[0].upper() + cell[1:] for cell in cells)
-        lines.append(f"| {text.replace('<', '&lt;')} |")
+        lines.append(_FLAG.sub(r"`\g<0>`", f"| {text.replace('<', '&lt;')} |"))
     return "\n".join([*lines, ""])
 
 

@@ -179,10 +179,7 @@ def test_a_variable_may_be_named_like_the_operator(tmp_path):
         ("Smin=? [ F s=1 ]", {}, InputError, "condition on states, not a path"),
         ("Pmin=? [ S ]", {}, InputError, "for an average reward"),
         ("S>1.5 [ s=1 ]", {}, InputError, "between 0 and 1"),
-        ("Smin=? [ s=1 ]", {"certificate": True}, UnsupportedError, "long-run"),
-        ("Rmin=? [ S ]", {"certificate": True}, UnsupportedError, "long-run"),
         ("Smin=? [ s=1 ]", {"method": "paper"}, UnsupportedError, "paper's method"),
-        ("Smin=? [ s=1 ]", {"policy": {0: [0.5, 0.5]}}, UnsupportedError, "long-run"),
     ],
 )
 def test_refusals(tmp_path, query, options, error, words):

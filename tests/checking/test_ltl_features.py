@@ -223,10 +223,8 @@ def test_a_policy_is_followed(lingering):
         ("Rmax=? [ F s>3 ]", {"fair": True}, "fairness"),
         ("Pmin=? [ F s>3 ]", {"fair": True, "witness": True}, "fairness"),
         (GAME, {"fair": True, "policy": {2: "wait"}}, "fairness"),
-        (GAME, {"certificate": True}, "certificate"),
         ('E [ F "good" ]', {"certificate": True}, "certificate"),
         ("Pmax=? [ X F s=4 ]", {"method": "paper"}, "paper"),
-        (GAME, {"policy": {2: {"wait": 0.5, "leave": 0.5}}}, "LTL"),
     ],
 )
 def test_refusals(lingering, text, options, name):

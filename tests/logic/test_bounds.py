@@ -90,7 +90,7 @@ def test_a_variable_after_a_comma_keeps_its_name(word):
 @pytest.mark.parametrize(
     ("path", "cause", "kind"),
     [
-        ('G<=3,{"fuel"}<=4 "a"', "only on F and U", UnsupportedError),
+        ('G<=3,{"fuel"}<=4 "a"', "not supported on G, W and R", UnsupportedError),
         ('X F<=3,{"fuel"}<=4 "a"', "stands alone", UnsupportedError),
         ('!F{"fuel"}<=4,{"time"}>=2 "a"', "stands alone", UnsupportedError),
         ('multi(F{"fuel"}<=4 "a", F{"time"}<=2 x=2)', "multi", UnsupportedError),

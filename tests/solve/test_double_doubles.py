@@ -67,7 +67,7 @@ def test_random_games_agree_with_enumeration(alone, objective, numbers):
             longer, sccs = solution._multiprecision(Budget(60)), solution._sccs
             longer._guide = longer._guide._replace(is_followed=False)
             for scc in np.split(sccs.states, sccs.start[1:-1]) if len(sccs.states) else ():
-                tight.append(longer._double_doubles.solve_scc(scc, solution._sides, 1e-14))
+                tight.append(longer._double_doubles.solve_scc(scc, solution.sides, 1e-14))
             for low, value, high in zip(solution.lower, expected, solution.upper, strict=True):
                 assert low <= value <= high, (seed, directions)
                 assert numbers is NASTY or low == high or high - low <= 1e-13 * low

@@ -8,6 +8,7 @@ import oracle
 import pytest
 from building import build, problem
 from gmpy2 import mpq
+from samples import NASTY, TENTHS, random_row
 
 from imc_verify.jit import forced
 from imc_verify.objective.gain import Gain

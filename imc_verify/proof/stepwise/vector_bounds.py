@@ -25,8 +25,8 @@ from imc_verify.proof.stepwise.ellpack import ellpack_of, store_row
 from imc_verify.proof.stepwise.vector_step import (
     APART,
     FLOOR,
-    Private,
-    Shared,
+    Member,
+    Team,
     take_vector_steps,
 )
 from imc_verify.proof.values import StateValues, relative_width
@@ -48,7 +48,7 @@ class VectorBounds:
     `capacity` steps, which may be fewer or none.
     """
 
-    _steps: Shared
+    _steps: Team
 
     def __init__(
         self,
@@ -118,19 +118,19 @@ class VectorBounds:
             return 0
 
         def job(thread: int) -> None:
-            worker = self._workers[thread]._replace(pause=pause)
+            member = self._members[thread]._replace(pause=pause)
             run(
                 take_vector_steps,
                 work,
                 self._problem.game,
                 self._layout,
                 self._steps,
-                worker,
+                member,
                 first,
                 first + count,
             )
 
-        on_threads(job, len(self._workers), failed)
+        on_threads(job, len(self._members), failed)
         self._computed, self.taken = first + count, self.taken + count
         return not self._steps.counts[-APART]
 
@@ -166,7 +166,7 @@ class VectorBounds:
         columns = layout.block_start[layout.slice_start]
         chunk_start = np.searchsorted(columns, np.linspace(0, columns[-1], threads * each + 1))
         self._layout, self._state_in, self._lock = layout, state_in, threading.Lock()
-        self._steps = Shared(
+        self._steps = Team(
             np.tile(scaled[state_in], 2),
             chunk_start.astype(np.int64),
             np.zeros(APART * (len(chunk_start) + 1), np.int64),
@@ -176,13 +176,13 @@ class VectorBounds:
             self._tolerance,
             np.zeros(0, np.int32),
         )
-        self._workers = [self._worker(thread * each) for thread in range(threads)]
+        self._members = [self._member(thread * each) for thread in range(threads)]
 
-    def _worker(self, first_chunk: int) -> Private:
+    def _member(self, first_chunk: int) -> Member:
         scratch = row_scratch(self._problem.model.longest_row, arrays)
         low, high = np.zeros((2, WIDTH * np.diff(self._layout.slice_start).max()))
         split = partial(self._split_exactly, scratch)
-        return Private(first_chunk, scratch, low, high, split, split)
+        return Member(first_chunk, scratch, low, high, split, split)
 
     @cached_property
     def _exact_rows(self) -> Rows:

@@ -39,7 +39,7 @@ _SPINS = 20_000
 """Readings of a count before a waiting thread yields its core: latency against wasted time."""
 
 
-class Shared(NamedTuple):
+class Team(NamedTuple):
     """What the threads share. A *chunk* is a run of slices that one thread takes at a time."""
 
     values: Vector
@@ -59,7 +59,7 @@ class Shared(NamedTuple):
     steps. The value of that choice lies within the state's bounds too."""
 
 
-class Private(NamedTuple):
+class Member(NamedTuple):
     """What each thread has for itself."""
 
     first_chunk: int
@@ -74,7 +74,7 @@ class Private(NamedTuple):
 
 @kernel
 def take_vector_steps(
-    game: Game, layout: Ellpack, steps: Shared, worker: Private, first: int, end: int
+    game: Game, layout: Ellpack, steps: Team, member: Member, first: int, end: int
 ) -> None:
     """Take the steps from `first` to `end`, together with any other threads that do so.
 
@@ -86,19 +86,19 @@ def take_vector_steps(
         old = steps.values[step % 2 * size : (step % 2 + 1) * size]
         new = steps.values[(1 - step % 2) * size : (2 - step % 2) * size]
         for offset in range(chunks):
-            chunk = (worker.first_chunk + offset) % chunks
+            chunk = (member.first_chunk + offset) % chunks
             is_free = atomic_read(steps.counts, APART * chunk) == step
             if is_free and atomic_claim(steps.counts, APART * chunk, step):
                 if steps.is_precise and len(steps.chosen) == 0:
                     _precise_chunk(game, layout, steps, chunk, old, new)
                 else:
-                    _uncertain_chunk(game, layout, steps, worker, chunk, old, new, step - first)
+                    _uncertain_chunk(game, layout, steps, member, chunk, old, new, step - first)
                 atomic_increment(steps.counts, APART * chunks)
         spins = 0
         while atomic_read(steps.counts, APART * chunks) < (step + 1) * chunks:
             spins += 1
             if spins > _SPINS:
-                ask(worker.pause, 0, 0)
+                ask(member.pause, 0, 0)
 
 
 @inline
@@ -122,7 +122,7 @@ def _floored(value: Lanes) -> Lanes:
 
 @kernel
 def _precise_chunk(
-    game: Game, layout: Ellpack, steps: Shared, chunk: int, old: Vector, new: Vector
+    game: Game, layout: Ellpack, steps: Team, chunk: int, old: Vector, new: Vector
 ) -> None:
     for part in range(steps.chunk_start[chunk], steps.chunk_start[chunk + 1]):
         best = splat(-math.inf if game.scheduler_maximises else math.inf)
@@ -139,8 +139,8 @@ def _precise_chunk(
 def _uncertain_chunk(
     game: Game,
     layout: Ellpack,
-    steps: Shared,
-    worker: Private,
+    steps: Team,
+    member: Member,
     chunk: int,
     old: Vector,
     new: Vector,
@@ -151,36 +151,36 @@ def _uncertain_chunk(
         first, end = layout.slice_start[part], layout.slice_start[part + 1]
         low = high = splat(-math.inf if game.scheduler_maximises else math.inf)
         for block in range(first, end):
-            row_low, row_high = _bound_rows(game, layout, steps, worker, block, first, old)
+            row_low, row_high = _bound_rows(game, layout, steps, member, block, first, old)
             low, high = _best(game, low, row_low), _best(game, high, row_high)
         store(new, WIDTH * part, _floored((low + high) * splat(0.5)))
         if any_greater(high, low * splat(1 + steps.tolerance)):
             for lane in range(WIDTH):
-                value = _repair(game, layout, steps, worker, part, lane, old)
+                value = _repair(game, layout, steps, member, part, lane, old)
                 new[WIDTH * part + lane] = max(value, FLOOR) if value > 0 else 0.0
         for lane in range(WIDTH if len(steps.chosen) else 0):
             at = step * lanes + WIDTH * part + lane
             steps.chosen[at + lanes] = _choose(
-                game, steps, worker, end - first, lane, steps.chosen[at]
+                game, steps, member, end - first, lane, steps.chosen[at]
             )
 
 
 @inline
 def _choose(
-    game: Game, steps: Shared, worker: Private, choices: int, lane: int, incumbent: int
+    game: Game, steps: Team, member: Member, choices: int, lane: int, incumbent: int
 ) -> int:
     """Keep the incumbent if it is surely within the tolerance; else take the surest choice."""
-    low, high, _ = _bound_state(game, worker, choices, lane)
+    low, high, _ = _bound_state(game, member, choices, lane)
     grown, at = 1 + steps.tolerance, WIDTH * incumbent + lane
     if (
-        high <= worker.low[at] * grown
+        high <= member.low[at] * grown
         if game.scheduler_maximises
-        else worker.high[at] <= low * grown
+        else member.high[at] <= low * grown
     ):
         return incumbent
     for position in range(choices):
         at = WIDTH * position + lane
-        if worker.low[at] >= low if game.scheduler_maximises else worker.high[at] <= high:
+        if member.low[at] >= low if game.scheduler_maximises else member.high[at] <= high:
             return position
     return incumbent
 
@@ -189,8 +189,8 @@ def _choose(
 def _bound_rows(
     game: Game,
     layout: Ellpack,
-    steps: Shared,
-    worker: Private,
+    steps: Team,
+    member: Member,
     block: int,
     first: int,
     old: Vector,
@@ -223,8 +223,8 @@ def _bound_rows(
     low = total * splat(1 - steps.rounding) - (doubt if game.nature_maximises else doubt + gain)
     high = total * splat(1 + steps.rounding) + (doubt + gain if game.nature_maximises else doubt)
     low = _greatest(low, zero)
-    store(worker.low, WIDTH * (block - first), low)
-    store(worker.high, WIDTH * (block - first), high)
+    store(member.low, WIDTH * (block - first), low)
+    store(member.high, WIDTH * (block - first), high)
     return low, high
 
 
@@ -232,8 +232,8 @@ def _bound_rows(
 def _repair(
     game: Game,
     layout: Ellpack,
-    steps: Shared,
-    worker: Private,
+    steps: Team,
+    member: Member,
     part: int,
     lane: int,
     old: Vector,
@@ -241,39 +241,39 @@ def _repair(
     """Return a state's value, after finding again the vertices that leave it in doubt."""
     first, end, grown = layout.slice_start[part], layout.slice_start[part + 1], 1 + steps.tolerance
     for attempt in range(4):
-        low, high, hopeful = _bound_state(game, worker, end - first, lane)
+        low, high, hopeful = _bound_state(game, member, end - first, lane)
         if high <= low * grown:
             return (low + high) * 0.5
         # First the most promising choice, then all that may beat it, then those in rationals.
         for block in range(first, end if attempt < 3 else first):
             at, row = WIDTH * (block - first) + lane, WIDTH * block + lane
             matters = (
-                worker.high[at] > low * grown
+                member.high[at] > low * grown
                 if game.scheduler_maximises
-                else high > worker.low[at] * grown
+                else high > member.low[at] * grown
             )
             if at == hopeful or (attempt > 0 and matters):
-                set_keys(game, layout, layout.choice[row], old, worker.scratch)
+                set_keys(game, layout, layout.choice[row], old, member.scratch)
                 if attempt == 2:
-                    ask(worker.split_exactly, row, 0)
+                    ask(member.split_exactly, row, 0)
                 else:
-                    split = game.rows.split(layout.choice[row], worker.scratch)
-                    store_row(game, layout, row, split, worker.scratch)
-                _bound_rows(game, layout, steps, worker, block, first, old)
-                low, high = max(low, worker.low[at]), min(high, worker.high[at])
+                    split = game.rows.split(layout.choice[row], member.scratch)
+                    store_row(game, layout, row, split, member.scratch)
+                _bound_rows(game, layout, steps, member, block, first, old)
+                low, high = max(low, member.low[at]), min(high, member.high[at])
     atomic_increment(steps.counts, APART * len(steps.chunk_start))
     return 0.0
 
 
 @inline
-def _bound_state(game: Game, worker: Private, choices: int, lane: int) -> tuple[float, float, int]:
+def _bound_state(game: Game, member: Member, choices: int, lane: int) -> tuple[float, float, int]:
     """Return a state's bounds, and the place of the choice that may be best."""
-    low, high, hopeful = worker.low[lane], worker.high[lane], lane
+    low, high, hopeful = member.low[lane], member.high[lane], lane
     for at in range(lane + WIDTH, WIDTH * choices, WIDTH):
         if game.scheduler_maximises:
-            hopeful = at if worker.high[at] > high else hopeful
-            low, high = max(low, worker.low[at]), max(high, worker.high[at])
+            hopeful = at if member.high[at] > high else hopeful
+            low, high = max(low, member.low[at]), max(high, member.high[at])
         else:
-            hopeful = at if worker.low[at] < low else hopeful
-            low, high = min(low, worker.low[at]), min(high, worker.high[at])
+            hopeful = at if member.low[at] < low else hopeful
+            low, high = min(low, member.low[at]), min(high, member.high[at])
     return low, high, hopeful

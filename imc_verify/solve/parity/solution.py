@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from imc_verify.errors import InternalError
 from imc_verify.errors.refusals import Refusal
 from imc_verify.model.graph import NEVER, Predecessors, predecessors_of
 from imc_verify.model.model import Model
@@ -100,11 +101,13 @@ class ParitySolution(Optimum):
         return values
 
     def signs(self) -> Signs:
-        """A side that cannot be kept from its region has a positive chance."""
+        """Each side that has any chance can reach its region, so both ends of the bracket agree."""
         if self.equivalent is not None:
             return self.equivalent.signs()
-        ends = self.cautious.signs(), self._hopeful.signs()
-        return np.where(self.won | self.lost, ends[0], (ends[0] + ends[1]) // 2).astype(np.int8)
+        signs = self.cautious.signs()
+        if not np.array_equal(signs, self._hopeful.signs()):
+            raise InternalError.of("the winning regions of a parity game are incomplete")
+        return signs
 
     def proposal(
         self, attempt: int, missed: Mask, precision: float, budget: Budget
