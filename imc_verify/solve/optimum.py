@@ -54,8 +54,8 @@ class Optimum(ABC):
         """Prove the rational value of the `wanted` states from both sides."""
 
     @abstractmethod
-    def signs(self) -> Signs:
-        """Return what the graph alone says of each value."""
+    def signs(self, wanted: Mask) -> Signs | None:
+        """Return what the graph alone says of the `wanted` values; None if it leaves one open."""
 
     @abstractmethod
     def proposal(

@@ -116,7 +116,7 @@ class Solution(Optimum):
             raise InternalError.of("the proof checker rejected the exact solution")
         return self._exact
 
-    def signs(self) -> Signs:
+    def signs(self, wanted: Mask) -> Signs:
         found, top = self.qualitative, self.problem.objective.maximum
         is_one = ~found.open & (found.values == 1) & (top == 1)
         return np.select([found.zero, is_one], [ZERO, ONE], BETWEEN).astype(np.int8)

@@ -58,8 +58,8 @@ class Gains:
         """End components without a reward, for minimisers."""
         self.has_idle = np.zeros(len(self.proven.lower), np.bool_)
         """The components that contain one of those, and so have the gain 0."""
-        is_free = self.regions.staying & (problem.game.reward == 0)
-        if not problem.nature_maximises and is_free.any():
+        is_free = problem.game.reward == 0
+        if not problem.nature_maximises and is_free[self.regions.staying].any():
             inside = self.regions.region >= 0
             found = end_components(model, predecessors, inside, is_free, budget.poll)
             if found.total:

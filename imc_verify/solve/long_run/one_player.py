@@ -65,7 +65,7 @@ class OnePlayer(Optimum):
             for is_upper in (False, True):
                 self._submit_unrounded(solution, np.array(gains, object), is_upper, budget)
 
-    def signs(self) -> Signs:
+    def signs(self, wanted: Mask) -> Signs:
         return gain_signs(self.problem, self._predecessors)
 
     def proposal(

@@ -46,7 +46,7 @@ class Sweeping(Optimum):
     def exact(self, wanted: Mask, budget: Budget) -> None:
         raise OverBudgetError
 
-    def signs(self) -> Signs:
+    def signs(self, wanted: Mask) -> Signs:
         return gain_signs(self.problem, self._predecessors)
 
     def proposal(self, attempt: int, missed: Mask, precision: float, budget: Budget) -> None:

@@ -13,7 +13,6 @@ from functools import cached_property
 
 import numpy as np
 
-from imc_verify.errors import InternalError
 from imc_verify.errors.refusals import Refusal
 from imc_verify.model.graph import NEVER, Predecessors, predecessors_of
 from imc_verify.model.model import Model
@@ -100,14 +99,13 @@ class ParitySolution(Optimum):
         self.iterations = max(self.iterations, self.equivalent.iterations)
         return values
 
-    def signs(self) -> Signs:
-        """Each side that has any chance can reach its region, so both ends of the bracket agree."""
+    def signs(self, wanted: Mask) -> Signs | None:
+        """In a game, both ends of the bracket must agree. The regions are proven to be won, but
+        not to be all that is."""
         if self.equivalent is not None:
-            return self.equivalent.signs()
-        signs = self.cautious.signs()
-        if not np.array_equal(signs, self._hopeful.signs()):
-            raise InternalError.of("the winning regions of a parity game are incomplete")
-        return signs
+            return self.equivalent.signs(wanted)
+        signs = self.cautious.signs(wanted)
+        return signs if (signs == self._hopeful.signs(wanted))[wanted].all() else None
 
     def proposal(
         self, attempt: int, missed: Mask, precision: float, budget: Budget

@@ -31,8 +31,8 @@ class Unbounded(Solved):
             )
         return Found(optimum.values(), optimum.iterations)
 
-    def signs(self, needed: Mask, budget: Budget) -> Signs:
-        return self._optimum(budget).signs()
+    def signs(self, needed: Mask, budget: Budget) -> Signs | None:
+        return self._optimum(budget).signs(needed)
 
     def strategy(self, precision: float, budget: Budget) -> Strategy:
         optimum = self._optimum(budget)

@@ -10,6 +10,7 @@ import pytest
 from gmpy2 import mpq
 
 from imc_verify.checking.checker import Checker
+from imc_verify.checking.posing import Posing
 from imc_verify.errors import NotProvenError
 from imc_verify.support import progress
 
@@ -217,7 +218,7 @@ def test_cross_check_is_reported_and_can_fail(run, monkeypatch):
     honest = Checker.check
 
     def swapped(checker, asked, *_):
-        if type(checker) is Checker:
+        if isinstance(checker._operators, Posing):
             asked = replace(asked, expression=replace(asked.expression, directions=("min",)))
         return honest(checker, asked)
 
