@@ -13,6 +13,9 @@ from imc_verify.certificates.standalone import Automaton, Problem, Tick, Unfinis
 
 _MOST_EDGES = 10_000_000
 """Of the product of the two automata, which is built in Python."""
+_MOST_VISITS, _SEARCH_COST = 10**9, 20_000
+"""To those edges, in a search for each pair of priorities; starting one costs as much as many."""
+_TOO_UNLIKE = "its automaton is too unlike that of its formula to compare them"
 
 
 def are_equivalent(first: Problem, second: Problem, tick: Tick) -> bool:
@@ -33,6 +36,8 @@ def are_equivalent(first: Problem, second: Problem, tick: Tick) -> bool:
         for automaton, states in zip((one, other), zip(*pairs, strict=True), strict=True)
     )
     graph = csr_array((np.ones(len(edges)), tuple(np.transpose(edges))), (len(pairs),) * 2)
+    if len(set(own)) * len(set(its)) * (len(edges) + _SEARCH_COST) > _MOST_VISITS:
+        raise UnfinishedError(_TOO_UNLIKE)
     # They differ if some cycle has least priorities of unlike parity.
     for least, its_least in product(set(own), set(its)):
         tick("comparing automata")
@@ -56,7 +61,7 @@ def _product(
     for number, (state, its) in enumerate(pairs):  # The list grows meanwhile.
         tick("comparing automata")
         if len(edges) > _MOST_EDGES:
-            raise UnfinishedError("its automaton is too unlike that of its formula to compare them")
+            raise UnfinishedError(_TOO_UNLIKE)
         for a, b in letters:
             pair = (
                 state if state < 2 else one.moves[state][a],

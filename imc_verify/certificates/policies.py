@@ -1,16 +1,13 @@
-"""A policy as a certificate holds it, and back."""
+"""A policy as a certificate holds it."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from gmpy2 import mpq
 
-from imc_verify.certificates import standalone
 from imc_verify.certificates.queries import number_text
 from imc_verify.model.model import Model
-from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.policies.rules import FOR_EVER, Rules
 
 
@@ -30,17 +27,3 @@ def policy_json(rules: Rules, model: Model) -> dict[str, Any]:
         policy["initial"] = list(map(list, rules.initial_memory.items()))
         policy["updates"] = [[*step, memory] for step, memory in rules.next_memory.items()]
     return policy
-
-
-def rules_of(policy: standalone.Policy, model: Model) -> Rules:
-    """Return a policy that the checker has read."""
-    listed = [(*pair, rule) for pair, rules in policy.rules.items() for rule in rules]
-    columns = [
-        (state, model.rows.choice_start[state] + rule.position, memory, rule.first, rule.last)
-        for state, memory, rule in listed
-    ]
-    capped = [[min(cell, FOR_EVER) for cell in row] for row in columns]
-    state, choice, memory, first, last = np.array(capped, np.int64).reshape(-1, 5).T
-    shares = [mpq(rule.probability) for _, _, rule in listed]
-    probability = ExactArray.of_rationals(shares) if set(shares) - {1} else None
-    return Rules(state, choice, memory, first, last, probability, policy.initial, policy.updates)

@@ -18,6 +18,7 @@ from imc_verify.certificates.queries import number_text
 from imc_verify.certificates.standalone import (
     INFINITY,
     LOWER,
+    NAMES,
     UPPER,
     Game,
     MalformedError,
@@ -32,20 +33,18 @@ from imc_verify.proof.evidence import INFINITE, Argument, Proof
 from imc_verify.solve.graph.sccs import sccs_in
 from imc_verify.uncertainty.rows import Pattern
 
-_NAMES = {LOWER: "lower", UPPER: "upper"}
-
 
 def proof_json(game: Game, proof: Proof, tick: Tick) -> dict[str, Any]:
     """Return the keys of a claim that prove its unbounded value."""
-    moves, places = game.moves_at(max(game.changes, default=0)), _places(game, proof)
+    places = _places(game, proof)
     arguments = {LOWER: proof.lower[places], UPPER: proof.upper[places]}
     claim: dict[str, Any] = {}
     for side, argument in arguments.items():
         if len(game.signs) > 1 or game.problem.endless < 0:
             # Elsewhere a missed target may be worth something else.
             argument.values[~_reachable(game)] = -side * INFINITY
-        _add_hints(claim, _NAMES[side], argument, game)
-    sides = [standalone.side_of(game, moves, claim, side) for side in arguments]
+        _add_hints(claim, NAMES[side], argument, game)
+    sides = [standalone.side_of(game, claim, side) for side in arguments]
     for each in sides:
         _complete(each, tick)
     _add_orders(claim, sides)
@@ -56,9 +55,10 @@ def _places(game: Game, proof: Proof) -> Any:
     """Return the solver's node for each of the checker's."""
     columns = [proof.states.tolist(), *(proof.memories[name].tolist() for name in game.names)]
     places = {node: place for place, node in enumerate(zip(*columns, strict=True))}
-    if not places.keys() >= set(game.nodes):
+    found = [places.get(game.named(node), -1) for node in range(len(game.nodes))]
+    if -1 in found:
         raise RejectedError("the solver's product lacks a node")
-    return np.array([places[node] for node in game.nodes])
+    return np.array(found)
 
 
 def _reachable(game: Game) -> Any:
@@ -100,17 +100,17 @@ def _complete(side: Side, tick: Tick) -> None:
     orders = [side.ranks, *(side.levels.values() if side.game.priority else ())]
     pending = [node for node, rank in enumerate(side.ranks) if rank == NEVER]
     holds = partial(standalone.holds_at, side)
-    _Ranking(side.moves, orders, holds, tick).rank(pending, may_stay=side.game.problem.is_gain)
+    _Ranking(side.game.moves, orders, holds, tick).rank(pending, may_stay=side.game.problem.is_gain)
 
 
 def _add_orders(claim: dict[str, Any], sides: list[Side]) -> None:
     """A side's order that has one level is left out. A total's last one is then written alone."""
     game = sides[0].game
     is_total = not (game.priority or game.problem.is_gain)
-    claim["ranks"] = {_NAMES[each.side]: each.ranks for each in sides if any(each.ranks)}
+    claim["ranks"] = {NAMES[each.side]: each.ranks for each in sides if any(each.ranks)}
     if game.priority:
         claim["levels"] = {
-            _NAMES[each.side]: {str(key): level for key, level in each.levels.items()}
+            NAMES[each.side]: {str(key): level for key, level in each.levels.items()}
             for each in sides
         }
     elif "levels" in claim:
@@ -136,7 +136,7 @@ def _recurrence(sides: list[Side], tick: Tick) -> dict[str, Any]:
             return option
         level = [NEVER] * len(game.nodes)
         holds = partial(standalone.is_transient_at, sides, sign, level)
-        if _Ranking(sides[0].moves, [level], holds, tick).rank(range(len(level)), may_stay=True):
+        if _Ranking(game.moves, [level], holds, tick).rank(range(len(level)), may_stay=True):
             return option | {"recurrence": level}
     raise RejectedError("rewards of both signs can recur")
 

@@ -111,13 +111,13 @@ def _path(path: Path, formulas: Formulas) -> dict[str, Any]:
 
 
 def _miss(query: Query, posing: Posing, earning: Earning) -> dict[str, str]:
-    """Say what a missed target is worth, unless it is +∞. One claim has one such rule."""
+    """With negative rewards, say what a missed target is worth. One claim has one such rule."""
     if not earning.is_signed:
         return {}
     signs = set(miss_of(posing.solver, posing.model, earning)[posing.model.initial_states].tolist())
     if signs not in ({1}, {-1}):
         raise Refusal.CERTIFICATE_MISSED_TARGET.error(query.location)
-    return {"miss": "-inf"} if signs == {-1} else {}
+    return {"miss": "-inf" if signs == {-1} else "inf"}
 
 
 def _automaton(path: LtlPath, measure: Acceptance, formulas: Formulas) -> dict[str, Any]:

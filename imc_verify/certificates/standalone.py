@@ -20,6 +20,7 @@ query that was checked.
 from __future__ import annotations
 
 import argparse
+import gc
 import json
 import math
 import operator
@@ -31,25 +32,32 @@ from contextlib import contextmanager, suppress
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from itertools import chain, pairwise
+from itertools import chain, compress, pairwise, repeat, takewhile
 from typing import Any, NamedTuple, TypeAlias
 
 VERSION = 2
-"""A certificate of version 1 is also one of version 2."""
 INFINITY = math.inf
 """With its negative, the only float in a proof. It is compared, and never enters a sum."""
 LOWER, UPPER = 1, -1
+NAMES = {LOWER: "lower", UPPER: "upper"}
 MOST_BITS = 10_000
 LONGEST_NUMBER = 200_000
 """Characters. The time to read a number grows with the square of its length."""
 LONGEST_PRODUCT = 100_000
 """Bits of a product in a condition. A short text could otherwise ask for billions."""
+MOST_BOUNDS = 100
+"""Reward bounds on one operator."""
 MOST_WORK = 10**9
-"""For counted steps, in visits to a state, row or successor. Each takes about a microsecond."""
+"""In visits to a state, row or successor. Each takes about a microsecond."""
 TRIAL_STEPS, TRIAL_WORK = 10_000, 2_000_000
 """Steps that need more work are still tried for the larger of these, since they may soon repeat."""
-MOST_PRODUCT = 20_000_000
-"""Transitions of a product, where no vector limits its size. Each takes some 100 bytes."""
+BUILDING_WORK = 500
+"""What a transition of a product counts as, mostly for the memory that it takes."""
+SMALL_PRODUCT = 100_000
+"""A product may have so many transitions more than the model, whatever its steps."""
+FEW_ORDERS = 10
+"""Levels that a move is read for. With more, the visits count so many times as much."""
+GO_ON = "give a time limit to go on for that long"
 LONGEST_UNIT = 20_000
 """Bits of a common denominator, up to which a vector is held in integers, which is faster."""
 
@@ -72,6 +80,9 @@ class UnfinishedError(Exception):
 
 
 # ---- Models. A row's numbers are integers, in units of 1/total. ----
+#
+# For any order of a row's entries, one of its distributions gives each prefix the most that it can
+# get. `best` returns that one, for the order of some keys. Each entry can get some mass.
 
 
 class Intervals(NamedTuple):
@@ -82,15 +93,17 @@ class Intervals(NamedTuple):
     lower: list[int]
     upper: list[int]
 
-    def favouring(self, order: list[int]) -> list[int]:
-        """Return the distribution that gives each prefix of `order` the most that it can get."""
-        masses, spare = self.lower.copy(), self.total - sum(self.lower)
-        for entry in order:
-            if spare == 0:
+    def best(self, keys: Sequence[Any], maximises: bool) -> list[int]:
+        """Return the masses that favour the greatest keys, or the least."""
+        if not (spare := self.total - sum(self.lower)):
+            return self.lower
+        masses = self.lower.copy()
+        for entry in sorted(range(len(keys)), key=keys.__getitem__, reverse=maximises):
+            spare -= self.upper[entry] - masses[entry]
+            if spare <= 0:
+                masses[entry] = self.upper[entry] + spare
                 break
-            extra = min(spare, self.upper[entry] - masses[entry])
-            masses[entry] += extra
-            spare -= extra
+            masses[entry] = self.upper[entry]
         return masses
 
 
@@ -102,13 +115,14 @@ class Ball(NamedTuple):
     centre: list[int]
     radius: int
 
-    def favouring(self, order: list[int]) -> list[int]:
+    def best(self, keys: Sequence[Any], maximises: bool) -> list[int]:
         """As for `Intervals`: the first entry takes from the last ones."""
         masses, spare = self.centre.copy(), self.radius
-        for entry in reversed(order[1:]):
+        first, *others = sorted(range(len(keys)), key=keys.__getitem__, reverse=maximises)
+        for entry in reversed(others):
             moved = min(spare, masses[entry])
             masses[entry] -= moved
-            masses[order[0]] += moved
+            masses[first] += moved
             spare -= moved
         return masses
 
@@ -118,16 +132,15 @@ class Mixture(NamedTuple):
 
     successors: list[int]
     total: int
-    parts: list[tuple[int, Intervals | Ball]]
-    """Each row, with the factor on its masses."""
+    parts: list[tuple[int, Any]]
+    """Each row, after the factor on its masses."""
 
-    def favouring(self, order: list[int]) -> list[int]:
+    def best(self, keys: Sequence[Any], maximises: bool) -> list[int]:
         """As for `Intervals`: each row favours its own entries."""
         masses: list[int] = []
         for factor, row in self.parts:
-            own = range(len(masses), len(masses) + len(row.successors))
-            shares = row.favouring([entry - own.start for entry in order if entry in own])
-            masses += [factor * share for share in shares]
+            own = keys[len(masses) : len(masses) + len(row.successors)]
+            masses += [factor * mass for mass in row.best(own, maximises)]
         return masses
 
 
@@ -136,30 +149,34 @@ Row: TypeAlias = Intervals | Ball
 
 def intervals(bounds: Mapping[int, tuple[Number, Number]]) -> Intervals:
     """Make a row from each successor's bounds. One that misses 1 by up to 1e-5 is rescaled."""
-    total, lower, upper = _in_common_units(bounds)
-    nearest = lower if sum(lower) > total else upper if sum(upper) < total else None
-    if not all(0 <= low <= high for low, high in zip(lower, upper, strict=True)):
+    successors, total, lower, upper = _in_common_units(bounds)
+    if min(lower) < 0 or any(map(operator.gt, lower, upper)):
         raise MalformedError("a probability is negative, or an interval is reversed")
-    if nearest is None:
-        return Intervals(list(bounds), total, lower, upper)
-    if abs(sum(nearest) - total) * 100_000 > total:
-        raise MalformedError("a row allows no distribution")
-    return Intervals(list(bounds), sum(nearest), nearest, nearest)
+    if only := lower if sum(lower) >= total else upper if sum(upper) <= total else None:
+        if abs(sum(only) - total) * 100_000 > total:
+            raise MalformedError("a row allows no distribution")
+        total, lower, upper = sum(only), only, only
+    if 0 in upper:
+        successors, lower, upper = (list(compress(it, upper)) for it in (successors, lower, upper))
+    return Intervals(successors, total, lower, upper)
 
 
-def ball(entries: Mapping[int, tuple[Number, Number]]) -> Ball:
+def ball(entries: Mapping[int, tuple[Number, Number]]) -> Row:
     """Make a row from each successor's probability, which is paired with the one radius."""
-    total, centre, radii = _in_common_units(entries)
+    successors, total, centre, radii = _in_common_units(entries)
     if sum(centre) != total or min(centre + radii) < 0 or len(set(radii)) != 1:
         raise MalformedError("a ball needs a distribution and one radius, which is not negative")
-    return Ball(list(entries), total, centre, radii[0])
+    if radii[0] == 0:
+        return intervals({successor: (mass, mass) for successor, (mass, _) in entries.items()})
+    return Ball(successors, total, centre, radii[0])
 
 
-def _in_common_units(row: Mapping[int, tuple[Number, Number]]) -> tuple[int, list[int], list[int]]:
-    ratios = [(int(end.numerator), int(end.denominator)) for pair in row.values() for end in pair]
-    total = math.lcm(*(below for _, below in ratios))
-    units = [above * (total // below) for above, below in ratios]
-    return total, units[::2], units[1::2]
+def _in_common_units(row: Mapping[int, Any]) -> tuple[list[int], int, list[int], list[int]]:
+    successors = sorted(row)
+    ends = [end for successor in successors for end in row[successor]]
+    total = math.lcm(*[end.denominator for end in ends])
+    units = [int(end.numerator * (total // end.denominator)) for end in ends]
+    return successors, total, units[::2], units[1::2]
 
 
 class Rewards(NamedTuple):
@@ -179,11 +196,14 @@ class Rewards(NamedTuple):
         summed = [[own + more for more in row] for own, row in zip(states, rows, strict=True)]
         return Rewards(states, summed, entries)
 
-    def signs(self) -> set[int]:
-        """Return the signs that the rewards of the rows and entries have."""
+    def amounts(self) -> set[Number]:
+        """Return the rewards of the rows and entries, without 0."""
         by_entry = (row for rows in self.entries or () for row in rows)
-        amounts = {amount for row in chain(self.rows, by_entry) for amount in row}
-        return {1 if amount > 0 else -1 for amount in amounts if amount}
+        return set(filter(None, chain.from_iterable(chain(self.rows, by_entry))))
+
+    def signs(self) -> set[int]:
+        """Return the signs that they have."""
+        return {1 if amount > 0 else -1 for amount in self.amounts()}
 
 
 class Model(NamedTuple):
@@ -219,24 +239,21 @@ class Limit(NamedTuple):
     name: str
     cost: Rewards
     bounds: list[tuple[str, Number]]
+    is_upper: bool
+    """Whether one is an upper bound, so that a path can spend too much."""
 
-    def capped(self, spent: Number) -> Number | None:
+    def capped(self, spent: Number | None) -> Number | None:
         """Return the sum, or None if it is past an upper bound or, without one, all lower ones."""
-        if spent is None or not self.has_upper_bound:
-            return None if spent is None or self.is_met(spent) else spent
+        if spent is None or not self.is_upper:
+            return None if self.is_met(spent) else spent
         is_within = all(RELATIONS[how](spent, end) for how, end in self.bounds if "<" in how)
         return spent if is_within else None
 
     def is_met(self, spent: Number | None) -> bool:
         """Whether a sum meets all the bounds."""
         if spent is None:
-            return not self.has_upper_bound
+            return not self.is_upper
         return all(RELATIONS[how](spent, end) for how, end in self.bounds)
-
-    @property
-    def has_upper_bound(self) -> bool:
-        """Whether a path can spend too much."""
-        return any("<" in how for how, _ in self.bounds)
 
 
 class Problem(NamedTuple):
@@ -283,9 +300,17 @@ def problem_of(model: Model, query: Any, tick: Tick = len) -> Problem:
         if "rewards" not in query:
             return plain
     elif kind not in ("F", "C", "I", "S"):
-        raise MalformedError(f"unknown operator {kind!r}")
-    rewards = _named(model.rewards, query["rewards"], "reward structure").end(nature)
-    plain = plain._replace(maximum=INFINITY, rewards=rewards, is_gain=kind == "S")
+        raise MalformedError(f"unknown operator {kind!r:.40}")
+    return _earning(model, query, plain, tick)
+
+
+def _earning(model: Model, query: Any, plain: Problem, tick: Tick) -> Problem:
+    """Nature takes the end of each interval that suits it."""
+    structure, kind = _named(model.rewards, query["rewards"], "reward structure"), query["operator"]
+    rewards = structure.end(plain.nature_maximises)
+    plain = plain._replace(maximum=INFINITY, rewards=rewards)
+    if kind == "S":
+        return plain._replace(is_gain=True)
     if kind == "I":
         return plain._replace(start=rewards.states, steps=whole(query["steps"]), rewards=None)
     if kind == "C":
@@ -293,11 +318,11 @@ def problem_of(model: Model, query: Any, tick: Tick = len) -> Problem:
         if not 0 <= (discount := number(query.get("discount", "1"))) <= 1:
             raise MalformedError("a discount must be between 0 and 1")
         return plain._replace(steps=steps, discount=discount)
+    if "miss" not in query and -1 in rewards.signs():
+        raise RejectedError("it does not say what a missed target is worth with negative rewards")
     if kind == "F":
-        moving = [not reached for reached in states_of(model, query["right"], tick)]
-        missed = {"inf": INFINITY, "-inf": -INFINITY}[query.get("miss", "inf")]
-        return plain._replace(moving=moving, endless=missed)
-    return plain if kind == "S" else plain._replace(endless=INFINITY)
+        plain = plain._replace(moving=[not goal for goal in states_of(model, query["right"], tick)])
+    return plain._replace(endless={"inf": INFINITY, "-inf": -INFINITY}[query.get("miss", "inf")])
 
 
 def _until(model: Model, query: Any, plain: Problem, tick: Tick) -> Problem:
@@ -314,8 +339,8 @@ def _until(model: Model, query: Any, plain: Problem, tick: Tick) -> Problem:
         goal, steps, first = (False,) * len(goal), 0, 0
     bounds: dict[str, list[tuple[str, Number]]] = {}
     for name, relation, end in query.get("limits", []):
-        if kind != "U" or relation not in RELATIONS:
-            raise MalformedError("a reward bound needs U, and one of <, <=, > and >=")
+        if kind != "U" or relation not in RELATIONS or len(query["limits"]) > MOST_BOUNDS:
+            raise MalformedError(f"only U has reward bounds: up to {MOST_BOUNDS} of <, <=, > or >=")
         bounds.setdefault(name, []).append((relation, number(end)))
     return plain._replace(
         start=[int(reached == (kind == "U")) for reached in goal],
@@ -333,7 +358,7 @@ def _limit(model: Model, name: str, bounds: list[tuple[str, Number]], maximises:
     sides = {"<" in how for how, _ in bounds}
     if -1 in rewards.end(False).signs() or (rewards.upper and len(sides) > 1):
         raise RejectedError(f"the rewards {name!r} cannot be bounded in this way")
-    return Limit(name, rewards.end(maximises != sides.pop()), bounds)
+    return Limit(name, rewards.end(maximises != max(sides)), bounds, max(sides))
 
 
 def _automaton(model: Model, query: Any, tick: Tick) -> Automaton:
@@ -386,6 +411,8 @@ def states_of(model: Model, formula: Any, tick: Tick) -> list[bool]:
     """Return where a condition holds."""
     if isinstance(formula, dict):
         listed = set(map(whole, formula["listed"]))
+        if len(listed) != len(formula["listed"]) or max(listed, default=0) >= len(model.rows):
+            raise RejectedError("it lists a state twice, or one that the model lacks")
         return [state in listed for state in range(len(model.rows))]
     values = _evaluated(model, formula, tick)
     if not all(isinstance(value, bool) for value in values):
@@ -419,45 +446,58 @@ def _named(items: Mapping[str, Any], name: str, what: str) -> Any:
 # ---- The game: the model with the memory that the query and the policy need. ----
 
 
-class Rule(NamedTuple):
-    """From a step to a last one, a policy takes the row at a position with a probability."""
-
-    position: int
-    first: int
-    last: Number
-    probability: Number
+Draw: TypeAlias = dict[int, int]
+"""A weight for each position that a policy may take. If it is empty, the scheduler is free."""
+Runs: TypeAlias = dict[int, Draw]
+"""What is drawn from each of some steps on. They are in order, and the first is 0."""
+FREE: Runs = {0: {}}
 
 
 class Policy(NamedTuple):
-    """Where no rule applies the scheduler is free; for good if the memory has no rule at all."""
+    """A path that meets a state and a memory without runs is free, with memory for good."""
 
-    rules: dict[tuple[int, int], list[Rule]]
+    runs: dict[tuple[int, Any], Runs]
     """By state and memory."""
     initial: dict[int, int]
     """The first memory, if it is not 0."""
-    updates: dict[tuple[int, int, int], int]
+    updates: dict[tuple[int, Any, int], int]
     """The next memory, if it changes, by state, memory and successor."""
-
-    @property
-    def has_memory(self) -> bool:
-        """Whether it looks at more than the state and the step."""
-        return bool(self.updates or any(self.initial.values()) or any(m for _, m in self.rules))
 
 
 def policy_of(model: Model, claim: Any) -> Policy:
-    """Return the policy of a claim. Without one, it has no rule."""
-    given, policy = claim.get("policy", {"rules": []}), Policy({}, {}, {})
+    """Return the policy of a claim. Without one, it has no runs."""
+    given = claim.get("policy", {"rules": []})
+    rules: dict[tuple[int, int], list[tuple[int, int, int | None, str]]] = {}
     for state, memory, position, first, last, share in given["rules"]:
         if whole(state) >= len(model.rows) or whole(position) >= len(model.rows[state]):
             raise RejectedError("its policy has a choice that the model lacks")
-        end = INFINITY if last is None else whole(last, whole(first))
-        rule = Rule(position, whole(first), end, number(share))
-        policy.rules.setdefault((state, whole(memory)), []).append(rule)
-    for state, memory in given.get("initial", []):
-        policy.initial[whole(state)] = whole(memory)
-    for state, memory, successor, following in given.get("updates", []):
-        policy.updates[whole(state), whole(memory), whole(successor)] = whole(following)
-    return policy
+        rule = position, whole(first), None if last is None else whole(last, first), share
+        rules.setdefault((state, whole(memory)), []).append(rule)
+    initial = {whole(state): whole(memory) for state, memory in given.get("initial", [])}
+    updates = {(whole(x), whole(m), whole(y)): whole(n) for x, m, y, n in given.get("updates", [])}
+    return Policy({pair: _runs(tuple(own)) for pair, own in rules.items()}, initial, updates)
+
+
+@lru_cache(maxsize=1 << 10)
+def _runs(rules: tuple[tuple[int, int, int | None, str], ...]) -> Runs:
+    """Add up the rules that hold at each step. A sum that misses 1 by up to 1e-5 is rescaled."""
+    changes: dict[int, list[tuple[int, Number]]] = {0: []}
+    for position, first, last, share in rules:
+        if number(share) <= 0:
+            raise MalformedError("a policy's probabilities must be positive")
+        changes.setdefault(first, []).append((position, number(share)))
+        if last is not None:
+            changes.setdefault(last + 1, []).append((position, -number(share)))
+    runs, shares = {}, dict[int, Number]()
+    for step in sorted(changes):
+        for position, change in changes[step]:
+            shares[position] = shares.get(position, 0) + change
+        shares = {position: shares[position] for position in sorted(shares) if shares[position]}
+        if shares and abs(sum(shares.values()) - 1) * 100_000 > 1:
+            raise MalformedError("a policy's probabilities must add up to 1")
+        unit = math.lcm(*(share.denominator for share in shares.values()))
+        runs[step] = {position: int(share * unit) for position, share in shares.items()}
+    return runs
 
 
 class Move(NamedTuple):
@@ -469,7 +509,28 @@ class Move(NamedTuple):
 
     def earnings(self) -> list[Number]:
         """Return all that is earned on the way to each successor."""
-        return [self.reward + more for more in self.extra or [0] * len(self.row.successors)]
+        if self.extra:
+            return [self.reward + more for more in self.extra]
+        return [self.reward] * len(self.row.successors)
+
+
+def offered(rows: dict[int, Move], draw: Draw) -> list[Move]:
+    """Return the moves among which the scheduler chooses. A draw leaves one."""
+    moves = [rows[position] for position in draw or rows]
+    if len(draw) < 2:
+        return moves
+    unit = math.lcm(*(move.row.total for move in moves))
+    parts = [(draw[at] * unit // rows[at].row.total, rows[at].row) for at in draw]
+    successors = [to for move in moves for to in move.row.successors]
+    mixture = Mixture(successors, unit * sum(draw.values()), parts)
+    if all(move.reward == moves[0].reward and not move.extra for move in moves):
+        return [Move(mixture, moves[0].reward)]
+    return [Move(mixture, 0, [amount for move in moves for amount in move.earnings()])]
+
+
+Spent: TypeAlias = tuple[Number, ...]
+Node: TypeAlias = tuple[int, Any, Any, Spent]
+"""A state, the policy's memory, the automaton's state, and what was spent under each limit."""
 
 
 class Game(NamedTuple):
@@ -477,150 +538,149 @@ class Game(NamedTuple):
 
     problem: Problem
     names: list[str]
-    nodes: list[tuple[Any, ...]]
-    """Each is a state, and then a memory for each of the `names`."""
+    """What the nodes remember besides the state."""
+    nodes: list[Node]
     initial: list[int]
     rows: list[dict[int, Move]]
-    """The moves that a path can take, by position."""
-    rules: list[list[Rule]]
+    """The moves that a path can take at some step, by position."""
+    moves: list[list[Move]]
+    """Those that are offered after the policy's last change."""
+    changes: dict[int, list[tuple[int, Draw]]]
+    """For each step at which the policy changes, the nodes, with what they drew before it."""
     priority: list[int] | None
     """Only if the value is a probability of acceptance."""
     signs: set[int]
     """Those that rewards have."""
 
-    @property
-    def changes(self) -> list[int]:
-        """The steps after 0 at which the policy changes, in order."""
-        ends = {
-            step for rules in self.rules for rule in rules for step in (rule.first, rule.last + 1)
-        }
-        return sorted(ends - {0, INFINITY})
+    def named(self, node: int) -> tuple[Any, ...]:
+        """Return a node's state, and then its memory for each of the `names`."""
+        state, memory, reading, spent = self.nodes[node]
+        own = [memory] * ("policy" in self.names) + [reading] * (reading is not None)
+        return state, *own, *spent
 
-    def moves_at(self, step: Number) -> list[list[Move]]:
-        """Return the moves among which the scheduler chooses, in each node at one step."""
-        found = []
-        for rows, rules in zip(self.rows, self.rules, strict=True):
-            active = [rule for rule in rules if rule.first <= step <= rule.last]
-            found.append([_drawn(rows, active)] if active else list(rows.values()))
+    def size(self) -> int:
+        """Count the nodes, moves and entries."""
+        return sum(1 + sum(1 + len(m.row.successors) for m in own.values()) for own in self.rows)
+
+
+class Product:
+    """Numbers the nodes as they are met."""
+
+    def __init__(self, model: Model, problem: Problem, policy: Policy) -> None:
+        self.model, self.problem, self.policy = model, problem, policy
+        memories = chain(policy.initial.values(), (memory for _, memory in policy.runs))
+        self.remembers = bool(policy.updates) or any(memories)
+        self.names = ["policy"] * self.remembers + ["automaton"] * bool(problem.automaton)
+        self.names += [f"spent {limit.name}" for limit in problem.limits]
+        self.nodes: list[Node] = []
+        self.numbers: dict[Node, int] = {}
+        self.sums: dict[tuple[Spent, Spent], Spent] = {}
+
+    def after(self, spent: Spent, costs: Spent) -> Spent:
+        """Add the costs of a step. Many steps are alike."""
+        if (spent, costs) not in self.sums:
+            parts = zip(self.problem.limits, spent, costs, strict=True)
+            sums = (None if own is None else it.capped(own + more) for it, own, more in parts)
+            self.sums[spent, costs] = tuple(sums)
+        return self.sums[spent, costs]
+
+    def entering(self, state: int, memory: Any, reading: Any, spent: Spent) -> int:
+        """Return the node in which a path arrives. The automaton reads the state's letter."""
+        if automaton := self.problem.automaton:
+            row = automaton.first if reading is None else automaton.moves[reading]
+            reading = row[automaton.letter[state]]
+        is_lost = self.remembers and (state, memory) not in self.policy.runs
+        node = state, None if is_lost else memory, reading, spent
+        if (found := self.numbers.setdefault(node, len(self.nodes))) == len(self.nodes):
+            self.nodes.append(node)
         return found
 
-
-def _drawn(rows: dict[int, Move], rules: list[Rule]) -> Move:
-    """Probabilities that miss 1 by up to 1e-5 are rescaled."""
-    total, moves = sum(rule.probability for rule in rules), [rows[rule.position] for rule in rules]
-    if abs(total - 1) * 100_000 > 1 or min(rule.probability for rule in rules) <= 0:
-        raise MalformedError("a policy's probabilities must be positive, and add up to 1")
-    if len(moves) == 1:
-        return moves[0]
-    parts: list[Any] = [move.row for move in moves]
-    shares = [
-        Fraction(r.probability, total * row.total) for r, row in zip(rules, parts, strict=True)
-    ]
-    unit = math.lcm(*(share.denominator for share in shares))
-    factors = [(int(share * unit), row) for share, row in zip(shares, parts, strict=True)]
-    extra = [amount for move in moves for amount in move.earnings()]
-    mixture = Mixture([to for row in parts for to in row.successors], unit, factors)
-    return Move(mixture, 0, extra if any(extra) else None)
-
-
-def _usable(rules: list[Rule], count: int) -> Iterable[int]:
-    """Return the positions that a node can take at some step."""
-    covered = -1
-    for rule in sorted(rules, key=operator.attrgetter("first")):
-        covered = max(covered, rule.last) if rule.first <= covered + 1 else covered
-    return sorted({rule.position for rule in rules}) if covered == INFINITY else range(count)
-
-
-def game_of(model: Model, problem: Problem, policy: Policy, tick: Tick, most: Number) -> Game:
-    """Without memory, the nodes are the states. With it, they are numbered as a breadth-first
-    search from the initial states meets them. Gives up past `most` transitions."""
-    automaton, limits, remembers = problem.automaton, problem.limits, policy.has_memory
-    names = ["policy"] * remembers + ["automaton"] * (automaton is not None)
-    names += [f"spent {limit.name}" for limit in limits]
-    nodes: list[tuple[Any, ...]] = []
-    numbers: dict[tuple[Any, ...], int] = {}
-
-    def node_of(state: int, memory: int | None, reading: Sequence[int], spent: list[Number]) -> int:
-        own = [memory if (state, memory) in policy.rules else None] if remembers else []
-        own += [reading[automaton.letter[state]]] if automaton else []
-        node = (state, *own, *map(Limit.capped, limits, spent))
-        if node not in numbers:
-            numbers[node] = len(nodes)
-            nodes.append(node)
-        return numbers[node]
-
-    def move_of(node: tuple[Any, ...], position: int) -> Move:
-        state, earned = node[0], problem.rewards
-        row, memory = model.rows[state][position], node[1] if remembers else None
-        if names:
-            reading = automaton.moves[node[1 + remembers]] if automaton else ()
-            spent, targets = list(zip(limits, node[len(node) - len(limits) :], strict=True)), []
-            for entry, to in enumerate(row.successors):
-                following = policy.updates.get((state, memory, to), memory)  # type: ignore[arg-type]
-                sums = [_spent(limit.cost, own, state, position, entry) for limit, own in spent]
-                targets.append(node_of(to, following, reading, sums))
-            row = row._replace(successors=targets)
-        if earned is None:
-            return Move(row)
-        extra = earned.entries and earned.entries[state][position]
-        return Move(row, earned.rows[state][position], extra)
-
-    first = automaton.first if automaton else ()
-    sources = model.initial if names else range(len(model.rows))
-    starts = [node_of(x, policy.initial.get(x, 0), first, [0] * len(limits)) for x in sources]
-    rows: list[dict[int, Move]] = []
-    ends, rules, size = [], [], 0
-    for node in nodes:  # The list grows meanwhile.
-        if len(rows) % 1000 == 0:
-            tick(f"building node {len(rows):,}")
-        ends.append(_ending(problem, node, node[1 + remembers] if automaton else None))
-        is_left = ends[-1][1] or (problem.delay and ends[-1][2])
-        rules.append(
-            policy.rules.get((node[0], node[1] if remembers else 0), []) if is_left else []
+    def start(self, state: int) -> int:
+        """Return the node in which the paths from a state start."""
+        zeros = (0,) * len(self.problem.limits)
+        return self.entering(
+            state, self.policy.initial.get(state, 0), None, self.after(zeros, zeros)
         )
-        usable = _usable(rules[-1], len(model.rows[node[0]])) if is_left else ()
-        rows.append({position: move_of(node, position) for position in usable})
-        size += sum(len(move.row.successors) for move in rows[-1].values())
-        if names and size > most:
-            raise UnfinishedError(
-                f"its product has over {most:,} transitions; "
-                "give a time limit to go on for that long"
-            )
+
+    def move(self, node: Node, position: int) -> Move:
+        """Return a row of a node's state, as a move between nodes."""
+        state, memory, reading, spent = node
+        row, earned = self.model.rows[state][position], self.problem.rewards
+        if self.names:
+            costs = [_paid(row, it.cost, state, position).earnings() for it in self.problem.limits]
+            sums = [self.after(spent, own) for own in zip(*costs, strict=True)]
+            targets = [
+                self.entering(to, self.policy.updates.get((state, memory, to), memory), reading, it)
+                for to, it in zip(row.successors, sums or repeat(()), strict=False)
+            ]
+            row = type(row)(targets, *row[1:])
+        return _paid(row, earned, state, position) if earned else Move(row)
+
+    def ending(self, node: Node) -> tuple[Number, bool, bool]:
+        """Return a node's items of `start`, `moving` and `allowed`."""
+        (state, _, reading, spent), problem = node, self.problem
+        if reading is not None:
+            verdicts = (1, 0) if problem.rewards is None else (0, INFINITY)
+            return (verdicts[reading], False, False) if reading < 2 else (0, True, False)
+        is_allowed = bool(problem.allowed) and problem.allowed[state]
+        if all(map(Limit.is_met, problem.limits, spent)):
+            return problem.start[state], problem.moving[state], is_allowed
+        sums = zip(problem.limits, spent, strict=True)
+        is_allowed &= not any(own is None and limit.is_upper for limit, own in sums)
+        return 0, is_allowed, is_allowed
+
+
+def _paid(row: Row, rewards: Rewards, state: int, position: int) -> Move:
+    extra = rewards.entries[state][position] if rewards.entries else None
+    return Move(row, rewards.rows[state][position], extra)
+
+
+def game_of(
+    model: Model, problem: Problem, policy: Policy, watch: Callable[[int, int], object]
+) -> Game:
+    """Without memory, the nodes are the states. With it, they are numbered as a breadth-first
+    search from the initial states meets them. `watch` is told how many nodes and entries it has."""
+    product, count = Product(model, problem, policy), len(model.rows)
+    starts = list(map(product.start, model.initial if product.names else range(count)))
+    ends, rows, runs, size = [], list[dict[int, Move]](), [], 0
+    depth, deeper = 0, len(product.nodes)
+    for at, node in enumerate(product.nodes):  # The list grows meanwhile.
+        watch(at, size)
+        depth, deeper = (depth + 1, len(product.nodes)) if at == deeper else (depth, deeper)
+        start, is_moving, is_allowed = product.ending(node)
+        if problem.steps is not None and depth >= problem.delay + problem.steps:
+            is_moving = is_allowed = False  # No path is here before the horizon.
+        is_left = is_moving or (is_allowed and problem.delay)
+        own = policy.runs.get(node[:2], FREE) if is_left else FREE
+        every = range(len(model.rows[node[0]]) if is_left else 0)
+        usable = sorted(set().union(*own.values())) if all(own.values()) else every
+        ends.append((start, is_moving, is_allowed))
+        runs.append(own)
+        rows.append({position: product.move(node, position) for position in usable})
+        size += len(own) - 1 + sum(len(move.row.successors) for move in rows[-1].values())
+    return _game(product, starts if product.names else model.initial, ends, rows, runs)
+
+
+def _game(
+    product: Product,
+    initial: list[int],
+    ends: list[tuple[Number, bool, bool]],
+    rows: list[dict[int, Move]],
+    runs: list[Runs],
+) -> Game:
     start, moving, allowed = map(list, zip(*ends, strict=True))
-    is_parity = automaton is not None and problem.rewards is None
+    problem = product.problem._replace(start=start, moving=moving, allowed=allowed)
+    moves, changes = [], dict[int, list[tuple[int, Draw]]]()
+    for node, own in enumerate(runs):
+        moves.append(offered(rows[node], own[max(own)]))
+        for before, step in pairwise(own):
+            changes.setdefault(step, []).append((node, own[before]))
+    priority, signs = None, problem.rewards.signs() if problem.rewards else set()
+    if problem.automaton and not problem.rewards:
+        priority = [problem.automaton.priorities[reading] for _, _, reading, _ in product.nodes]
     return Game(
-        problem._replace(start=start, moving=moving, allowed=allowed),
-        names,
-        nodes,
-        starts if names else model.initial,
-        rows,
-        rules,
-        [automaton.priorities[x[1 + remembers]] for x in nodes]
-        if automaton and is_parity
-        else None,
-        problem.rewards.signs() if problem.rewards else set(),
+        problem, product.names, product.nodes, initial, rows, moves, changes, priority, signs
     )
-
-
-def _spent(cost: Rewards, spent: Number | None, state: int, position: int, entry: int) -> Number:
-    more = cost.entries[state][position][entry] if cost.entries else 0
-    return None if spent is None else spent + cost.rows[state][position] + more
-
-
-def _ending(
-    problem: Problem, node: tuple[Any, ...], reading: int | None
-) -> tuple[Number, bool, bool]:
-    """Return a node's items of `start`, `moving` and `allowed`."""
-    state, limits = node[0], problem.limits
-    if reading is not None:
-        verdicts = (1, 0) if problem.rewards is None else (0, INFINITY)
-        return (verdicts[reading], False, False) if reading < 2 else (0, True, False)
-    is_allowed = bool(problem.allowed) and problem.allowed[state]
-    sums = list(zip(limits, node[len(node) - len(limits) :], strict=True))
-    if all(limit.is_met(spent) for limit, spent in sums):
-        return problem.start[state], problem.moving[state], is_allowed
-    is_allowed &= not any(spent is None and limit.has_upper_bound for limit, spent in sums)
-    return 0, is_allowed, is_allowed
 
 
 # ---- The proof of an unbounded value. ----
@@ -639,7 +699,6 @@ class Side(NamedTuple):
     """One side of a claim, for the moves that hold after the policy's last change."""
 
     game: Game
-    moves: list[list[Move]]
     side: int
     values: list[Number]
     """In multiples of 1/`unit`, like the bias."""
@@ -656,15 +715,16 @@ class Side(NamedTuple):
         return self.game.problem.nature_maximises == (self.side == LOWER)
 
 
-def best_support(row: Row | Mixture, keys: Sequence[Any], maximises: bool) -> list[tuple[int, int]]:
-    """Return the entries and positive masses of the distribution that is best for nature."""
-    masses = row.favouring(sorted(range(len(keys)), key=keys.__getitem__, reverse=maximises))
-    return [pair for pair in enumerate(masses) if pair[1]]
+def best_support(
+    row: Row | Mixture, items: Iterable[Any], keys: list[Any], maximises: bool
+) -> list[Any]:
+    """Return the items of those entries to which the distribution best for `keys` gives mass."""
+    return list(compress(items, row.best(keys, maximises)))
 
 
-def entered(row: Row | Mixture, kinds: Sequence[int]) -> set[int]:
+def entered(row: Row | Mixture, kinds: list[int]) -> list[int]:
     """Return the kinds of entry that a nature enters which prefers HIGHER, and shuns an EXIT."""
-    return {kinds[entry] for entry, _ in best_support(row, kinds, False)}
+    return best_support(row, kinds, kinds, False)
 
 
 def standing(level: list[int], node: int, successor: int) -> int:
@@ -689,47 +749,53 @@ def holds_at(claim: Side, node: int) -> bool:
         return True
     condition = _is_infinite if own == claim.side * INFINITY else _keeps_value
     some_or_all = any if problem.scheduler_maximises == (claim.side == LOWER) else all
-    return some_or_all(condition(claim, node, move) for move in claim.moves[node])
+    return some_or_all(condition(claim, node, move) for move in game.moves[node])
 
 
-def _times(value: Number, factor: Number) -> Number:
-    return value if isinstance(value, float) else value * factor
+def _times(value: Number, factor: int) -> Number:
+    """Multiply. The result is an integer if it can be, since fractions are slow."""
+    if isinstance(value, float):
+        return value
+    product, rest = divmod(value.numerator * factor, value.denominator)
+    return value * factor if rest else product
 
 
-def _worths(move: Move, values: list[Number], unit: int, discount: Number) -> list[Number]:
-    """Return what each entry is worth besides the row's reward."""
+def _worths(move: Move, values: list[Number], unit: int, factor: int = 1) -> list[Number]:
+    """Return a multiple of each entry's value, plus what it earns besides the row's reward."""
     keys = [values[successor] for successor in move.row.successors]
-    if discount != 1:
-        keys = [_times(key, discount) for key in keys]
+    if factor != 1:
+        keys = [key if isinstance(key, float) else key * factor for key in keys]
     if move.extra:
         pairs = zip(keys, move.extra, strict=True)
-        keys = [key if isinstance(key, float) else key + more * unit for key, more in pairs]
+        keys = [key if isinstance(key, float) else key + _times(more, unit) for key, more in pairs]
     return keys
 
 
 def _expected(row: Row | Mixture, keys: list[Number], maximises: bool, side: int) -> Number:
     """Return nature's best expectation times the row's total. Of ±∞, the safe one wins."""
-    support = best_support(row, keys, maximises)
-    infinite = [keys[entry] for entry, _ in support if isinstance(keys[entry], float)]
-    if infinite:
+    masses = row.best(keys, maximises)
+    if float not in map(type, keys):
+        return sum(map(operator.mul, keys, masses))
+    if infinite := [key for key in compress(keys, masses) if isinstance(key, float)]:
         return min(infinite) if side == LOWER else max(infinite)
-    return sum(keys[entry] * mass for entry, mass in support)
+    return sum(key * mass for key, mass in zip(keys, masses, strict=True) if mass)
 
 
 def _keeps_value(claim: Side, node: int, move: Move) -> bool:
     """The inequality, and with equality the condition of the problem's kind."""
     problem, own, side = claim.game.problem, claim.values[node], claim.side
     paid = Move(move.row) if problem.is_gain else move
-    keys = _worths(paid, claim.values, claim.unit, problem.discount)
+    above, below = problem.discount.as_integer_ratio()  # Both sides are multiplied by `below`.
+    keys = _worths(paid, claim.values, claim.unit * below, above)
     found = _expected(move.row, keys, problem.nature_maximises, side)
-    needed = (own - paid.reward * claim.unit) * move.row.total
+    needed = (own - _times(paid.reward, claim.unit)) * below * move.row.total
     if found != needed:
         return bool(found > needed) == (side == LOWER)
     if problem.is_gain:
         return _keeps_gain(claim, node, move)
     if claim.game.priority is not None:
         return _keeps_parity(claim, node, move, claim.game.priority)
-    if problem.discount < 1 or side * own <= side * _times(problem.endless, claim.unit):
+    if above < below or side * own <= side * _times(problem.endless, claim.unit):
         return True
     # The path must not stay for ever, unless it earns. `check_recurrence` shows that what it then
     # earns has one sign. The inequality rules out the wrong one, and the right one adds up to ±∞.
@@ -737,7 +803,7 @@ def _keeps_value(claim: Side, node: int, move: Move) -> bool:
     advances = [earned != 0 or claim.ranks[to] < claim.ranks[node] for earned, to in pairs]
     # Among its best distributions, nature helps to advance only if it is a friend.
     tied = [(key, side * advance) for key, advance in zip(keys, advances, strict=True)]
-    return any(advances[at] for at, _ in best_support(move.row, tied, problem.nature_maximises))
+    return any(best_support(move.row, advances, tied, problem.nature_maximises))
 
 
 def _keeps_gain(claim: Side, node: int, move: Move) -> bool:
@@ -751,19 +817,19 @@ def _keeps_gain(claim: Side, node: int, move: Move) -> bool:
     ]
     if claim.is_friendly:
         best = [(side * values[to], kind) for to, kind in zip(row.successors, kinds, strict=True)]
-        found = {kinds[entry] for entry, _ in best_support(row, best, True)}
+        found = best_support(row, kinds, best, True)
     else:
         found = entered(row, kinds)
     if EXIT in found:
         return True
     # Nature now keeps to the same level, and there follows the bias in its own direction.
-    keys, sign = _worths(move, claim.bias, claim.unit, 1), side if claim.is_friendly else -side
+    keys, sign = _worths(move, claim.bias, claim.unit), side if claim.is_friendly else -side
     staying = [(kind == SAME, sign * key) for kind, key in zip(kinds, keys, strict=True)]
-    support = best_support(row, staying, True)
-    if any(kinds[at] != SAME for at, _ in support) or (HIGHER in found and not claim.is_friendly):
+    masses = row.best(staying, True)
+    if set(compress(kinds, masses)) != {SAME} or (HIGHER in found and not claim.is_friendly):
         return False
-    needed = (own + claim.bias[node] - move.reward * claim.unit) * row.total
-    return bool(side * sum(keys[entry] * mass for entry, mass in support) >= side * needed)
+    needed = (own + claim.bias[node] - _times(move.reward, claim.unit)) * row.total
+    return bool(side * sum(map(operator.mul, keys, masses)) >= side * needed)
 
 
 def _keeps_parity(claim: Side, node: int, move: Move, priority: list[int]) -> bool:
@@ -779,7 +845,7 @@ def _keeps_parity(claim: Side, node: int, move: Move, priority: list[int]) -> bo
                     EXIT if left or priority[to] < losing else standing(level, node, to)
                     for to, left in zip(row.successors, leaves, strict=True)
                 ]
-                found = entered(row, kinds) if support is None else {kinds[at] for at in support}
+                found = entered(row, kinds) if support is None else [kinds[at] for at in support]
                 if EXIT not in found and (HIGHER in found or losing == priority[node]):
                     return False
         return True
@@ -787,10 +853,11 @@ def _keeps_parity(claim: Side, node: int, move: Move, priority: list[int]) -> bo
     if not claim.is_friendly:
         return wins(None)
     # A friend takes the best vertex that prefers low numbers in some order, or else mixes in every
-    # other entry up to the last that this vertex has.
+    # other entry up to the last that this vertex has. If the vertex has only the node's own value,
+    # no entry has a better one, so that costs nothing. If not, the vertex itself wins.
     for order in [claim.ranks, *claim.orders]:
         keys = [(claim.side * values[to], -order[to]) for to in row.successors]
-        vertex = [entry for entry, _ in best_support(row, keys, True)]
+        vertex = best_support(row, range(len(keys)), keys, True)
         last = min(keys[entry] for entry in vertex)
         if wins(vertex) or wins([entry for entry, key in enumerate(keys) if key >= last]):
             return True
@@ -815,7 +882,7 @@ def _is_infinite(claim: Side, node: int, move: Move) -> bool:
         return advances if earned or claim.ranks[successor] < claim.ranks[node] else stays
 
     kinds = list(map(kind_of, move.row.successors, move.earnings()))
-    found = {kinds[entry] for entry, _ in best_support(move.row, kinds, claim.is_friendly)}
+    found = best_support(move.row, kinds, kinds, claim.is_friendly)
     goes_on = leaves not in found and (problem.endless == infinity or advances in found)
     return unknown not in found and (descends in found or goes_on)
 
@@ -828,7 +895,7 @@ def is_transient_at(claims: Sequence[Side], sign: int, level: list[int], node: i
     def counts(at: int) -> bool:
         return moving[at] and (lower[at] != -INFINITY or upper[at] != INFINITY)
 
-    for move in claims[0].moves[node] if counts(node) else ():
+    for move in claims[0].game.moves[node] if counts(node) else ():
         kinds = [standing(level, node, to) if counts(to) else EXIT for to in move.row.successors]
         found = entered(move.row, kinds)
         pairs = zip(kinds, move.earnings(), strict=True)
@@ -864,51 +931,65 @@ def check_recurrence(claims: Sequence[Side], claim: Any, tick: Tick) -> None:
                 raise RejectedError(f"rewards of both signs may recur from {_place(game, node)}")
 
 
-def side_of(game: Game, moves: list[list[Move]], claim: Any, side: int) -> Side:
+def side_of(game: Game, claim: Any, side: int) -> Side:
     """Read one side of a claim. An order that it lacks puts all nodes on one level."""
-    name = "lower" if side == LOWER else "upper"
+    name, zeros, problem = NAMES[side], [0] * len(game.nodes), game.problem
 
     def part(key: str, default: Any) -> Any:
         given = claim.get(key, default)
         return given.get(name, default) if isinstance(given, dict) else given
 
     def order(column: Any) -> list[int]:
-        return list(map(whole, _column(game, column, "an order")))
-
-    zeros, problem = [0] * len(game.nodes), game.problem
-    values = list(map(extended, _column(game, claim[name], name)))
-    if not trivial_bound(game, LOWER) <= min(values) <= max(values) <= problem.maximum:
-        raise RejectedError(f"the {name} bound fails its condition, being out of range")
-    bias = list(map(number, _column(game, part("bias", None), "bias"))) if problem.is_gain else []
-    unit = 1
-    for below in {value.denominator for value in values + bias if not isinstance(value, float)}:
-        unit = math.lcm(unit, below) if unit.bit_length() <= LONGEST_UNIT else unit
-    if unit.bit_length() <= LONGEST_UNIT:
-        values, bias = (
-            [v if isinstance(v, float) else v.numerator * (unit // v.denominator) for v in column]
-            for column in (values, bias)
+        return (
+            zeros.copy() if column is zeros else list(map(whole, _column(game, column, "an order")))
         )
+
+    values = list(map(extended, _column(game, claim[name], name)))
+    bias = list(map(number, _column(game, part("bias", None), "bias"))) if problem.is_gain else []
+    unit = _common_unit(chain(values, bias, problem.rewards.amounts() if problem.rewards else ()))
+    values, bias = ([_times(value, unit) for value in column] for column in (values, bias))
+    if (
+        not trivial_bound(game, LOWER)
+        <= min(values)
+        <= max(values)
+        <= _times(problem.maximum, unit)
+    ):
+        raise RejectedError(f"the {name} bound fails its condition, being out of range")
     if game.priority is None:
         levels = {-1: order(part("levels", zeros))}
     else:
-        recurring = {own for own, moves in zip(game.priority, problem.moving, strict=True) if moves}
-        given, losing = part("levels", {}), [own for own in recurring if own % 2 == (side == LOWER)]
+        given = part("levels", {})
+        losing = [own for own in _priorities(game) if own % 2 == (side == LOWER)]
         levels = {own: order(given[str(own)]) if str(own) in given else zeros for own in losing}
     ranks, orders = order(part("ranks", zeros)), list(map(order, part("orders", [])))
-    unit = unit if unit.bit_length() <= LONGEST_UNIT else 1
-    return Side(game, moves, side, values, unit, ranks, levels, bias, orders)
+    return Side(game, side, values, unit, ranks, levels, bias, orders)
 
 
-def proven_vectors(game: Game, claim: Any, tick: Tick) -> list[list[Number]]:
-    """Return the claim's lower and upper vector, once every node meets its conditions."""
-    moves = game.moves_at(max(game.changes, default=0))
-    claims = [side_of(game, moves, claim, side) for side in (LOWER, UPPER)]
-    check_recurrence(claims, claim, tick)
-    for each, name in zip(claims, ("lower", "upper"), strict=True):
-        for node in _paced(game, f"the {name} bound", tick):
+def _priorities(game: Game) -> list[int]:
+    return sorted(set(compress(game.priority or (), game.problem.moving)))
+
+
+def _common_unit(numbers: Iterable[Number]) -> int:
+    """Return a common denominator, or 1 if it is too long."""
+    unit = 1
+    for below in {value.denominator for value in numbers if not isinstance(value, float)}:
+        if (unit := math.lcm(unit, below)).bit_length() > LONGEST_UNIT:
+            return 1
+    return unit
+
+
+def proven_sides(game: Game, claim: Any, tick: Tick, most_work: Number) -> list[Side]:
+    """Return the claim's lower and upper side, once every node meets its conditions."""
+    sides = [side_of(game, claim, side) for side in (LOWER, UPPER)]
+    passes = sum(len(each.levels) * (1 + len(each.orders)) for each in sides)
+    if passes > FEW_ORDERS and passes * game.size() > most_work // FEW_ORDERS:
+        raise UnfinishedError(f"it has too many priorities and orders; {GO_ON}")
+    check_recurrence(sides, claim, tick)
+    for each in sides:
+        for node in _paced(game, what := f"the {NAMES[each.side]} bound", tick):
             if not holds_at(each, node):
-                raise RejectedError(f"the {name} bound fails its condition in {_place(game, node)}")
-    return [list(map(extended, claim[name])) for name in ("lower", "upper")]
+                raise RejectedError(f"{what} fails its condition in {_place(game, node)}")
+    return sides
 
 
 def _paced(game: Game, what: str, tick: Tick) -> Iterator[int]:
@@ -919,7 +1000,7 @@ def _paced(game: Game, what: str, tick: Tick) -> Iterator[int]:
 
 
 def _place(game: Game, node: int) -> str:
-    state, *memories = game.nodes[node]
+    state, *memories = game.named(node)
     return ", ".join([f"state {state}", *map("{} {}".format, game.names, memories)])
 
 
@@ -942,83 +1023,110 @@ def stages_of(game: Game) -> list[tuple[int, int]]:
 
     Before an unbounded value, steps are counted until the policy has made its last change.
     """
-    problem, changes = game.problem, game.changes
+    problem = game.problem
     horizon = problem.delay + (problem.steps or 0)
-    horizon = horizon if problem.steps is not None else max([horizon, *changes])
-    cuts = sorted({0, problem.delay, horizon, *(step for step in changes if step < horizon)})
+    horizon = horizon if problem.steps is not None else max([horizon, *game.changes])
+    cuts = sorted({0, problem.delay, horizon, *(step for step in game.changes if step < horizon)})
     return [(first, end - first) for first, end in pairwise(cuts)][::-1]
+
+
+class Stepping:
+    """B at each counted step, from the last one back. It is monotone, so a bound stays a bound.
+
+    Numbers are multiples of 2^-bits, rounded away from the value, or with None are exact.
+    """
+
+    def __init__(self, game: Game, side: int, bits: int | None) -> None:
+        self.game, self.side, self.bits, self.unit = game, side, bits, 1 << (bits or 0)
+        self.moves, self.changes = list(map(self.rounded, game.moves)), sorted(game.changes)
+        self.ended = list(map(self.in_units, game.problem.start))
+
+    def divided(self, above: Number, below: int) -> Number:
+        """Divide, and round away from the value."""
+        if isinstance(above, float):
+            return above
+        if self.bits is None:
+            return Fraction(above, below)
+        return self.side * (self.side * above // below)
+
+    def in_units(self, value: Number) -> Number:
+        """Return a number in units of 2^-bits."""
+        return self.divided(_times(value, self.unit), 1) if value else 0
+
+    def rounded(self, moves: list[Move]) -> list[Move]:
+        """Return moves that earn in units. The first steps add nothing to a gain."""
+        if self.game.problem.is_gain or not self.game.signs:
+            return [Move(move.row) for move in moves] if self.game.signs else moves
+        return [
+            Move(row, self.in_units(reward), extra and list(map(self.in_units, extra)))
+            for row, reward, extra in moves
+        ]
+
+    def before(self, step: int, later: list[Number]) -> list[Number]:
+        """Return the values at a step, from those at the next one."""
+        problem, resting = self.game.problem, self.ended
+        moving: Sequence[bool] = problem.moving
+        while self.changes and self.changes[-1] > step:
+            for node, draw in self.game.changes[self.changes.pop()]:
+                self.moves[node] = self.rounded(offered(self.game.rows[node], draw))
+        if step < problem.delay:
+            moving, resting = problem.allowed, [self.in_units(problem.endless)] * len(later)
+        if problem.discount != 1:
+            above, below = problem.discount.as_integer_ratio()
+            later = [self.divided(_times(value, above), below) for value in later]
+
+        def worth(move: Move) -> Number:
+            total = _expected(
+                move.row, _worths(move, later, 1), problem.nature_maximises, self.side
+            )
+            if isinstance(total, float):
+                return total
+            return move.reward + self.divided(total, move.row.total)
+
+        choose, nodes = (
+            max if problem.scheduler_maximises else min,
+            zip(self.moves, moving, resting, strict=True),
+        )
+        return [choose(map(worth, moves)) if is_moving else own for moves, is_moving, own in nodes]
 
 
 def after_steps(
     game: Game, side: int, values: list[Number], bits: int | None, tick: Tick, most_work: Number
 ) -> list[Number]:
-    """Take the game's counted steps from `values`. B is monotone, so a bound stays a bound.
+    """Take the game's counted steps from `values`, and return those of the initial nodes.
 
-    Numbers are multiples of 2^-bits, rounded away from the value, or with None are exact.
     Raises UnfinishedError if they need more than `most_work`, and do not soon repeat.
     """
-    problem, unit, discount = game.problem, 1 << (bits or 0), Fraction(game.problem.discount)
-    choose, maximises = max if problem.scheduler_maximises else min, problem.nature_maximises
-
-    def divided(above: Number, below: int) -> Number:
-        if isinstance(above, float):
-            return above
-        return Fraction(above, below) if bits is None else side * (side * above // below)
-
-    def in_units(value: Number) -> Number:
-        return divided(_times(value, unit), 1)
-
-    def rounded(move: Move) -> Move:
-        """What is earned in the first steps adds nothing to a gain."""
-        if problem.is_gain:
-            return Move(move.row)
-        return Move(move.row, in_units(move.reward), move.extra and list(map(in_units, move.extra)))
-
-    def worth(move: Move) -> Number:
-        total = _expected(move.row, _worths(move, later, 1, 1), maximises, side)
-        return total if isinstance(total, float) else move.reward + divided(total, move.row.total)
-
-    values, failed = list(map(in_units, values)), [in_units(problem.endless)] * len(values)
-    ended = list(map(in_units, problem.start))
-    visits = sum(1 + sum(1 + len(m.row.successors) for m in rows.values()) for rows in game.rows)
-    trial, work = max(TRIAL_STEPS * visits, TRIAL_WORK), 0
-    stages = stages_of(game)
-    horizon = sum(steps for _, steps in stages)
-    taken, text = 0, f"{horizon:,}" if horizon < 10**30 else f"{Decimal(horizon):.1e}"
-    for first, left in stages:
-        moves = [list(map(rounded, each)) for each in game.moves_at(first)]
-        moving, resting = (
-            (problem.allowed, failed) if first < problem.delay else (problem.moving, ended)
-        )
+    stepping, stages, visits = Stepping(game, side, bits), stages_of(game), game.size()
+    values, horizon = list(map(stepping.in_units, values)), sum(stages[0])
+    text = f"{horizon:,}" if horizon < 10**30 else f"{Decimal(horizon):.1e}"
+    trial, taken = max(TRIAL_STEPS * visits, TRIAL_WORK), 0
+    for place, (first, left) in enumerate(stages):
         remembered, since, window = values, 0, 1
         while left > 0:
-            taken += 1
-            tick(f"step {taken:,} of {text}")
+            tick(f"step {taken + 1:,} of {text}")
             finite = (value for value in values if not isinstance(value, float))
             length = max(map(_length, finite), default=0) if bits is None else bits
-            work += visits * _slowdown(length, bits is None)
-            # Exact numbers are expected to grow as they have so far.
-            final = length * (taken + left) // taken if bits is None else bits
-            if work > trial and left * visits * _slowdown(final, bits is None) > most_work:
+            trial -= visits * _slowdown(length, bits is None)
+            # Exact numbers are expected to grow as they have so far. No stage is skipped whole.
+            final = length * (taken + first + left) // (taken + 1) if bits is None else bits
+            ahead = first + left if trial < 0 else len(stages) - place - 1
+            if ahead * visits * _slowdown(final if trial < 0 else 0, bits is None) > most_work:
                 raise UnfinishedError(
-                    f"its {text} steps are too many to take, and the first {taken - 1:,} "
-                    "do not repeat; give a time limit to go on for that long"
+                    f"its {text} steps are too many to take, and the first {taken:,} "
+                    f"do not repeat; {GO_ON}"
                 )
-            later = values
-            if discount != 1:
-                later = [
-                    divided(_times(v, discount.numerator), discount.denominator) for v in values
-                ]
-            values = [
-                choose(map(worth, moves[node])) if is_moving else resting[node]
-                for node, is_moving in enumerate(moving)
-            ]
-            left, since = left - 1, since + 1
+            values = stepping.before(first, values)
+            left, since, taken = left - 1, since + 1, taken + 1
             if values == remembered:  # From here on the vectors repeat, with this period.
                 left %= since
             elif since == window:
                 remembered, since, window = values, 0, 2 * window
-    return [_times(value, Fraction(1, unit)) for value in values]
+    return [_over(values[node], stepping.unit) for node in game.initial]
+
+
+def _over(value: Number, unit: int) -> Number:
+    return value if isinstance(value, float) else Fraction(value, unit)
 
 
 def _slowdown(length: int, is_exact: bool) -> int:
@@ -1033,14 +1141,18 @@ def established(
     game: Game, claim: Any, tick: Tick, most_work: Number = INFINITY
 ) -> tuple[list[Number], list[Number]]:
     """Return the lower and the upper bounds that a claim proves for the initial states."""
-    problem = game.problem
-    vectors = proven_vectors(game, claim, tick) if problem.steps is None else [problem.start] * 2
-    if stages_of(game):
+    vectors, is_counted = [game.problem.start] * 2, bool(stages_of(game))
+    nodes = range(len(game.nodes)) if is_counted else game.initial
+    if game.problem.steps is None:
+        sides = proven_sides(game, claim, tick, most_work)
+        vectors = [[_over(each.values[node], each.unit) for node in nodes] for each in sides]
+    elif not is_counted:
+        vectors = [[game.problem.start[node] for node in nodes]] * 2
+    if is_counted:
         bits = None if claim["bits"] is None else whole(claim["bits"], 0, MOST_BITS)
         pairs = zip((LOWER, UPPER), vectors, strict=True)
         vectors = [after_steps(game, *pair, bits, tick, most_work) for pair in pairs]
-    lower, upper = ([vector[node] for node in game.initial] for vector in vectors)
-    return lower, upper
+    return vectors[0], vectors[1]
 
 
 def verdict_of(query: Any, lower: list[Number], upper: list[Number]) -> bool | None:
@@ -1050,21 +1162,44 @@ def verdict_of(query: Any, lower: list[Number], upper: list[Number]) -> bool | N
     return True if all(map(all, ends)) else None if all(map(any, ends)) else False
 
 
-def check_claim(model: Model, claim: Any, tick: Tick = len, most_work: Number = MOST_WORK) -> None:
+def check_claim(model: Model, claim: Any, tick: Tick = len, most_work: Number = MOST_WORK) -> Game:
     """Raise RejectedError unless the claim's `bounds`, and its `verdict` if any, are proven."""
     with reading("the certificate"):
         query, (low, high) = claim["query"], stated_bounds(claim)
         problem, policy = problem_of(model, query, tick), policy_of(model, claim)
-        most = MOST_PRODUCT if most_work < INFINITY else INFINITY
-        lower, upper = established(
-            game_of(model, problem, policy, tick, most), claim, tick, most_work
-        )
+        game = game_of(model, problem, policy, _watch(model, problem, claim, tick, most_work))
+        lower, upper = established(game, claim, tick, most_work)
         if not (low <= min(lower) and max(upper) <= high):
             raise RejectedError("the stated bounds do not follow from the proof")
         if "relation" in query:
             verdict = verdict_of(query, lower, upper)
             if verdict is None or verdict is not claim["verdict"]:
                 raise RejectedError("the stated verdict does not follow from the proof")
+        return game
+
+
+def _watch(
+    model: Model, problem: Problem, claim: Any, tick: Tick, most_work: Number
+) -> Callable[[int, int], None]:
+    """Return what keeps a short claim from asking for a huge product."""
+    most_nodes = max(len(claim["lower"]), len(model.rows)) if problem.steps is None else INFINITY
+    work = (
+        BUILDING_WORK // 25
+        if problem.steps is None
+        else BUILDING_WORK + problem.delay + problem.steps
+    )
+    most = SMALL_PRODUCT + sum(len(row.successors) for rows in model.rows for row in rows)
+    most = most_work if most_work == INFINITY else most + most_work // work
+
+    def watch(nodes: int, size: int) -> None:
+        if nodes % 1000 == 0:
+            tick(f"building node {nodes:,}")
+        if nodes >= most_nodes:
+            raise RejectedError(f"it is for {len(claim['lower'])} states, and the product has more")
+        if size > most:
+            raise UnfinishedError(f"its product has over {most:,} transitions; {GO_ON}")
+
+    return watch
 
 
 # ---- Reading and writing. Nothing below decides whether a claim holds. ----
@@ -1136,7 +1271,37 @@ def claims_of(certificate: Any) -> list[Any]:
     claims = certificate.get("claims")
     if not isinstance(claims, list) or not claims:
         raise MalformedError("the certificate has no claims")
+    with reading("the certificate"):
+        for claim in claims:
+            _require_known_keys(claim, version)
     return claims
+
+
+QUERY_KEYS = {
+    1: dict.fromkeys("UWR", "left right first last")
+    | {"X": "right", "F": "rewards right", "C": "rewards steps", "I": "rewards steps"},
+    2: {"U": "limits", "F": "miss", "C": "discount", "S": "rewards", "share": "right"}
+    | {"automaton": "rewards atoms letters start moves priorities formula"},
+}
+CLAIM_KEYS = {
+    1: "property query bounds verdict lower upper ranks levels bits",
+    2: "policy bias orders transient recurrence",
+}
+"""What each version adds."""
+
+
+def _require_known_keys(claim: Any, version: int) -> None:
+    """A key that the check would skip could mislead a reader of the file."""
+    query, versions = claim["query"], range(1, version + 1)
+    own = " ".join(QUERY_KEYS[each].get(query["operator"], "") for each in versions)
+    if not own.strip():
+        raise MalformedError(f"version {version} has no operator {query['operator']!r:.40}")
+    own += " operator scheduler nature" + " relation threshold" * ("relation" in query)
+    stray = query.keys() - set(own.split())
+    stray |= claim.keys() - {key for each in versions for key in CLAIM_KEYS[each].split()}
+    stray |= claim.get("policy", {}).keys() - {"rules", "initial", "updates"}
+    if stray := stray | (set() if "relation" in query else claim.keys() & {"verdict"}):
+        raise MalformedError(f"a claim of version {version} has the stray key {min(stray)!r:.40}")
 
 
 def formula_text(formula: Any) -> str:
@@ -1206,48 +1371,33 @@ def remarks(claim: Any) -> list[str]:
     query, found = claim["query"], []
     if "policy" in claim:
         found.append("this is under the policy that the certificate holds")
-    if query["operator"] == "F" and query.get("miss") == "-inf":
-        found.append("a path that misses the target counts as -inf")
+    if "miss" in query:
+        found.append(f"a path that misses the target counts as {query['miss']}")
     if query["operator"] == "automaton":
         found.append("this is for the certificate's automaton; a translation into it is trusted")
     return found
 
 
+State: TypeAlias = tuple[list[Number], list[tuple[list[Number], dict[int, Any]]]]
+"""As a DRN file has it: its rewards, and each action's rewards and bounds by successor."""
+
+
 def read_drn(lines: Iterable[str], radius: Number = None) -> Model:
     """Read a DRN file as imc-verify exports it. With a radius, each row becomes a ball."""
-    numbered, header = enumerate(lines, 1), ""
-    for _, line in numbered:
-        if line.strip() == "@model":
-            break
-        header += line
+    numbered = enumerate(lines, 1)
+    header = "".join(takewhile(lambda line: line.strip() != "@model", (it for _, it in numbered)))
     sections = dict(re.findall(r"^(@\w+)[: ]*\n?([^@\n]*)", header, re.MULTILINE))
     if sections.get("@type", "").strip() not in ("DTMC", "MDP"):
         raise MalformedError("the model is not the DRN file of a DTMC or an MDP")
     unused = " ".join(re.findall(r"^// Labels of no state:(.*)", header, re.MULTILINE))
     members: dict[str, set[int]] = {name: set() for name in _words(f"init deadlock {unused}")}
     variables: dict[str, list[Number]] = {}
-    states: list[tuple[list[Number], list[tuple[list[Number], dict[int, Any]]]]] = []
+    states: list[State] = []
     for place, line in numbered:
-        with reading(f"line {place} of the model"):
-            if match := re.fullmatch(r"\s*(\d+) *: *(?:\[(.*),(.*)\]|(.*?))\s*", line):
-                row, successor = states[-1][1][-1][1], int(match[1])
-                if successor in row:
-                    raise ValueError("a row has this successor twice")
-                row[successor] = tuple(number((match[end] or match[4]).strip()) for end in (2, 3))
-            elif match := re.fullmatch(r"\s*action [^ ]+(?: \[(.*)\])?\s*", line):
-                states[-1][1].append((_amounts(match[1]), {}))
-            elif match := re.fullmatch(r"state (\d+)(?: \[(.*?)\])?(.*)\s*", line):
-                for name in _words(match[3]):
-                    members.setdefault(name, set()).add(len(states))
-                whole(int(match[1]), len(states), len(states))
-                states.append((_amounts(match[2]), []))
-            elif line.startswith("//["):
-                for negated, name, value in re.findall(r"(!?)([^\W\d]\w*)(?:=(-?\d+))?", line):
-                    column = variables.setdefault(name, [])
-                    column.append(int(value) if value else not negated)
-                    whole(len(column), len(states), len(states))
-            elif line.strip() and not line.lstrip().startswith("//"):
-                raise ValueError("expected a state, an action or a transition")
+        try:
+            _read_line(line, states, members, variables)
+        except (ValueError, IndexError) as error:
+            raise MalformedError(f"line {place} of the model is malformed: {error}") from None
     with reading("the model"):
         count, rows = len(states), [row for _, choices in states for _, row in choices]
         declared = int(sections["@nr_states"]), int(sections.get("@nr_choices", len(rows)))
@@ -1255,14 +1405,7 @@ def read_drn(lines: Iterable[str], radius: Number = None) -> Model:
         is_whole = is_whole and all(len(column) == count for column in variables.values())
         if not (is_whole and declared == (count, len(rows)) and members["init"]):
             raise ValueError("it lacks states, actions, variables or an initial state")
-        names = sections.get("@reward_models", "").split(" ") + [""] * len(states[0][0])
-        rewards = {
-            names[at] or f"#{at + 1}": Rewards(
-                [amounts[at] for amounts, _ in states],
-                [[amounts[at] for amounts, _ in choices] for _, choices in states],
-            )
-            for at in range(len(states[0][0]))
-        }
+        rewards = _structures(states, sections.get("@reward_models", "").split(" "))
     return Model(
         [[_widened(intervals(row), radius) for _, row in choices] for _, choices in states],
         sorted(members["init"]),
@@ -1270,6 +1413,40 @@ def read_drn(lines: Iterable[str], radius: Number = None) -> Model:
         variables or {"s": list(range(count))},
         rewards,
     )
+
+
+def _read_line(
+    line: str, states: list[State], members: dict[str, set[int]], variables: dict[str, list[Number]]
+) -> None:
+    if match := re.fullmatch(r"\s*(\d+) *: *(?:\[(.*),(.*)\]|(.*?))\s*", line):
+        row, successor = states[-1][1][-1][1], int(match[1])
+        if successor in row:
+            raise ValueError("a row has this successor twice")
+        row[successor] = tuple(number((match[end] or match[4] or "").strip()) for end in (2, 3))
+    elif match := re.fullmatch(r"\s*action [^ ]+(?: \[(.*)\])?\s*", line):
+        states[-1][1].append((_amounts(match[1]), {}))
+    elif match := re.fullmatch(r"state (\d+)(?: \[(.*?)\])?(.*)\s*", line):
+        for name in _words(match[3]):
+            members.setdefault(name, set()).add(len(states))
+        whole(int(match[1]), len(states), len(states))
+        states.append((_amounts(match[2]), []))
+    elif line.startswith("//["):
+        for negated, name, value in re.findall(r"(!?)([^\W\d]\w*)(?:=(-?\d+))?", line):
+            column = variables.setdefault(name, [])
+            column.append(int(value) if value else not negated)
+            whole(len(column), len(states), len(states))
+    elif line.strip() and not line.lstrip().startswith("//"):
+        raise ValueError("expected a state, an action or a transition")
+
+
+def _structures(states: list[State], names: list[str]) -> dict[str, Rewards]:
+    return {
+        "".join(names[at : at + 1]) or f"#{at + 1}": Rewards(
+            [amounts[at] for amounts, _ in states],
+            [[amounts[at] for amounts, _ in choices] for _, choices in states],
+        )
+        for at in range(len(states[0][0]))
+    }
 
 
 def _words(text: str) -> list[str]:
@@ -1335,4 +1512,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
+    gc.disable()  # It would scan millions of objects again and again, in vain.
     sys.exit(main())

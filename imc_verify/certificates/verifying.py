@@ -6,18 +6,16 @@ import json
 import os
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from imc_verify.certificates import standalone
 from imc_verify.certificates.equivalence import are_equivalent
 from imc_verify.certificates.exact_model import exact_model
-from imc_verify.certificates.policies import rules_of
 from imc_verify.certificates.queries import certifiable, described, sides_of
 from imc_verify.certificates.standalone import MalformedError, RejectedError, Tick, UnfinishedError
 from imc_verify.checking.formulas import Formulas
-from imc_verify.checking.policy import under_policy
 from imc_verify.checking.posing import Posing
 from imc_verify.checking.settings import DEFAULT_PRECISION
 from imc_verify.errors import InputError, Location, NotProvenError, option
@@ -26,8 +24,9 @@ from imc_verify.logic import parse_expression, scope_of
 from imc_verify.model.model import Model
 from imc_verify.numeric.equality import EqualToValue
 from imc_verify.reduce.pipeline import new_solver
-from imc_verify.solve.budget import Budget
+from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.support import progress
+from imc_verify.support.gc_pause import collector_paused
 from imc_verify.support.text import read_text
 
 
@@ -85,25 +84,40 @@ class Certificate:
         """Yield each claim once it holds. Raises NotProvenError at the first that does not."""
         model.require_whole("a certificate")
         tick, most_work = standalone.limits(time_limit, _report)
-        with _unfinished(self.location):
+        budget = Budget(0, time_limit)
+        with _unfinished(self.location), collector_paused():
             exact = exact_model(model, tick)
         posing = Posing(model, new_solver(), has_scheduler=model.kind == "mdp")
         for number, claim in enumerate(self.claims, 1):
             which = f"claim {number}: " if len(self.claims) > 1 else ""
             with _translated(self.location, which), _unfinished(self.location, which):
-                text, end = _property_of(claim, posing, exact, tick)
-                standalone.check_claim(exact, claim, tick, most_work)
-                low, high = (
-                    end if isinstance(end, float) else Fraction(end)
-                    for end in standalone.stated_bounds(claim)
-                )
-                verdict = claim["verdict"] if "relation" in claim["query"] else None
-                notes = tuple(standalone.remarks(claim))
-            yield Verified(text, (low, high), verdict, end, "policy" in claim, notes)
+                with collector_paused():
+                    own = _checked(claim, posing, exact, tick, most_work)
+                    text, end = _property_of(claim, own, exact, tick, budget)
+                verified = _verified(claim, text, end)
+            yield verified
+
+
+def _checked(
+    claim: Any, posing: Posing, exact: standalone.Model, tick: Tick, most_work: float
+) -> Posing:
+    """Check a claim's query. Return what reads its text, which may omit an idle scheduler."""
+    if "policy" in claim and posing.model.kind != "mdp":
+        raise RejectedError("it has a policy, but in a chain only nature chooses")
+    game = standalone.check_claim(exact, claim, tick, most_work)
+    is_free = "policy" not in claim or game.changes or any(len(own) > 1 for own in game.moves)
+    return posing if is_free else replace(posing, has_scheduler=False)
+
+
+def _verified(claim: Any, text: str, end: str | None) -> Verified:
+    bounds = standalone.stated_bounds(claim)
+    low, high = (bound if isinstance(bound, float) else Fraction(bound) for bound in bounds)
+    notes = tuple(standalone.remarks(claim))
+    return Verified(text, (low, high), claim.get("verdict"), end, "policy" in claim, notes)
 
 
 def _property_of(
-    claim: Any, posing: Posing, exact: standalone.Model, tick: Tick
+    claim: Any, posing: Posing, exact: standalone.Model, tick: Tick, budget: Budget
 ) -> tuple[str, str | None]:
     """Return a text that means the claim's query in this model, and which end of its range.
 
@@ -115,11 +129,9 @@ def _property_of(
     if not isinstance(text, str):
         raise MalformedError("a property must be text")
     problem, threshold = _meaning(exact, stored, tick)
-    if "policy" in claim:
-        posing = under_policy(posing, rules_of(standalone.policy_of(exact, claim), posing.model))
     readings = None
     with suppress(InputError):
-        readings = _readings(text, posing)
+        readings = _readings(text, posing, budget)
     if readings is None:
         text = standalone.query_text(_with_formulas(stored))
         if problem.automaton is not None:
@@ -127,7 +139,7 @@ def _property_of(
                 return text, None
             text = f"{text.partition(' [ <an automaton')[0]} [ {stored['formula']} ]"
         try:
-            readings = _readings(text, posing)
+            readings = _readings(text, posing, budget)
         except InputError as error:
             raise RejectedError(f"its property does not fit the model: {error.cause}") from None
     for end, reading in readings.items():
@@ -143,14 +155,14 @@ def _with_formulas(query: Any) -> Any:
     return {key: part["formula"] if isinstance(part, dict) else part for key, part in query.items()}
 
 
-def _readings(text: str, posing: Posing) -> dict[str | None, Any]:
+def _readings(text: str, posing: Posing, budget: Budget) -> dict[str | None, Any]:
     if "//" in text or "/*" in text:
         raise InputError("it has a comment")
     query = certifiable(parse_expression(Source("<property>", text), scope_of(posing.model)))
-    formulas = Formulas(posing, posing.model, DEFAULT_PRECISION, Budget(0))
+    formulas = Formulas(posing, posing.model, DEFAULT_PRECISION, budget)
     ends = {None: None, False: "least", True: "greatest"}
     return {
-        ends[side]: described(query, side, posing, formulas, formulas.budget)
+        ends[side]: described(query, side, posing, formulas, budget)
         for side in sides_of(query, formulas)
     }
 
@@ -186,8 +198,9 @@ def _translated(location: Location | None, which: str = "") -> Iterator[None]:
 def _unfinished(location: Location | None, which: str = "") -> Iterator[None]:
     try:
         yield
-    except UnfinishedError as error:
-        cause = f"the certificate is not checked: {which}{error} ({option('--time-limit')})"
+    except (UnfinishedError, OverBudgetError) as error:
+        reason = str(error) or "the time limit passed: reading its property"
+        cause = f"the certificate is not checked: {which}{reason} ({option('--time-limit')})"
         raise NotProvenError(cause, location) from None
 
 

@@ -24,6 +24,7 @@ from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.solved import EXACT, Accuracy, Request, Solved
 from imc_verify.support import progress
+from imc_verify.support.gc_pause import collector_paused
 from imc_verify.support.storage import atomic_writer
 
 Claim = dict[str, Any]
@@ -62,9 +63,9 @@ class Certifier:
             for side in sides_of(query, formulas):
                 head = {"query": described(query, side, posing, formulas, budget), **policy}
                 solved = formulas.solved(query, formulas.directions(query, side))
-                claims.append(
-                    {"property": asked.text, **self._claim(head, solved, accuracies, budget)}
-                )
+                with collector_paused():
+                    claim = self._claim(head, solved, accuracies, budget)
+                claims.append({"property": asked.text, **claim})
         except OverBudgetError:
             limit = budget if budget.timed_out else Budget(settings.budget)
             reason = f"no certificate: it needs more than {limit}"
@@ -88,7 +89,12 @@ class Certifier:
 
         model, query = self._exact or exact_model(self._model, tick), head["query"]
         self._exact, problem = model, standalone.problem_of(model, query, tick)
-        game = standalone.game_of(model, problem, standalone.policy_of(model, head), tick, INFINITY)
+
+        def watch(nodes: int, _: int) -> None:
+            if nodes % 1000 == 0:
+                tick(f"building node {nodes:,}")
+
+        game = standalone.game_of(model, problem, standalone.policy_of(model, head), watch)
         steps = sum(length for _, length in standalone.stages_of(game))
         for accuracy in accuracies:
             request = Request(accuracy, self._initial, budget)

@@ -89,7 +89,7 @@ def compare(model, formula, directions, expected, *, exact):
     assert verified.text == text
     assert verified.bounds[0] <= min(values) and max(values) <= verified.bounds[1], text
     plain, [claim] = exact_model(model, len), certificate["claims"]
-    sides = standalone.established(plain, standalone.problem_of(plain, claim["query"]), claim, len)
+    sides = standalone.established(standalone.check_claim(plain, claim), claim, len)
     for value, low, high in zip(values, *sides, strict=True):
         assert low <= value <= high, text
         assert low == high or (not exact and high - low <= Fraction(2, 10**9) * low), text
@@ -126,6 +126,7 @@ def test_no_choice_of_ranks_proves_a_wrong_vector(seed, tmp_path):
         for directions, expected in values.items():
             asked = query | {"scheduler": WORDS[directions[0]], "nature": WORDS[directions[1]]}
             problem = standalone.problem_of(plain, asked)
+            game = standalone.game_of(plain, problem, standalone.policy_of(plain, {}), max)
             for _ in range(30):
                 base = rng.choice(list(values.values()))
                 constant = rng.choice([0, 1, problem.maximum, *base])
@@ -136,8 +137,19 @@ def test_no_choice_of_ranks_proves_a_wrong_vector(seed, tmp_path):
                 claim = {key: list(map(str, vector)) for key in ("lower", "upper")}
                 claim |= {key: rng.choices(range(3), k=len(order)) for key in ("ranks", "levels")}
                 for side in (standalone.LOWER, standalone.UPPER):
+                    other = {"upper": [str(problem.maximum)] * len(order)}
+                    other = other if side == standalone.LOWER else {"lower": ["0"] * len(order)}
+                    other = {
+                        key: [
+                            own if moves else end
+                            for own, moves, end in zip(
+                                column, problem.moving, claim[key], strict=True
+                            )
+                        ]
+                        for key, column in other.items()
+                    }
                     try:
-                        standalone.fixed_point_bound(plain, problem, side, claim, len)
+                        standalone.established(game, claim | other, len)
                     except standalone.RejectedError:
                         continue
                     accepted += 1

@@ -61,6 +61,11 @@ def test_version_1_holds(name):
     assert [claim.bounds for claim in claims] == [(value, value) for value in values]
 
 
+def expectation(row, values, maximises):
+    keys = [values[y] for y in row.successors]
+    return sum(key * mass for key, mass in zip(keys, row.best(keys, maximises), strict=True))
+
+
 def test_an_interval_row_is_filled_as_well_as_by_any_vertex():
     rng = random.Random(1)
     for _ in range(200):
@@ -68,8 +73,7 @@ def test_an_interval_row_is_filled_as_well_as_by_any_vertex():
         row, values = standalone.intervals(bounds), rng.choices(range(4), k=5)
         means = [sum(values[y] * p for y, p in point.items()) for point in oracle.vertices(bounds)]
         for best in (min, max):
-            support = standalone.best_support(row, [values[y] for y in bounds], best is max)
-            assert sum(values[y] * mass for y, mass in support) == best(means) * row.total
+            assert expectation(row, values, best is max) == best(means) * row.total
 
 
 def test_a_ball_is_filled_as_well_as_by_any_point_of_a_grid():
@@ -82,8 +86,7 @@ def test_a_ball_is_filled_as_well_as_by_any_point_of_a_grid():
         near = [p for p in grid if sum(abs(p[y] - centre[y]) for y in range(4)) <= 2 * radius]
         means = [Fraction(sum(p[y] * values[y] for y in range(4)), 6) for p in near]
         for best in (min, max):
-            support = standalone.best_support(row, values, best is max)
-            assert sum(values[y] * mass for y, mass in support) == best(means) * row.total
+            assert expectation(row, values, best is max) == best(means) * row.total
 
 
 COIN = """@type: DTMC

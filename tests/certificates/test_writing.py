@@ -10,7 +10,6 @@ from samples import load_text
 import imc_verify
 from imc_verify.jit import forced
 from imc_verify.proof.bounds import ProvenBounds
-from imc_verify.solve.solution import Solution
 from imc_verify.support import thresholds
 
 RETRY = """dtmc
@@ -121,7 +120,7 @@ def test_nature_picks_the_vertices_of_a_chain():
 
 
 def test_a_proof_that_the_checker_rejects_is_not_given(tmp_path, monkeypatch):
-    monkeypatch.setattr(Solution, "unrounded", lambda self: ([0.4, 1.0, 0.0], [0.4, 1.0, 0.0]))
+    monkeypatch.setattr(ProvenBounds, "unrounded", lambda self: [0.4, 1.0, 0.0])
     result = imc_verify.check(load_text(tmp_path, RETRY), "P=? [ F s=1 ]", certificate=True)
     assert result.certificate is None and "the checker rejects it" in result.shortfall
 
@@ -137,7 +136,7 @@ def test_the_time_limit_covers_the_certificate(tmp_path):
     [
         ("P=? [ F P>0.5 [ X s=1 ] ]", "nested operators"),
         ("filter(max, P=? [ F s=1 ])", "filters"),
-        ("1 - P=? [ F s=1 ]", "not one P or R operator"),
+        ("1 - P=? [ F s=1 ]", "not one P, R or S operator"),
     ],
 )
 def test_what_has_no_certificate_is_refused_by_name(text, name, tmp_path):

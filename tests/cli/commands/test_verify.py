@@ -61,6 +61,20 @@ def test_a_widened_model_needs_the_same_widening(run):
     assert standalone.main(["m.drn", "c.json"]) == 3
 
 
+def test_the_certificate_holds_the_policy(run, folder):
+    (folder / "plan.csv").write_text("place,action,probability\n0,ferry,1/2\n0,bridge,1/2\n")
+    asked = 'Pmin=? [ F "across" ]'
+    assert (
+        run("check crossing.prism --policy plan.csv --certificate c.json --exact", asked).status
+        == 0
+    )
+    (folder / "plan.csv").unlink()
+    done = run("verify crossing.prism c.json")
+    assert f"{asked}\n  the value is exactly 0.7\n  this is under the policy" in done.out
+    [line] = run("verify crossing.prism c.json --json").lines
+    assert line["has_policy"] and line["bounds"] == ["0.7", "0.7"]
+
+
 def test_a_refused_property_leaves_the_others_their_certificate(run, folder):
     done = run("check crossing.prism --certificate c.json", ACROSS, f"filter(max, {ACROSS})")
     assert done.status == 2 and "not supported for filters" in done.err
@@ -77,12 +91,11 @@ def test_no_file_is_written_without_a_certificate(run, folder):
     ("options", "words"),
     [
         ("courier.prism --const N=1:3,doubt=0 --certificate c.json", "sweep"),
-        ("crossing.prism --policy plan.csv --certificate c.json", "policy"),
+        ("crossing.prism --fair --certificate c.json", "fairness"),
         ("crossing.prism --certificate crossing.prism", "it is an input"),
     ],
 )
-def test_refusals(run, folder, options, words):
-    (folder / "plan.csv").write_text("place,action\n0,ferry\n")
+def test_refusals(run, options, words):
     done = run(f"check {options}", "Pmin=? [ F true ]")
     assert done.status == 2 and words in done.err and not done.out
 
@@ -92,7 +105,7 @@ def test_refusals(run, folder, options, words):
     [
         ("", "c.json:1:1: a certificate must be JSON"),
         ("[]", "no version"),
-        ('{"version": 2, "claims": [{}]}', "version 2"),
+        ('{"version": 3, "claims": [{}]}', "version 3"),
         ('{"version": 1, "claims": []}', "no claims"),
         ('{"version": 1, "claims": [{}]}', "missing"),
         ('{"version": 1, "claims": [3]}', "malformed"),
