@@ -126,8 +126,21 @@ def test_a_heavy_library_has_one_importer(library, package):
     assert users == {package}
 
 
+def test_only_the_proof_writes_bounds():
+    """The solver and the reductions make values from proven ones, and never from plain vectors."""
+    from_vectors = r"StateValues(\(|\.(between|exactly)\()|replace\([^()]*\b(low|high|exact)="
+    assigned = r"\.(bound|low|high)(\[.*\])? *[-+*/|&]?=[^=]|out=[\w.]*\.(bound|low|high)\b"
+    writers = {
+        path.relative_to(PACKAGE).parts[0]
+        for package in ("objective", "proof", "solve", "reduce")
+        for path in (PACKAGE / package).rglob("*.py")
+        if re.search(f"{from_vectors}|{assigned}", path.read_text("utf-8"))
+    }
+    assert writers == {"proof"}
+
+
 def test_only_the_uncertainty_sets_know_their_kind():
-    for package in ("objective", "proof", "solve", "checking"):
+    for package in ("objective", "proof", "solve", "reduce", "checking"):
         for path in (PACKAGE / package).rglob("*.py"):
             assert not re.search(r"rows\.(lower|upper)\b|uncertainty\.intervals", path.read_text())
 
