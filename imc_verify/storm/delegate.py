@@ -64,18 +64,9 @@ class StormOperators:
         self, path: Path, left: Mask, right: Mask, directions: Directions, request: Request
     ) -> StateValues:
         """Only `U` works on all of Storm's models, so the other operators become that."""
-        if path.reward_bounds:
-            limit, *others = path.reward_bounds
-            if others or (path.first, path.last) != (0, None):
-                raise RefusalError("it is asked about one bound on an operator only")
-            start = "true" if left.all() else f'"{LEFT}"'  # Storm's lower bounds need `true`.
-            # Storm's integers have 64 bits, and its decimals any length.
-            amount = f"({limit.value.numerator}.0/{limit.value.denominator}.0)"
-            text = f'{start} U{{"{REWARD}"}}{limit.relation}{amount} "{RIGHT}"'
-            question = StormQuery("P", text, *self._sides(directions), left, right, limit.structure)
-            sources = tuple(np.flatnonzero(request.needed).tolist())
-            upper_ends = directions[1] != limit.is_upper
-            return self._ask(replace(question, upper_ends=upper_ends, sources=sources), request)
+        is_empty = path.last is not None and path.last < path.first
+        if path.reward_bounds and not is_empty:
+            return self._within_bounds(path, left, right, directions, request)
         if path.operator == "X":
             return self.probability(
                 replace(path, operator="U", first=1, last=1), self._all, right, directions, request
@@ -87,7 +78,7 @@ class StormOperators:
             opposite = (not directions[0], not directions[1])
             negated = replace(path, operator="U")
             return _complement(self.probability(negated, stay, leave, opposite, request))
-        if path.last is not None and path.last < path.first:
+        if is_empty:
             return self.probability(
                 Path("U", None, path.right), left, ~self._all, directions, request
             )
@@ -96,6 +87,27 @@ class StormOperators:
         bound = f"[{path.first},{path.last}]" if path.first else f"<={path.last}"
         text = f'"{LEFT}" U{"" if path.last is None else bound} "{RIGHT}"'
         return self._ask(StormQuery("P", text, *self._sides(directions), left, right), request)
+
+    def _within_bounds(
+        self, path: Path, left: Mask, right: Mask, directions: Directions, request: Request
+    ) -> StateValues:
+        """Each bound gets a reward structure of its own, named by its number."""
+        bounds = [
+            # Storm's integers have 64 bits, and its decimals any length.
+            f'rew{{"{REWARD}{number}"}}{limit.relation}'
+            f"({limit.value.numerator}.0/{limit.value.denominator}.0)"
+            for number, limit in enumerate(path.reward_bounds)
+        ]
+        bounds += [f"steps>={path.first}"] * (path.first > 0)
+        bounds += [f"steps<={path.last}"] * (path.last is not None)
+        start = "true" if left.all() else f'"{LEFT}"'  # Storm's lower bounds need `true`.
+        text = f'{start} U^{{{",".join(bounds)}}} "{RIGHT}"'
+        question = replace(
+            StormQuery("P", text, *self._sides(directions), left, right),
+            limited=tuple((b.structure, directions[1] != b.is_upper) for b in path.reward_bounds),
+            sources=tuple(np.flatnonzero(request.needed).tolist()),
+        )
+        return self._ask(question, request)
 
     def reward(
         self, path: RewardPath, target: Mask | None, directions: Directions, request: Request
@@ -167,6 +179,7 @@ class StormOperators:
             *sides,
             question.structure,
             question.discount,
+            question.limited,
             question.sources,
             *masks,
         )

@@ -53,6 +53,8 @@ class StormQuery:
     """None unless the path is in LTL."""
     upper_ends: bool = False
     """Whether nature takes the upper end of a reward that is an interval."""
+    limited: tuple[tuple[str, bool], ...] = ()
+    """For each reward bound, its structure and its `upper_ends`."""
     sources: tuple[int, ...] | None = None
     """Storm checks a reward bound from one state at a time: these. The others get 0."""
     discount: Rational = 1
@@ -102,30 +104,32 @@ def approximate(recipe: Recipe, question: StormQuery, precision: float | None) -
                 raise RefusalError("it has no method for LTL on intervals")
             modes = stormpy.UncertaintyResolutionMode
             mode = modes.MAXIMIZE if question.nature_maximises else modes.MINIMIZE
-        rewards = None
+        rewards = {}
         if question.structure is not None:
             name = question.structure if question.structure in model.reward_models else ""
-            rewards = model.get_reward_model(name)
+            rewards[REWARD] = model.get_reward_model(name)
         options = {"environment": environment, "uncertainty_resolution_mode": mode}
         return np.array(_values(model, question, rewards, options), np.float64)
 
 
-def exactly(path: str, question: StormQuery, rewards: tuple[list[str], ...] | None) -> list[str]:
+def exactly(path: str, question: StormQuery, rewards: dict[str, list[list[str]]]) -> list[str]:
     """Return the value in each state of an MDP in a DRN file, as a fraction or `inf`.
 
-    `rewards` are those of the states and of the choices.
+    `rewards` has those of the states and of the choices, for each name in the formula.
     """
     with _refusals():
         stormpy = import_stormpy()
-        model, structure = stormpy.build_model_from_drn[stormpy.Rational](path), None
-        if rewards is not None:
-            known = {text: stormpy.Rational(text) for part in rewards for text in set(part)}
-            vectors = ([known[text] for text in part] for part in rewards)
-            structure = stormpy.models.SparseRewardModel[stormpy.Rational](*vectors)
-        return list(map(str, _values(model, question, structure, {})))
+        model, structures = stormpy.build_model_from_drn[stormpy.Rational](path), {}
+        for name, parts in rewards.items():
+            known = {text: stormpy.Rational(text) for part in parts for text in set(part)}
+            vectors = ([known[text] for text in part] for part in parts)
+            structures[name] = stormpy.models.SparseRewardModel[stormpy.Rational](*vectors)
+        return list(map(str, _values(model, question, structures, {})))
 
 
-def _values(model: Any, question: StormQuery, rewards: Any, options: dict[str, Any]) -> list[Any]:
+def _values(
+    model: Any, question: StormQuery, rewards: dict[str, Any], options: dict[str, Any]
+) -> list[Any]:
     stormpy = import_stormpy()
     atoms = ((f"{ATOM}{number}", atom) for number, atom in enumerate(question.atoms or ()))
     for name, states in ((LEFT, question.left), (RIGHT, question.right), *atoms):
@@ -134,12 +138,12 @@ def _values(model: Any, question: StormQuery, rewards: Any, options: dict[str, A
         bits = stormpy.datastructures.BitVector(len(states), np.flatnonzero(states).tolist())
         model.labeling.set_states(name, bits)
     text = question.text
-    if rewards is not None:
+    for written, structure in rewards.items():
         # Storm cannot replace a reward model, nor name an unnamed one in a formula.
-        name = f"{REWARD}_{(question.structure or '').encode().hex()}"
+        name = f"{written}_{(question.structure or '').encode().hex()}"
         if not model.has_reward_model(name):
-            model.add_reward_model(name, rewards)
-        text = text.replace(REWARD, name)
+            model.add_reward_model(name, structure)
+        text = text.replace(f'"{written}"', f'"{name}"')
     formula, count = stormpy.parse_property(text), len(question.left)
     if question.sources is None:
         return list(stormpy.model_checking(model, formula, **options).get_value_vector())

@@ -68,18 +68,25 @@ class Exact:
 
     def _solve(self, question: StormQuery, moves: OpenChoices, maximise: bool) -> list[Rational]:
         progress.report("Storm is solving exactly")
-        path, rewards = self._process.path("vertices.drn"), None
-        discount, count = question.discount, len(moves)
+        path, discount, count = self._process.path("vertices.drn"), question.discount, len(moves)
         lift: Rational = 0
+        rewards = {}
+        named = {f"{engine.REWARD}{n}": limited for n, limited in enumerate(question.limited)}
         if question.structure is not None:
-            states, earned_by = self._rewards(question)
-            earned = [earned_by(*move) for options in moves for move in options]
+            named[engine.REWARD] = question.structure, question.upper_ends
+        for name, (structure, upper_ends) in named.items():
+            own = replace(question, structure=structure, upper_ends=upper_ends)
+            states, earned_by = self._rewards(own)
+            parts = states, [earned_by(*move) for options in moves for move in options]
             is_lifted = discount != 1 and question.path == "C"
-            lifts = [max(-min(part), 0) if is_lifted else 0 for part in (states, earned)]
+            lifts = [max(-min(part), 0) if is_lifted else 0 for part in parts]
             lift = sum(lifts) / (1 - discount) if is_lifted else 0
             # Storm takes no negative totals. A constant adds the same to each discounted path.
-            rewards = [str(r + lifts[0]) for r in states], [str(r + lifts[1]) for r in earned]
-        if discount != 1 and rewards is not None:
+            rewards[name] = [
+                [str(r + added) for r in part] + ["0"] * (discount != 1)
+                for part, added in zip(parts, lifts, strict=True)
+            ]
+        if discount != 1:
             # Storm cannot discount exactly, so each move ends the path with the rest.
             moves = [
                 [
@@ -88,10 +95,7 @@ class Exact:
                 ]
                 for each in moves
             ]
-            moves, rewards = (
-                [*moves, [(0, {count: mpq(1)})]],
-                ([*rewards[0], "0"], [*rewards[1], "0"]),
-            )
+            moves = [*moves, [(0, {count: mpq(1)})]]
             left, right = np.append(question.left, True), np.append(question.right, False)
             question = replace(question, discount=1, left=left, right=right)
         Path(path).write_text("".join(_drn(moves)))

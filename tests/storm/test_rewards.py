@@ -15,6 +15,7 @@ module m
   [] s=2 -> true;
 endmodule
 rewards "cash" [run] true : 3; [rest] true : 1; [fix] true : -5; endrewards
+rewards "fuel" [run] true : 2; [rest] true : 0.5; endrewards
 rewards "loss" s=0 : -1; endrewards
 rewards "wear" s=0 : [1,1.5]; endrewards
 """
@@ -36,6 +37,11 @@ rewards "wear" s=0 : [1,1.5]; endrewards
         'R{"wear"}minmax=? [ F s>0 ]',
         'Pmax=? [ F{"wear"}<=3.5 s=1 ]',
         'Pmin=? [ F{"wear"}>2 s=1 ]',
+        'Pmax=? [ F{"fuel"}<=4,{"wear"}>=3 s=1 ]',
+        'Pmax=? [ s=0 U^{steps<=3,rew{"fuel"}<=4} s=1 ]',
+        'Pmax=? [ F^{steps>=3,rew{"fuel"}<=4} s=1 ]',
+        'Pmax=? [ F^{steps<0,rew{"fuel"}<=4} s=1 ]',
+        'Pmax=? [ F{"fuel"}=2.5 s=1 ]',
         'R{"cash"}max=? [ S ]',
         'R{"loss"}max=? [ C<=3 ]',
     ],
