@@ -20,6 +20,7 @@ nav:
       - Properties: docs/properties.md
       - LTL: docs/ltl.md
       - Rewards: docs/rewards.md
+      - What is refused: docs/refusals.md
       - Robustness: docs/robustness.md
       - Credal sets: docs/credal-sets.md
       - File formats: docs/formats.md

@@ -1,0 +1,88 @@
+"""Each row of the table of refusals is true, and the manual shows the table."""
+
+from pathlib import Path
+
+import pytest
+
+import imc_verify
+from imc_verify.cli import main
+from imc_verify.errors.refusals import Refusal, manual_page
+
+ROOT = Path(__file__).parents[2]
+MODEL = """
+mdp
+const double p = 0.5;
+const int unused;
+module m
+  s : [0..3];
+  [wait] s=0 -> [0,1]:true + [0,p]:(s'=1);
+  [go]   s=0 -> 0.5:(s'=2) + 0.5:(s'=3);
+  []     s=1 -> (s'=0);
+  []     s>1 -> true;
+endmodule
+init s>1 | s=0 endinit
+rewards "plain" true : 1; endrewards
+rewards "wide" s=0 : [1,2]; endrewards
+rewards "signed" s=0 : 1; s=1 : -1; endrewards
+rewards "ends" s=2 : -1; s=3 : 1; endrewards
+"""
+REACH, PATROL = "Pmin=? [ F s=2 ]", "Pmaxmin=? [ G F s=1 ]"
+POLICY, CERTIFICATE = "--policy coin.csv", "--certificate out.json"
+EXAMPLES = {
+    Refusal.FAIR_POLICY: (REACH, f"--fair {POLICY}"),
+    Refusal.FAIR_CERTIFICATE: (REACH, f"--fair {CERTIFICATE}"),
+    Refusal.FAIR_WITNESS: (REACH, "--fair --witness out.csv"),
+    Refusal.FAIR_GAME: (PATROL, "--fair"),
+    Refusal.FAIR_NEGATIVE_REWARDS: ('R{"signed"}min=? [ F s=2 ]', "--fair"),
+    Refusal.FAIR_QUERY: ("Smin=? [ s=2 ]", "--fair"),
+    Refusal.CROSS_CHECK_FAIR: (REACH, "--fair --cross-check"),
+    Refusal.CROSS_CHECK_POLICY: (REACH, f"{POLICY} --cross-check"),
+    Refusal.PAPER_POLICY: (REACH, f"{POLICY} --method paper"),
+    Refusal.PAPER_QUERY: (PATROL, "--method paper"),
+    Refusal.WITNESS_RANDOMISED: (REACH, f"{POLICY} --witness out.csv"),
+    Refusal.CERTIFICATE_FILTER: (f"filter(max, {REACH})", CERTIFICATE),
+    Refusal.CERTIFICATE_NESTED: ("Pmin=? [ F P>0.5 [ X s=2 ] ]", CERTIFICATE),
+    Refusal.CERTIFICATE_EXPRESSION: (f"1 - {REACH}", CERTIFICATE),
+    Refusal.CERTIFICATE_SWEEP: (REACH, f"{CERTIFICATE} --const unused=1:2"),
+    Refusal.CERTIFICATE_MISSED_TARGET: ('R{"ends"}max=? [ F s=0 ]', CERTIFICATE),
+    Refusal.REWARD_BOUND_OPERATOR: ('Pmin=? [ G{"plain"}<=2 s=0 ]', ""),
+    Refusal.REWARD_BOUND_NEGATIVE: ('Pmin=? [ F{"signed"}<=2 s=2 ]', ""),
+    Refusal.REWARD_BOUND_BOTH_SIDES: ('Pmin=? [ F{"wide"}[1,3] s=2 ]', ""),
+    Refusal.LTL_REWARD_NOT_COSAFE: ('R{"plain"}min=? [ G F s=2 ]', ""),
+    Refusal.LTL_REWARD_AUTOMATON: ('R{"plain"}min=? [ HOA: { "a.hoa" } ]', ""),
+    Refusal.LTL_REWARD_NEGATIVE: ('R{"signed"}min=? [ F (s=1 & X s=0) ]', ""),
+    Refusal.REWARD_BOUNDED_F: ('R{"plain"}min=? [ F<=3 s=2 ]', ""),
+    Refusal.TOTAL_UNDEFINED: ('R{"signed"}max=? [ C ]', ""),
+    Refusal.EXACT_IRRATIONAL: (f"pow(2, 0.5) * {REACH}", "--exact"),
+}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("model.prism").write_text(MODEL)
+    Path("coin.csv").write_text("s,action,probability\n0,wait,0.5\n0,go,0.5\n")
+
+
+@pytest.mark.parametrize("refusal", [each for each in Refusal if each != Refusal.CERTIFICATE_MASK])
+def test_the_command_refuses(refusal, capsys):
+    query, options = EXAMPLES[refusal]
+    constants = [] if "unused" in options else ["--const", "unused=1"]
+    status = main(["check", "model.prism", "-p", query, *options.split(), *constants])
+    feature, context, advice = refusal.value
+    message = " ".join("".join(capsys.readouterr()).split())
+    assert f"{feature} not supported {context}" in message and advice in message
+    assert status == 2
+    assert not list(Path().glob("out*"))
+
+
+def test_python_refuses_in_its_own_words():
+    model = imc_verify.load("model.prism", constants={"unused": 1})
+    with pytest.raises(imc_verify.UnsupportedError, match=Refusal.CERTIFICATE_MASK.value[1]):
+        imc_verify.hitting_probability(model, [2], direction="min", certificate=True)
+    with pytest.raises(imc_verify.UnsupportedError, match=r"^`cross_check` is .* with `fair`;"):
+        imc_verify.check(model, REACH, fair=True, cross_check=True)
+
+
+def test_the_manual_shows_the_table():
+    assert (ROOT / "docs/refusals.md").read_text("utf-8") == manual_page()
