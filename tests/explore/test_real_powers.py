@@ -43,5 +43,5 @@ def test_exact_answers_are_refused_only_for_irrational_values(tmp_path, place, c
         irrational = ladder(tmp_path, **{place: "pow(x=33 ? 0.5 : 0.25, 0.5)"})
         # The graph alone answers this, so no exact number is read that could tell.
         imc_verify.check(irrational, "R=? [ F x=1 ]")
-        with pytest.raises(UnsupportedError, match=f"a {place} has an irrational value"):
+        with pytest.raises(UnsupportedError, match=f"irrational value .a {place} has one"):
             imc_verify.check(irrational, "R=? [ F x=1 ]", exact=True)
