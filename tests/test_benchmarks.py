@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 import imc_verify
-from benchmarks import against_storm, bellman, scaling
+from benchmarks import against_storm, bellman, certificates, scaling
 from benchmarks.abstraction import abstraction
 from imc_verify import formats
 
@@ -57,3 +57,12 @@ def test_every_shape_needs_solving(name):
     shape, query, _ = scaling.SHAPES[name]
     low, high = imc_verify.check(shape(12)(), query).bounds
     assert 0 < low <= high < 1
+
+
+@pytest.mark.parametrize("claim", certificates.CLAIMS)
+@pytest.mark.parametrize("shape", certificates.SHAPES)
+def test_every_claim_is_certified(shape, claim):
+    assert (
+        len(certificates.measure(shape, 100 if claim == "reward bound" else 25, claim)["seconds"])
+        == 3
+    )

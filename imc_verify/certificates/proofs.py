@@ -104,23 +104,23 @@ def _complete(side: Side, tick: Tick) -> None:
 
 
 def _add_orders(claim: dict[str, Any], sides: list[Side]) -> None:
-    """A side's order that has one level is left out. A total's last one is then written alone."""
+    """An order of one level is left out. In a total, one that only one side needs stands alone."""
     game = sides[0].game
-    is_total = not (game.priority or game.problem.is_gain)
-    claim["ranks"] = {NAMES[each.side]: each.ranks for each in sides if any(each.ranks)}
-    if game.priority:
-        claim["levels"] = {
-            NAMES[each.side]: {str(key): level for key, level in each.levels.items()}
-            for each in sides
-        }
-    elif "levels" in claim:
-        claim["levels"] = {
-            name: [0 if level == NEVER else level for level in levels]
-            for name, levels in claim["levels"].items()
-        }
-    for key in ("ranks", "levels") if is_total else ():
-        if key in claim and len(claim[key]) < 2:
-            claim[key] = next(iter(claim[key].values()), sides[0].ranks)
+    ranks = {NAMES[each.side]: each.ranks for each in sides if _varies(each.ranks)}
+    levels: dict[str, Any] = {}
+    for each in sides:
+        own = {key: [0 if at == NEVER else at for at in it] for key, it in each.levels.items()}
+        if own := {str(key): level for key, level in own.items() if _varies(level)}:
+            levels[NAMES[each.side]] = own if game.priority else own[str(INFINITE)]
+    for key, orders in (("ranks", ranks), ("levels", levels)):
+        claim.pop(key, None)
+        stands_alone = len(orders) == 1 and not (game.priority or game.problem.is_gain)
+        if orders:
+            claim[key] = next(iter(orders.values())) if stands_alone else orders
+
+
+def _varies(order: list[int]) -> bool:
+    return min(order) < max(order)
 
 
 def _recurrence(sides: list[Side], tick: Tick) -> dict[str, Any]:

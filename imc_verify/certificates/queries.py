@@ -123,9 +123,11 @@ def _miss(query: Query, posing: Posing, earning: Earning) -> dict[str, str]:
 def _automaton(path: LtlPath, measure: Acceptance, formulas: Formulas) -> dict[str, Any]:
     letter, first, moves = measure.reading
     examples = np.unique(letter, return_index=True)[1]
-    truths = [formulas.operand(atom)[examples].tolist() for atom in path.atoms]
+    conditions = ((_condition(atom, formulas), atom) for atom in path.atoms)
+    atoms = {repr(own): (own, atom) for own, atom in conditions if not isinstance(own, bool)}
+    truths = [formulas.operand(atom)[examples].tolist() for _, atom in atoms.values()]
     parts = {
-        "atoms": [_condition(atom, formulas) for atom in path.atoms],
+        "atoms": [condition for condition, _ in atoms.values()],
         "letters": ["".join("01"[truth[at]] for truth in truths) for at in range(len(first))],
         "start": first.tolist(),
         "moves": moves.reshape(-1, len(first)).tolist(),

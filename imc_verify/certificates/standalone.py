@@ -1346,7 +1346,7 @@ def query_text(query: Any) -> str:
     head = f"R{_structure(query['rewards'])}{asks}" if "rewards" in query else f"P{asks}"
     if kind == "automaton":
         atoms, size = ", ".join(map(formula_text, query["atoms"])), len(query["priorities"])
-        return f"{head} [ <an automaton of {size} states over {atoms}> ]"
+        return f"{head} [ <an automaton of {size} states over {atoms or 'no atoms'}> ]"
     if kind in ("F", "S"):
         return f"{head} [ {'S' if kind == 'S' else 'F ' + formula_text(query['right'])} ]"
     steps = "" if query["steps"] is None else f"{'=' if kind == 'I' else '<='}{query['steps']}"

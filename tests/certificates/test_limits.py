@@ -35,12 +35,12 @@ def short_trial(monkeypatch):
     monkeypatch.setattr(standalone, "TRIAL_WORK", 0)
 
 
-def certificate(query, bits, bounds=("0", "inf")):
+def certificate(query, bits, bounds=("0", "inf"), **more):
     query = {"scheduler": "max", "nature": "max", **query}
     text = standalone.query_text(query)
     claim = {"property": text, "query": query, "bounds": list(bounds), "bits": bits}
     with open("c.json", "w") as file:
-        json.dump({"version": 1, "claims": [claim]}, file)
+        json.dump({"version": 2, "claims": [claim | more]}, file)
     return "c.json"
 
 
@@ -110,3 +110,57 @@ def test_a_huge_product_is_refused(coin):
     right = ["<", ["*", *["1e9999"] * 1000], "1"]
     with pytest.raises(imc.InputError, match="a product in a condition has over"):
         imc.verify(coin, certificate(HEADS | {"first": 0, "last": 1, "right": right}, None))
+
+
+SPENDING = HEADS | {"first": 0, "limits": [["time", "<=", "1e30"]]}
+
+
+def test_a_product_ends_with_the_vectors(coin):
+    name = certificate(SPENDING | {"last": None}, None, lower=["0"] * 9, upper=["1"] * 9)
+    with pytest.raises(imc.NotProvenError, match="for 9 states, and the product has more"):
+        imc.verify(coin, name)
+
+
+def test_a_product_ends_at_the_horizon(coin):
+    name = certificate(SPENDING | {"last": 2}, None, ("0.51", "0.51"))
+    assert imc.verify(coin, name)[0].bounds == (Fraction("0.51"),) * 2
+
+
+def test_a_product_with_too_many_steps_is_given_up(coin, monkeypatch):
+    monkeypatch.setattr(standalone, "SMALL_PRODUCT", 1000)
+    with pytest.raises(imc.NotProvenError, match="not checked: its product has over 1,003"):
+        imc.verify(coin, certificate(SPENDING | {"last": HUGE}, 64))
+
+
+def ring(count):
+    """Each state may stay, or go on."""
+    rows = [[standalone.intervals({y % count: (1, 1)}) for y in (x, x + 1)] for x in range(count)]
+    return standalone.Model(rows, [0], {}, {"s": list(range(count))}, {})
+
+
+def changing(count):
+    """State 0 waits at even steps, and goes on at odd ones."""
+    query = HEADS | {"scheduler": "min", "nature": "min", "first": count, "last": count}
+    policy = {"rules": [[0, 0, step % 2, step, step, "1"] for step in range(count)]}
+    return {"query": query, "policy": policy, "bounds": ["0", "1"], "bits": 0}
+
+
+def test_a_change_of_a_policy_costs_one_step():
+    steps = []
+    standalone.check_claim(ring(2), changing(5000), steps.append)
+    assert sum(message.startswith("step") for message in steps) == 2 * 5000
+
+
+def test_too_many_changes_of_a_policy_are_given_up_at_once():
+    with pytest.raises(standalone.UnfinishedError, match="the first 0 do not repeat"):
+        standalone.check_claim(ring(1000), changing(1000), most_work=10**6)
+
+
+def test_too_many_priorities_are_given_up_at_once():
+    count = 10_000
+    query = {"operator": "automaton", "scheduler": "max", "nature": "max", "atoms": []}
+    query |= {"letters": [""], "start": [2], "priorities": list(range(count + 2))}
+    query["moves"] = [[2 + (state - 1) % count] for state in range(count + 2)]
+    claim = {"query": query, "bounds": ["1", "1"], "lower": ["1"] * count, "upper": ["1"] * count}
+    with pytest.raises(standalone.UnfinishedError, match="too many priorities"):
+        standalone.check_claim(ring(1), claim)

@@ -61,6 +61,24 @@ def test_version_1_holds(name):
     assert [claim.bounds for claim in claims] == [(value, value) for value in values]
 
 
+VALUES = {
+    "version1/rounded.json": "1/4 1 1/2 1/2 inf 2",
+    "version2/game.json": "1/2 3/4 2 1/2 1/4 -2/3 -2 2 -inf 1/2 3/4 4 4 1",
+}
+
+
+@pytest.mark.parametrize("name", VALUES)
+def test_stored_certificates_hold(name, capsys):
+    file = STORED.parent / name
+    for model in ("game.prism", "game.drn"):
+        claims = imc_verify.verify(imc_verify.load(file.with_name(model)), file)
+        for claim, text in zip(claims, VALUES[name].split(), strict=True):
+            low, high = claim.bounds
+            assert low <= standalone.extended(text) <= high and (low == high or high - low < 1e-9)
+    assert standalone.main([str(file.with_name("game.drn")), str(file)]) == 0
+    assert capsys.readouterr().out == file.with_suffix(".txt").read_text()
+
+
 def expectation(row, values, maximises):
     keys = [values[y] for y in row.successors]
     return sum(key * mass for key, mass in zip(keys, row.best(keys, maximises), strict=True))

@@ -38,7 +38,7 @@ def statuses(tmp_path):
         result = imc_verify.check(load_text(tmp_path, MODEL), text, certificate=True, exact=True)
         [claim] = result.certificate["claims"]
         for key, value in changes.items():
-            (claim if key in claim or key == "levels" else claim["query"])[key] = value
+            (claim if key in claim or key in ("ranks", "levels") else claim["query"])[key] = value
         model, file, drn = load_text(tmp_path, model_text), tmp_path / "c.json", tmp_path / "m.drn"
         file.write_text(json.dumps(result.certificate))
         with warnings.catch_warnings(action="ignore"):

@@ -44,6 +44,22 @@ def test_names_of_a_property_file_are_written_out(run, folder):
     assert run("verify crossing.prism c.json --const k=3").status == 3
 
 
+def test_a_property_file_with_formulas_over_paths_and_rewards(run, folder):
+    text = """const double g = 0.5; const int k; label "far" = mod(place, 2)=1;
+    formula home = place=0;
+    "often": Pmaxmin=? [ (G F "far") | (F G home) ];
+    Smaxmin>=g [ "far" ];
+    Pmaxmin=? [ X (home U<=k "far") ];"""
+    (folder / "own.props").write_text(text)
+    assert run("check crossing.prism own.props --const k=2 --certificate c.json").status == 0
+    often, share, soon = run("verify crossing.prism c.json --json").lines
+    assert "(mod(place, 2) = 1)" in often["property"] and "automaton" in often["notes"][0]
+    assert (share["property"], share["verdict"]) == ("Smaxmin>=0.5 [ (mod(place, 2) = 1) ]", True)
+    assert "U<=2" in soon["property"]
+    run("export crossing.prism m.drn")
+    assert standalone.main(["m.drn", "c.json"]) == 0
+
+
 def test_an_export_is_verified_without_the_constants(run):
     run("check tug.prism --const N=2 --certificate c.json --exact", "Pmin=? [ F x=N ]")
     run("export tug.prism tug.drn --const N=2")
