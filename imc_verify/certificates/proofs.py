@@ -5,7 +5,7 @@ The orders that follow from the vectors are found here, by asking the checker's 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from heapq import heappop, heappush
 from itertools import pairwise
@@ -170,12 +170,37 @@ class _Ranking:
             for to in _successors(self._moves[node]):
                 if to in self._predecessors:
                     self._predecessors[to].add(node)
-        for rest in self._sccs(waiting) if may_stay else [set(waiting)]:
-            while rest and (self._share(rest) if may_stay else False) | self._attract(rest):
-                pass
-            if rest:
+        if not may_stay:
+            return not self._attract(set(waiting), set(waiting))
+        return all(map(self._settle, self._sccs(waiting)))
+
+    def _settle(self, rest: set[int]) -> bool:
+        """Number an SCC. The next group is sought near the last, so that a row of them is quick."""
+        near = rest.copy()
+        while rest:
+            group = next(filter(None, map(self._share, self._growing(near, rest))), None)
+            if group is None:
                 return False
+            rest -= group
+            near = self._attract(
+                rest, {x for node in group for x in self._predecessors[node] & rest}
+            )
         return True
+
+    def _growing(self, near: set[int], rest: set[int]) -> Iterator[set[int]]:
+        """Yield sets that start with `near`, double along the edges, and end with all the `rest`."""
+        found, queue, size = near.copy(), list(near), 0
+        for node in queue:  # The list grows meanwhile.
+            if len(found) == len(rest):
+                break
+            if len(found) >= 2 * size:
+                size = len(found)
+                yield found.copy()
+            queue += (new := rest.intersection(_successors(self._moves[node])) - found)
+            found |= new
+        if size < len(found) < len(rest):
+            yield found
+        yield rest.copy()
 
     def _holds_alone(self, node: int) -> bool:
         """Whether a node needs no other of those that have no number yet."""
@@ -196,32 +221,38 @@ class _Ranking:
         for order in self._orders:
             order[node] = number
 
-    def _attract(self, rest: set[int]) -> bool:
-        """Number nodes one by one. Small ones come first, so that a hub is read less often."""
-        sizes = {node: len(_successors(self._moves[node])) for node in rest}
-        queue, listed = sorted((size, node) for node, size in sizes.items()), set(rest)
+    def _attract(self, rest: set[int], listed: set[int]) -> set[int]:
+        """Number nodes one by one, from the `listed` ones back, and take them from the `rest`.
+
+        Small ones come first, so that a hub is read less often. Returns those that were refused.
+        """
+        queue, refused = sorted(map(self._sized, listed)), set[int]()
         while queue:
             listed.remove(node := heappop(queue)[1])
-            if self._holds_with(node, self._latest + 1):
-                self._latest += 1
-                rest.remove(node)
-                for other in (self._predecessors[node] & rest) - listed:
-                    listed.add(other)
-                    heappush(queue, (sizes[other], other))
-        return len(rest) < len(sizes)
+            if not self._holds_with(node, self._latest + 1):
+                refused.add(node)
+                continue
+            self._latest += 1
+            rest.remove(node)
+            for other in (self._predecessors[node] & rest) - listed:
+                listed.add(other)
+                heappush(queue, self._sized(other))
+        return refused & rest
 
-    def _share(self, rest: set[int]) -> bool:
-        """Give one number to the largest set of nodes that hold with it."""
+    def _sized(self, node: int) -> tuple[int, int]:
+        return sum(len(move.row.successors) for move in self._moves[node]), node
+
+    def _share(self, group: set[int]) -> set[int]:
+        """Give one number to the largest part of a group that holds with it, and return that."""
         self._latest += 1
-        group, listed = set(rest), set(rest)
+        listed = group.copy()
         for node in group:
             self._place(node, self._latest)
         while listed:
             if not self._holds_with(node := listed.pop(), self._latest):
                 group.remove(node)
                 listed |= self._predecessors[node] & group
-        rest -= group
-        return bool(group)
+        return group
 
     def _sccs(self, waiting: list[int]) -> Iterable[set[int]]:
         """Yield the SCCs of the waiting nodes, successors first, so that each is read apart."""

@@ -114,8 +114,11 @@ def _miss(query: Query, posing: Posing, earning: Earning) -> dict[str, str]:
     """With negative rewards, say what a missed target is worth. One claim has one such rule."""
     if not earning.is_signed:
         return {}
-    signs = set(miss_of(posing.solver, posing.model, earning)[posing.model.initial_states].tolist())
-    if signs not in ({1}, {-1}):
+    assert earning.target is not None
+    initial = posing.model.initial_states
+    may_miss = initial[~earning.target[initial]]
+    signs = set(miss_of(posing.solver, posing.model, earning)[may_miss].tolist())
+    if 0 in signs or len(signs) > 1:
         raise Refusal.CERTIFICATE_MISSED_TARGET.error(query.location)
     return {"miss": "-inf" if signs == {-1} else "inf"}
 

@@ -1310,7 +1310,8 @@ def formula_text(formula: Any) -> str:
         case bool():
             return str(formula).lower()
         case str():
-            return formula if re.fullmatch(r"[\d.]+", formula) else f"({formula})"
+            text = _literal(formula)
+            return text if re.fullmatch(r"[\d.]+", text) else f"({text})"
         case ["label", name]:
             return f'"{name}"'
         case ["variable", name]:
@@ -1330,7 +1331,7 @@ def formula_text(formula: Any) -> str:
 def query_text(query: Any) -> str:
     """Write a query in PRISM's syntax."""
     kind, asks = query["operator"], query["scheduler"] + query["nature"]
-    asks += query["relation"] + query["threshold"] if "relation" in query else "=?"
+    asks += query["relation"] + _literal(query["threshold"]) if "relation" in query else "=?"
     if kind == "X":
         return f"P{asks} [ X {formula_text(query['right'])} ]"
     if kind == "share":
@@ -1351,7 +1352,7 @@ def query_text(query: Any) -> str:
         return f"{head} [ {'S' if kind == 'S' else 'F ' + formula_text(query['right'])} ]"
     steps = "" if query["steps"] is None else f"{'=' if kind == 'I' else '<='}{query['steps']}"
     is_discounted = kind == "C" and "discount" in query
-    discount = f"{{discount={query['discount']}}}" if is_discounted else ""
+    discount = f"{{discount={_literal(query['discount'])}}}" if is_discounted else ""
     return f"{head} [ {kind}{discount}{steps} ]"
 
 
@@ -1360,6 +1361,11 @@ def steps_text(first: int, last: int | None) -> str:
     if last is None:
         return f">={first}" if first else ""
     return "<0" if last < first else f"[{first},{last}]" if first else f"<={last}"
+
+
+def _literal(text: str) -> str:
+    """PRISM's integers are short, so a long one gets a point."""
+    return re.sub(r"(?<![\d.])\d{19,}(?![\d.eE])", r"\g<0>.0", text)
 
 
 def _structure(name: str) -> str:

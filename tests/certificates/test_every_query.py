@@ -8,13 +8,12 @@ import math
 import random
 import warnings
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 import pytest
 from building import build, mask
 from gmpy2 import mpq
-from samples import NASTY, TENTHS, random_row
+from samples import NASTY, TENTHS, random_row, written
 
 import imc_verify
 from imc_verify import formats
@@ -98,9 +97,9 @@ def random_states(rng, numbers, count):
     return [[row(state) for _ in range(rng.randint(1, 3))] for state in range(count)]
 
 
-def random_model(rng):
+def random_model(rng, sizes):
     """Intervals, balls, or a chain of vertices, with every kind of reward."""
-    kind, count = rng.choice(["intervals"] * 3 + ["balls", "vertices"]), rng.randint(3, 7)
+    kind, count = rng.choice(["intervals"] * 3 + ["balls", "vertices"]), rng.randint(*sizes)
     states = random_states(rng, rng.choice([TENTHS, TENTHS, NASTY]), count)
     if kind != "intervals":
         states = [[some_point(rng, row) for row in rows] for rows in states]
@@ -206,30 +205,29 @@ def certify(model, plain, text, **options):
     return result
 
 
-def try_queries(seed, family, policy_kind, folder):
+def threshold(rng, result):
+    """Return the value itself where it is known, or else sometimes 0 or 1."""
+    if result.exact is not None and 0 <= result.exact < 10**9:
+        return written(result.exact)
+    return rng.choice(["0", "1", None, None])
+
+
+def try_queries(seed, family, policy_kind, folder, sizes=(3, 7)):
     """Return how many queries were certified."""
     rng, done = random.Random(f"{seed} {family} {policy_kind}"), 0
-    model = random_model(rng)
+    model = random_model(rng, sizes)
     plain, options = exported(model, folder), {}
     if policy_kind != "none":
         options["policy"] = random_policy(rng, policy_kind, model, folder)
     for formula in rng.sample(FORMULAS[family], 4):
         head, _, path = formula.partition("[")
         sides = ["minmin", "minmax", "maxmin", "maxmax"] + [""] * (model.kind == "dtmc")
-        head, exact = head + rng.choice(sides), rng.random() < 0.4
+        side, exact = rng.choice(sides), rng.random() < 0.4
+        head += side
         result = certify(model, plain, f"{head}=? [{path}", exact=exact, **options)
-        if result and result.exact is not None and abs(result.exact) < 10**9:
-            tie = Fraction(result.exact) + rng.choice([0, 0, Fraction(1, 10**20)]) * (
-                result.exact < 0.5
-            )
-            relation = rng.choice(["<", "<=", ">", ">="])
-            if tie >= 0 and tie.denominator < 2**62 and tie.numerator < 2**62:
-                certify(
-                    model,
-                    plain,
-                    f"{head}{relation}{tie.numerator}.0/{tie.denominator}.0 [{path}",
-                    **options,
-                )
+        if result and (end := threshold(rng, result)):
+            asked = rng.choice([head, head.removesuffix(side)]) + rng.choice(["<", "<=", ">", ">="])
+            certify(model, plain, f"{asked}{end} [{path}", **options)
         done += result is not None
     return done
 
@@ -241,3 +239,31 @@ def test_random_models(family, policy_kind, tmp_path, monkeypatch, request):
     with forced(compiled=False), warnings.catch_warnings(action="ignore"):
         seeds = range(6 if policy_kind == "none" else 2)
         assert sum(try_queries(seed, family, policy_kind, tmp_path) for seed in seeds)
+
+
+@pytest.mark.parametrize("numbers", [TENTHS, NASTY], ids=["tenths", "nasty"])
+def test_games_in_which_both_sides_may_linger(numbers, tmp_path):
+    with forced(compiled=False):
+        for seed in range(10):
+            try_lingering(seed, numbers, tmp_path)
+
+
+def try_lingering(seed, numbers, folder):
+    """Either side can often stay among the first states, or go on to one of two gambles."""
+    rng, free = random.Random(seed), (mpq(0), mpq(1))
+    count, odds = rng.randint(3, 5), rng.sample(sorted({n for n in numbers if 0 < n < 1}), 2)
+
+    def row(state):
+        inside = rng.choice([state, rng.randrange(count)])
+        return dict.fromkeys([inside, *rng.choices(range(count + 2), k=rng.randrange(3))], free)
+
+    states = [[row(state) for _ in range(rng.randint(1, 3))] for state in range(count)]
+    states += [[{count + 2: (p, p), count + 3: (1 - p, 1 - p)}] for p in odds]
+    model = build([*states, [{count + 2: free}], [{count + 3: free}]])
+    priority = np.array([*rng.choices(range(5), k=count + 2), 2, 1])
+    labels = {name: priority == at for at, name in enumerate("abcd")}
+    model = replace(model, kind="mdp", labels={**model.labels, **labels})
+    plain = exported(model, folder)
+    for sides in ("maxmin", "minmax"):
+        for text in (f"P{sides}=? [ {PARITY} ]", f'S{sides}=? [ "a" | "c" ]'):
+            certify(model, plain, text, exact=rng.random() < 0.3)

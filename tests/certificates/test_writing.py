@@ -8,6 +8,7 @@ import pytest
 from samples import load_text
 
 import imc_verify
+from imc_verify.certificates import standalone
 from imc_verify.jit import forced
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.support import thresholds
@@ -94,6 +95,12 @@ def test_thresholds(text, verdict, tmp_path):
     assert verified(load_text(tmp_path, RETRY), text).verdict is verdict
 
 
+def test_long_numbers_are_written_out_so_that_they_can_be_read(tmp_path):
+    model, text = load_text(tmp_path, RETRY), "const double e = 1e-30/7; P>e [ F s>e & s<1e30 ]"
+    proof = imc_verify.check(model, text, certificate=True).certificate
+    assert imc_verify.verify(model, proof)[0].verdict is True
+
+
 def test_one_initial_state_can_refute_a_threshold(tmp_path):
     claim = verified(load_text(tmp_path, RETRY + "init true endinit"), "P>0.1 [ F s=1 ]")
     assert (claim.verdict, claim.bounds) == (False, (0, 1))
@@ -150,3 +157,23 @@ def test_a_hitting_probability_needs_a_target_that_the_model_can_name(tmp_path):
     assert imc_verify.verify(model, result.certificate)[0].bounds == (Fraction(1, 3),) * 2
     with pytest.raises(imc_verify.UnsupportedError, match="label or a formula"):
         imc_verify.hitting_probability(model, [1], "min", certificate=True)
+
+
+ROOMS = """mdp
+const int N;
+module m
+  x : [0..N] init N; far : bool;
+  [pace] x>0 -> (far'=!far);
+  [door] x>0 & !far -> 0.75 : (x'=x-1) + 0.25 : (x'=min(x+1, N));
+  [] x=0 -> true;
+endmodule
+rewards true : 1; [door] true : 5; endrewards
+"""
+
+
+def test_a_row_of_end_components_is_ordered_in_linear_time(tmp_path, monkeypatch):
+    """They share one SCC and one gain, and each can be ranked only after its neighbour."""
+    original, asked = standalone.holds_at, []
+    monkeypatch.setattr(standalone, "holds_at", lambda *given: asked.append(1) or original(*given))
+    claim = verified(load_text(tmp_path, ROOMS, N=200), "Rmax=? [ S ]", exact=True)
+    assert claim.bounds == (1, 1) and len(asked) < 40 * 400
