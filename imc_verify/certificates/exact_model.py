@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 
 from imc_verify.certificates import standalone
@@ -85,4 +85,4 @@ def as_number(value: Rational) -> Number:
 def _amounts(amounts: Amounts | None, count: int) -> list[Number]:
     if amounts is None:
         return [0] * count
-    return [as_number(amounts.exactly(index)) for index in range(count)]
+    return list(map(cache(as_number), map(amounts.exactly, range(count))))

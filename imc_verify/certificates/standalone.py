@@ -51,8 +51,8 @@ MOST_WORK = 10**9
 """In visits to a state, row or successor. Each takes about a microsecond."""
 TRIAL_STEPS, TRIAL_WORK = 10_000, 2_000_000
 """Steps that need more work are still tried for the larger of these, since they may soon repeat."""
-BUILDING_WORK = 500
-"""What a transition of a product counts as, mostly for the memory that it takes."""
+BUILDING_WORK, PROVING_WORK = 500, 50
+"""What a transition of a product counts as, for its memory: without vectors, and with them."""
 SMALL_PRODUCT = 100_000
 """A product may have so many transitions more than the model, whatever its steps."""
 FEW_ORDERS = 10
@@ -193,17 +193,22 @@ class Rewards(NamedTuple):
     def end(self, is_upper: bool) -> Rewards:
         """Return one end of each interval, with the rewards of the states in the rows too."""
         states, rows, entries, _ = self.upper if is_upper and self.upper else self
-        summed = [[own + more for more in row] for own, row in zip(states, rows, strict=True)]
+        summed = [
+            [own + more for more in row] if own else row
+            for own, row in zip(states, rows, strict=True)
+        ]
         return Rewards(states, summed, entries)
 
-    def amounts(self) -> set[Number]:
-        """Return the rewards of the rows and entries, without 0."""
+    def amounts(self) -> Iterable[Number]:
+        """Return the rewards of the rows and entries."""
         by_entry = (row for rows in self.entries or () for row in rows)
-        return set(filter(None, chain.from_iterable(chain(self.rows, by_entry))))
+        return chain.from_iterable(chain(self.rows, by_entry))
 
     def signs(self) -> set[int]:
-        """Return the signs that they have."""
-        return {1 if amount > 0 else -1 for amount in self.amounts()}
+        """Return the signs that they have, without 0."""
+        return {
+            1 if above > 0 else -1 for above in {it.numerator for it in self.amounts()} if above
+        }
 
 
 class Model(NamedTuple):
@@ -899,8 +904,8 @@ def is_transient_at(claims: Sequence[Side], sign: int, level: list[int], node: i
         kinds = [standing(level, node, to) if counts(to) else EXIT for to in move.row.successors]
         found = entered(move.row, kinds)
         pairs = zip(kinds, move.earnings(), strict=True)
-        earns = any(kind == SAME and sign * earned > 0 for kind, earned in pairs)
-        if EXIT not in found and (HIGHER in found or earns):
+        earns = (kind == SAME and sign * earned.numerator > 0 for kind, earned in pairs)
+        if EXIT not in found and (HIGHER in found or any(earns)):
             return False
     return True
 
@@ -1100,7 +1105,8 @@ def after_steps(
     stepping, stages, visits = Stepping(game, side, bits), stages_of(game), game.size()
     values, horizon = list(map(stepping.in_units, values)), sum(stages[0])
     text = f"{horizon:,}" if horizon < 10**30 else f"{Decimal(horizon):.1e}"
-    trial, taken = max(TRIAL_STEPS * visits, TRIAL_WORK), 0
+    copies = len(game.nodes) // len({node[0] for node in game.nodes})
+    trial, taken = max(TRIAL_STEPS * visits // copies, TRIAL_WORK), 0
     for place, (first, left) in enumerate(stages):
         remembered, since, window = values, 0, 1
         while left > 0:
@@ -1182,14 +1188,13 @@ def _watch(
     model: Model, problem: Problem, claim: Any, tick: Tick, most_work: Number
 ) -> Callable[[int, int], None]:
     """Return what keeps a short claim from asking for a huge product."""
-    most_nodes = max(len(claim["lower"]), len(model.rows)) if problem.steps is None else INFINITY
-    work = (
-        BUILDING_WORK // 25
-        if problem.steps is None
-        else BUILDING_WORK + problem.delay + problem.steps
-    )
-    most = SMALL_PRODUCT + sum(len(row.successors) for rows in model.rows for row in rows)
-    most = most_work if most_work == INFINITY else most + most_work // work
+    if problem.steps is None:
+        most_nodes, work = max(len(claim["lower"]), len(model.rows)), PROVING_WORK
+    else:
+        most_nodes, work = sys.maxsize, BUILDING_WORK + problem.delay + problem.steps
+    given = sum(len(row.successors) for rows in model.rows for row in rows)
+    given += 2 * len(claim["policy"]["rules"]) if "policy" in claim else 0
+    most = INFINITY if most_work == INFINITY else given + SMALL_PRODUCT + most_work // work
 
     def watch(nodes: int, size: int) -> None:
         if nodes % 1000 == 0:
