@@ -71,19 +71,22 @@ class ProvenParity:
             tighter(self._bound, reason.bounds.bound, out=self._bound)
         return self._bound
 
-    def prove_sure(self, states: Mask, choice: Indices, preference: Longs) -> None:
+    def prove_sure(
+        self, states: Mask, choice: Indices, preference: Longs, decompose: Decompose | None = None
+    ) -> None:
         """Record a sure set, given the strategies of those players who are friends.
 
         Nature uses every edge to the shortest prefix of `preference` in which it can stay.
+        `decompose` may know the levels without a search.
         """
         problem, model = self._problem, self._problem.model
         states = states | self._sure
         among = states & ~self._objective.terminal
         allowed = np.repeat(among, np.diff(model.rows.choice_start))
         if problem.scheduler_maximises != self._is_upper:
-            allowed &= np.repeat(choice, np.diff(model.rows.choice_start)) == np.arange(
-                len(allowed)
-            )
+            is_chosen = np.zeros_like(allowed)
+            is_chosen[choice[among]] = True
+            allowed &= is_chosen
         if problem.nature_maximises != self._is_upper and not model.rows.has_fixed_graph():
             model = _narrowed(model, allowed, preference)
             self._ranks = np.unique(preference, return_inverse=True)[1]
@@ -92,7 +95,7 @@ class ProvenParity:
         has_loser = (states & self._objective.terminal & ~self._sure).any()
         if has_loser or not is_closed:
             raise InternalError.of("the proof checker rejected a winning region")
-        self._sure, self._levels = states, self._checked_levels(model, among, allowed)
+        self._sure, self._levels = states, self._checked_levels(model, among, allowed, decompose)
 
     def assume_sure(self, states: Mask) -> None:
         """Take the solver's word for the fair end components."""
@@ -186,11 +189,13 @@ class ProvenParity:
         priorities = union(self._objective.priority[among]).tolist()
         return [priority for priority in priorities if priority % 2 != self._is_upper]
 
-    def _checked_levels(self, model: Model, among: Mask, allowed: Mask) -> dict[int, Longs]:
-        priority, found = self._objective.priority, {}
+    def _checked_levels(
+        self, model: Model, among: Mask, allowed: Mask, decompose: Decompose | None = None
+    ) -> dict[int, Longs]:
+        priority, found, decompose = self._objective.priority, {}, decompose or self._decompose
         for losing in () if self._is_fair else self._losing(among):
             inside = among & (priority >= losing)
-            level = np.where(inside, np.maximum(self._decompose(model, inside, allowed), 0), -1)
+            level = np.where(inside, np.maximum(decompose(model, inside, allowed), 0), -1)
             staying = staying_choices(model, level, allowed)
             if (with_a_choice(model, staying) & (priority == losing)).any():
                 raise InternalError.of("the proof checker found a losing end component")

@@ -26,7 +26,7 @@ from imc_verify.proof.parity import ProvenParity
 from imc_verify.proof.stepwise.reward_levels import ProvenLevels
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget
-from imc_verify.solve.graph.end_components import end_components
+from imc_verify.solve.graph.end_components import levels_of_components
 from imc_verify.solve.solution import Solution
 
 COUNT = 4
@@ -60,7 +60,7 @@ def some_levels(rng):
 
 
 def true_levels(model, among, allowed):
-    return end_components(model, predecessors_of(model), among, allowed).level
+    return levels_of_components(model, predecessors_of(model), among, allowed)
 
 
 @pytest.mark.parametrize("compiled", [False, True])

@@ -37,8 +37,6 @@ class EndComponents(NamedTuple):
     staying: Mask
     """The choices with which nature can stay in their state's component."""
     total: int
-    level: Longs
-    """Levels for `proof/levels.py`, on which exactly these components can stay; -1 outside."""
 
 
 class _Pruning(NamedTuple):
@@ -62,11 +60,12 @@ def end_components(
     among: Mask,
     allowed: Mask | None = None,
     poll: Callable[[], object] = lambda: None,
+    level: Longs | None = None,
 ) -> EndComponents:
     """Return the maximal end components that have only states `among` and `allowed` choices.
 
     Candidates are split into SCCs and pruned, until pruning changes nothing. `poll` is called
-    before each round, and may raise.
+    before each round, and may raise. `level` is for `levels_of_components`.
     """
     rows, count = model.rows, model.state_count
     staying = np.ones(model.choice_count, np.bool_) if allowed is None else allowed.copy()
@@ -74,8 +73,7 @@ def end_components(
     graph = Pattern(rows.choice_start, rows.entry_start, edges)
     component, total = np.full(count, -1), 0
     block, blocks, are_connected = np.where(among, 0, -1), 1, False
-    level, dropped = block.copy(), np.zeros(count + 1, np.int64)
-    slots = np.arange(np.count_nonzero(among))
+    dropped, slots = np.zeros(count + 1, np.int64), np.arange(np.count_nonzero(among))
     while among.any():
         poll()
         is_changed = np.full(blocks + 1, not are_connected)
@@ -86,20 +84,38 @@ def end_components(
         is_finished = ~is_changed[block]
         component[is_finished] = (total + np.cumsum(~is_changed) - 1)[block[is_finished]]
         total += int((~is_changed).sum())
-        states, among = np.flatnonzero(among), (block >= 0) & ~is_finished
+        earlier, among = among, (block >= 0) & ~is_finished
         if among.any():
             sccs = sccs_in(graph, among)
             block, blocks, are_connected = sccs.numbers(count), len(sccs.start) - 1, True
-        # A block's level is the first of its slots. Its dropped states take the first ones.
-        part = np.where(among[states], count + block[states], dropped[states])
-        key = level[states] * 2 * count + part
-        order = np.argsort(key)
-        states, key = states[order], key[order]
-        is_first = np.append(True, key[1:] != key[:-1])
-        level[states] = np.maximum.accumulate(np.where(is_first, slots, 0))
-        slots = slots[among[states]]
+        if level is not None:
+            # A block's level is the first of its slots. Its dropped states take the first ones.
+            states = np.flatnonzero(earlier)
+            part = np.where(among[states], count + block[states], dropped[states])
+            key = level[states] * 2 * count + part
+            order = np.argsort(key)
+            states, key = states[order], key[order]
+            is_first = np.append(True, key[1:] != key[:-1])
+            level[states] = np.maximum.accumulate(np.where(is_first, slots, 0))
+            slots = slots[among[states]]
     staying &= np.repeat(component >= 0, np.diff(rows.choice_start))
-    return EndComponents(component, staying, total, level)
+    return EndComponents(component, staying, total)
+
+
+def levels_of_components(
+    model: Model,
+    predecessors: Predecessors,
+    among: Mask,
+    allowed: Mask | None = None,
+    poll: Callable[[], object] = lambda: None,
+) -> Longs:
+    """Return levels for `proof/levels.py` on which just the maximal end components can stay.
+
+    The states that are not `among` get -1.
+    """
+    level = np.where(among, 0, -1)
+    end_components(model, predecessors, among, allowed, poll, level)
+    return level
 
 
 @kernel

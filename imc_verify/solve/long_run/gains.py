@@ -22,7 +22,7 @@ from imc_verify.proof.signs import BETWEEN, Signs
 from imc_verify.proof.values import are_apart
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.graph.attractors import Attraction
-from imc_verify.solve.graph.end_components import end_components
+from imc_verify.solve.graph.end_components import levels_of_components
 from imc_verify.solve.long_run.iteration import Iteration
 from imc_verify.solve.long_run.moves import Moves
 from imc_verify.solve.multiprecision import BITS, GUARD_BITS
@@ -51,7 +51,7 @@ class Gains:
         model = problem.model
         self._problem, self._predecessors = problem, predecessors
         everywhere = np.ones(model.state_count, np.bool_)
-        level = end_components(model, predecessors, everywhere, None, budget.poll).level
+        level = levels_of_components(model, predecessors, everywhere, None, budget.poll)
         self.averages = ProvenAverages(problem, predecessors, level)
         self.regions, self.proven = self.averages.regions, self.averages.gains
         self._idle: Regions | None = None
@@ -61,9 +61,10 @@ class Gains:
         is_free = problem.game.reward == 0
         if not problem.nature_maximises and is_free[self.regions.staying].any():
             inside = self.regions.region >= 0
-            found = end_components(model, predecessors, inside, is_free, budget.poll)
-            if found.total:
-                self._idle = self.averages.prove_idle(found.level)
+            level = levels_of_components(model, predecessors, inside, is_free, budget.poll)
+            idle = self.averages.prove_idle(level)
+            if self.averages.idle.any():
+                self._idle = idle
                 self.has_idle[self.regions.region[self.averages.idle]] = True
         self._moves = Moves(model.rows.choice_start[:-1].copy(), np.zeros(model.transition_count))
         self._is_solved = np.zeros(len(self.proven.lower), np.bool_)

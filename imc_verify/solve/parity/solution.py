@@ -24,7 +24,7 @@ from imc_verify.proof.parity import ProvenParity
 from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
-from imc_verify.solve.graph.end_components import end_components
+from imc_verify.solve.graph.end_components import levels_of_components
 from imc_verify.solve.optimum import Optimum, Proposal
 from imc_verify.solve.parity.components import Components, even_components, least_priorities
 from imc_verify.solve.parity.problem import ParityProblem
@@ -152,7 +152,7 @@ class ParitySolution(Optimum):
         self.equivalent = equivalent
 
     def _levels(self, model: Model, among: Mask, allowed: Mask) -> Longs:
-        return end_components(model, self._view.predecessors, among, allowed, self._poll).level
+        return levels_of_components(model, self._view.predecessors, among, allowed, self._poll)
 
     def _find_components(self, budget: Budget) -> None:
         """The scheduler tours each component that it wins, through its least priority.
@@ -171,7 +171,16 @@ class ParitySolution(Optimum):
             arena.without_attractor(game, top, BOTH)
             rank = np.where(inside, component * (len(top) + 1) + arena.rank, NEVER)
             self._winning = arena.choice, rank
-            self._own_side.prove_sure(self.won, *self._winning)
+
+            def levels(_: Model, among: Mask, __: Mask) -> Longs:
+                """A tour descends to its top. If that is among the states, it is one level."""
+                is_whole, level = np.zeros(len(top), np.bool_), np.zeros_like(rank)
+                is_whole[component[top & among]] = True
+                own = (rank - arena.rank * is_whole[component])[among]
+                level[among] = np.unique(own, return_inverse=True)[1]
+                return level
+
+            self._own_side.prove_sure(self.won, *self._winning, levels)
 
     def _find_regions(self, budget: Budget) -> None:
         model, arena = self.problem.model, Arena(self._view, budget.poll)
