@@ -43,12 +43,15 @@ def band(count: int) -> Successors:
     """Two choices, each with four successors: the next state and three more nearby."""
     offsets = np.random.default_rng(0).integers(5, size=(count, 2, 4)) + np.array([0, -5, 2, 7])
     offsets[:, :, 0] = 1
-    return (np.arange(count)[:, None, None] + offsets) % count
+    found: Successors = (np.arange(count)[:, None, None] + offsets) % count
+    return found
 
 
 def corridor(count: int) -> Successors:
     """Two choices, each of which goes forward or one step back."""
-    return np.clip(np.arange(count)[:, None, None] + np.array([[1, -1], [2, -1]]), 0, count - 1)
+    places = np.arange(count)[:, None, None] + np.array([[1, -1], [2, -1]])
+    found: Successors = np.clip(places, 0, count - 1)
+    return found
 
 
 def grid(count: int) -> Successors:

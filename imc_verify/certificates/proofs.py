@@ -110,8 +110,8 @@ def _add_orders(claim: dict[str, Any], sides: list[Side]) -> None:
     levels: dict[str, Any] = {}
     for each in sides:
         own = {key: [0 if at == NEVER else at for at in it] for key, it in each.levels.items()}
-        if own := {str(key): level for key, level in own.items() if _varies(level)}:
-            levels[NAMES[each.side]] = own if game.priority else own[str(INFINITE)]
+        if kept := {str(key): level for key, level in own.items() if _varies(level)}:
+            levels[NAMES[each.side]] = kept if game.priority else kept[str(INFINITE)]
     for key, orders in (("ranks", ranks), ("levels", levels)):
         claim.pop(key, None)
         stands_alone = len(orders) == 1 and not (game.priority or game.problem.is_gain)
@@ -188,7 +188,7 @@ class _Ranking:
         return True
 
     def _growing(self, near: set[int], rest: set[int]) -> Iterator[set[int]]:
-        """Yield sets that start with `near`, double along the edges, and end with all the `rest`."""
+        """Yield sets that start with `near`, double along the edges, and end with the `rest`."""
         found, queue, size = near.copy(), list(near), 0
         for node in queue:  # The list grows meanwhile.
             if len(found) == len(rest):

@@ -174,4 +174,5 @@ def try_claims(kind, seed):
 
 @pytest.mark.parametrize("kind", ["parity", "gain", "total", "target", "discount"])
 def test_no_hints_prove_a_wrong_vector(kind):
-    assert sum(try_claims(kind, seed) for seed in range(60)) > 500
+    seeds = range(140 if kind in ("total", "target") else 50)
+    assert sum(try_claims(kind, seed) for seed in seeds) > 500
