@@ -35,6 +35,8 @@ CLAIMS = {
     "signed total": 'R{"cash"}maxmax=? [ F "goal" | "trap" ]',
     "randomised": 'Pmin=? [ !"trap" U "goal" ]',
 }
+_PATIENCE = 300
+"""Seconds for one query, after which its row says that it failed."""
 _LEVELS = 10
 """Of the reward bound. Its model is so many times smaller, and paths start in every state."""
 
@@ -102,11 +104,12 @@ def model_of(shape: str, count: int, claim: str) -> imc_verify.Model:
 def measure(shape: str, count: int, claim: str) -> dict[str, Any]:
     """Return the size, and the seconds to answer, to answer with a certificate, and to verify."""
     model = model_of(shape, count, claim)
-    choices, options = model.choice_count // model.state_count, dict[str, Any]()
+    choices, options = model.choice_count // model.state_count, dict[str, Any](time_limit=_PATIENCE)
     if claim == "randomised":
         options["policy"] = np.full((model.state_count, choices), 1 / choices)
     moments = [time.process_time()]
-    imc_verify.check(model, CLAIMS[claim], all_states=False, **options)
+    shortfall = imc_verify.check(model, CLAIMS[claim], all_states=False, **options).shortfall
+    assert shortfall is None, shortfall
     moments.append(time.process_time())
     result = imc_verify.check(model, CLAIMS[claim], all_states=False, certificate=True, **options)
     assert result.certificate, result.shortfall
