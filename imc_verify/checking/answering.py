@@ -55,7 +55,7 @@ class Answering:
         return replace(result, printed=tuple(printed), notes=(*result.notes, *self._notes))
 
     def _widened(self, node: Expression, result: Result) -> Result:
-        """Go on to all states, where a failure costs only a note."""
+        """Compute the values of all states too. If that fails, the result only gets a note."""
         try:
             wider = self._result(node, self._initial, True, top=True)
         except InternalError:
@@ -130,7 +130,7 @@ class Answering:
         return numbers, self._shortfall(numbers, self._still_loose(node, numbers, needed))
 
     def _still_loose(self, node: Expression, numbers: StateValues, needed: Mask) -> Mask:
-        """Where rewards cancel, the precision is relative to their size if it must be."""
+        """Return the loose states. Rewards that cancel may set the scale of the precision."""
         loose, size = self._loose(node, numbers, needed), self.formulas.subtracted
         if not 0 < size < math.inf or node.type is Type.INT:
             return loose

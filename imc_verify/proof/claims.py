@@ -118,7 +118,7 @@ def _accept_listed(game: Game, side: Side) -> bool:
 
 @inline
 def _step_verdict(game: Game, side: Side, state: int) -> int:
-    """Judge a claim that `tighten` could have made, whose margin for rounding is another one."""
+    """Check a claim by a plain Bellman step as in `tighten`, which rounds with another margin."""
     value = bellman_bound(game, state, side.bound, side.is_upper, side.scratch)
     if _tighter(side, value, side.bound[state]) != value:
         return FAILS

@@ -121,7 +121,10 @@ def _advance(
 def _is_worth_vectorising(
     problem: Problem, low: Vector, high: Vector, moving: Mask, steps: int
 ) -> bool:
-    """Small jobs are not, since they need no compiled kernel. Nor is a small model that settles."""
+    """Return whether the job repays the vectorised step, which must always be compiled.
+
+    A small job does not, nor does a small model whose values settle in a short trial.
+    """
     trial = thresholds.SMALL_JOB // problem.model.transition_count
     if steps <= max(trial, thresholds.FEW_STEPS):
         return False

@@ -149,7 +149,7 @@ class OnePlayer(Optimum):
         return self._exact
 
     def _stopping(self, gains: Vector, exact: Callable[[int], Rational] | None = None) -> Solution:
-        """A path that never stops must be worst for the players: free, or infinitely costly."""
+        """Return the stopping problem. Never stopping pays maximisers 0, and costs minimisers ∞."""
         (model, predecessors), maximises = self._stopping_model, self.problem.nature_maximises
         hub = np.full(model.choice_count, -1, np.int32)
         hub[model.rows.choice_start[len(self.lower) : -2]] = np.arange(len(gains))
