@@ -130,7 +130,7 @@ class Answering:
         return numbers, self._shortfall(numbers, self._still_loose(node, numbers, needed))
 
     def _still_loose(self, node: Expression, numbers: StateValues, needed: Mask) -> Mask:
-        """Return the loose states. If rewards cancel, the precision may be relative to their size."""
+        """Return the loose states. Rewards that cancel may set the scale of the precision."""
         loose, size = self._loose(node, numbers, needed), self.formulas.subtracted
         if not 0 < size < math.inf or node.type is Type.INT:
             return loose
