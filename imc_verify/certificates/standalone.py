@@ -1296,7 +1296,10 @@ CLAIM_KEYS = {
 
 
 def _require_known_keys(claim: Any, version: int) -> None:
-    """A key that the check would skip could mislead a reader of the file."""
+    """A key that the check would skip could mislead a reader of the file.
+
+    Version 1 always allowed keys of a user's own, so there only those of version 2 are errors.
+    """
     query, versions = claim["query"], range(1, version + 1)
     own = " ".join(QUERY_KEYS[each].get(query["operator"], "") for each in versions)
     if not own.strip():
@@ -1305,6 +1308,8 @@ def _require_known_keys(claim: Any, version: int) -> None:
     stray = query.keys() - set(own.split())
     stray |= claim.keys() - {key for each in versions for key in CLAIM_KEYS[each].split()}
     stray |= claim.get("policy", {}).keys() - {"rules", "initial", "updates"}
+    if version == 1:
+        stray &= set(" ".join([CLAIM_KEYS[2], *QUERY_KEYS[2].values()]).split())
     if stray := stray | (set() if "relation" in query else claim.keys() & {"verdict"}):
         raise MalformedError(f"a claim of version {version} has the stray key {min(stray)!r:.40}")
 

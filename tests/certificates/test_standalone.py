@@ -2,6 +2,7 @@
 
 import ast
 import itertools
+import json
 import random
 import shutil
 import subprocess
@@ -59,6 +60,13 @@ def test_version_1_holds(name):
     claims = imc_verify.verify(imc_verify.load(STORED / name), STORED / "game.json")
     values = [0.5, 0.5, 0.5, 0.75, 1, 2, float("inf"), 2, 1]
     assert [claim.bounds for claim in claims] == [(value, value) for value in values]
+
+
+def test_version_1_may_have_keys_of_a_user():
+    stored = json.loads((STORED / "game.json").read_text())
+    first = stored["claims"][0]
+    first["reviewed"] = first["query"]["comment"] = "yes"
+    assert imc_verify.verify(imc_verify.load(STORED / "game.prism"), stored)[0].bounds == (0.5, 0.5)
 
 
 VALUES = {
