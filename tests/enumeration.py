@@ -117,12 +117,8 @@ def total_until(name, target, tiny, allowed):
 
 
 def total(name, tiny, allowed):
+    """A path that idles for ever earns nothing more."""
     ahead = prospects(name, tiny, allowed)
-    ends = {x for x in STATES if not any(ahead[x])}
-
-    def lingers(chain, means):
-        earned, ending = oracle.total(chain, means(name, abs)), oracle.reach(chain, ends)
-        return oracle.reach(chain, {x for x in STATES if not earned[x] and not ending[x]})
 
     def measure(chain, means):
         parts = zip(*(part(name, sign, chain, means) for sign in (1, -1)), strict=True)
@@ -130,8 +126,7 @@ def total(name, tiny, allowed):
             g - h if max(g, h) < math.inf else math.inf * (1 if g > h else -1) for g, h in parts
         ]
 
-    may_linger = optimal(lingers, tiny, allowed)[True, True]
-    undefined = {x for x in STATES if min(ahead[x]) == math.inf or all([may_linger[x], *ahead[x]])}
+    undefined = {x for x in STATES if min(ahead[x]) == math.inf}
     return without(undefined, optimal(measure, tiny, allowed))
 
 
@@ -191,6 +186,7 @@ QUERIES = {
     ),
     'R{{"height"}}{}=? [ I=2 ]': partial(steps, 2, HEIGHTS),
     'R{{"paid"}}{}=? [ F "end" ]': partial(total_until, "paid", LABELS["end"]),
+    'R{{"rare"}}{}=? [ C ]': partial(total, "rare"),
     'R{{"paid"}}{}=? [ C<=3 ]': partial(steps, 3, NOTHING, name="paid"),
 }
 

@@ -27,8 +27,12 @@ AMOUNTS = {
     "cost": [0, 0, 1, 2, mpq(1, 2)],
     "signed": [0, mpq(1, 7), -1, mpq(-1, 3), mpq(-7, 10)],
     "paid": [0, 0, 3, -1, mpq(1, 10)],
+    "toll": [0, 0, 1, mpq(2, 3)],
+    "vague": [0, 0, mpq(1, 2)],
+    "vague upper": [mpq(1, 2), 1],
 }
-"""`paid` depends on the successor."""
+"""`vague` has intervals. One more structure, `rare`, has both signs and lets most paths idle."""
+BY_SUCCESSOR = ("paid", "toll", "rare")
 HEIGHTS = [mpq(1, 3), mpq(-2), mpq(0), mpq(-1, 10), mpq(5)]
 """The rewards of the states in the structure `height`."""
 
@@ -43,6 +47,7 @@ class Tiny:
     """For each structure, state and choice, the reward by successor."""
     points: list
     """For each state and choice of the scheduler, the vertices."""
+    is_nasty: bool
 
 
 @cache
@@ -65,13 +70,20 @@ def tiny_model(kind, seed, is_nasty, is_closed=False):
 
     def amounts(name, state):
         drawn = [mpq(rng.choice(AMOUNTS[name]) * (state < TRAP)) for _ in range(COUNT)]
-        return drawn if name == "paid" else drawn[:1] * COUNT
+        return drawn if name in BY_SUCCESSOR else drawn[:1] * COUNT
 
     earned = {
         name: [[amounts(name, state) for _ in each] for state, each in enumerate(points)]
         for name in AMOUNTS
     }
-    return Tiny(kind, rows, radius, earned, points)
+    earned["rare"] = [[_rare(rng, state) for _ in each] for state, each in enumerate(points)]
+    return Tiny(kind, rows, radius, earned, points, is_nasty)
+
+
+def _rare(rng, state):
+    """Only a step to a later state earns anything, so few rewards recur."""
+    later = [0, 0, 0, 2, -1, mpq(1, 3), mpq(-1, 2)]
+    return [mpq(rng.choice(later) * (state < min(y, TRAP))) for y in range(COUNT)]
 
 
 def _some_point(rng, row):
@@ -126,14 +138,13 @@ def blown_up(tiny, copies=1, width=1):
         model = with_wider_balls(model, radii, *np.array(pairs).T)
     origin = np.arange(model.state_count) % COUNT
     labels = {name: np.isin(origin, list(members)) for name, members in LABELS.items()}
+    rewards = {name: _rewards(tiny, name, model) for name in tiny.earned}
+    rewards["vague"] = replace(rewards["vague"], upper=rewards.pop("vague upper"))
     return replace(
         model,
         kind="dtmc" if tiny.kind == "vertices" else "mdp",
         labels={**model.labels, **labels},
-        rewards={
-            **{name: _rewards(tiny, name, model) for name in AMOUNTS},
-            "height": Rewards(states=_amounts(HEIGHTS * copies)),
-        },
+        rewards={**rewards, "height": Rewards(states=_amounts(HEIGHTS * copies))},
     )
 
 
@@ -141,12 +152,11 @@ def _rewards(tiny, name, model):
     rows, owner = model.rows, model.owners()
     place = (np.arange(len(owner)) - rows.choice_start[owner]) * (tiny.kind != "vertices")
     tables = [tiny.earned[name][x % COUNT][c] for x, c in zip(owner, place, strict=True)]
-    if name == "paid":
+    if name in BY_SUCCESSOR:
         choice = np.repeat(np.arange(len(owner)), np.diff(rows.entry_start))
         flat = [tables[c][y % COUNT] for c, y in zip(choice, rows.successor, strict=True)]
-    else:
-        flat = [table[0] for table in tables]
-    return Rewards(entries=_amounts(flat)) if name == "paid" else Rewards(choices=_amounts(flat))
+        return Rewards(entries=_amounts(flat))
+    return Rewards(choices=_amounts([table[0] for table in tables]))
 
 
 def _amounts(exact):
@@ -154,7 +164,7 @@ def _amounts(exact):
 
 
 def prism_text(tiny):
-    """An interval model as source, without the rewards by successor. Every state is initial."""
+    """An interval model as source, without rewards by successor or in intervals. Every state is initial."""
     lines = ["mdp", "module m", "s : [0..4];"]
     for x, each in enumerate(tiny.rows):
         for c, row in enumerate(each):
