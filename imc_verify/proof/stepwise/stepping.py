@@ -207,7 +207,7 @@ def exactly_after(
     iterate = Iterate(values, values.copy(), values.copy(), states)
     advance = partial(take_steps, problem.exact_game(), iterate, False, row_scratch(0, tables))
     taken = _repeat(iterate, steps, 64, advance, lambda: False)[0]
-    exact = [value if value == math.inf else mpq(value) for value in values]
+    exact = [math.inf if value == math.inf else mpq(value) for value in values]
     return StateValues.exactly(exact, np.ones_like(moving)), taken
 
 
