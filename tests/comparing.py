@@ -1,4 +1,4 @@
-"""Compare the answers to one query on a tiny model, under each option, with the product oracle."""
+"""Compare the answers to one query on a tiny model, under each option, with the oracles."""
 
 import itertools
 import math
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import product_oracle
 import pytest
+from enumeration import QUERIES, expected
 from monitors import RELATIONS
 from product_oracle import Monitor
 from tiny_models import COUNT, Tiny
@@ -59,7 +60,10 @@ class Case:
 
     @cached_property
     def truth(self):
-        values = product_oracle.values(self.monitor, self.tiny, self.directions, self.policy)
+        if self.policy is FREE and self.query in QUERIES:
+            values = expected(self.query, self.tiny)[self.directions]
+        else:
+            values = product_oracle.values(self.monitor, self.tiny, self.directions, self.policy)
         return [values[origin] for origin in self.origins]
 
     def answer(self, text, **options):
@@ -146,8 +150,7 @@ def _keeps(witness, sure, values):
 
 def with_witness(case, _):
     """Return the result, if it has a witness."""
-    is_drawn = any(len(shares) > 1 for shares in case.policy.rules.values())
-    if is_drawn:
+    if case.policy.is_randomised:
         with pytest.raises(UnsupportedError, match="randomised"):
             case.answer(case.text, witness=True)
         return None

@@ -66,7 +66,9 @@ def first_steps(name, count, discount=1):
 
 
 def at_step(count, worth):
-    return Monitor("sum", 0, lambda q, x: worth[x] if q == count else None, lambda q, *_: (q + 1, 0))
+    return Monitor(
+        "sum", 0, lambda q, x: worth[x] if q == count else None, lambda q, *_: (q + 1, 0)
+    )
 
 
 def in_turn(kind, name=None):

@@ -131,7 +131,9 @@ class _Product:
             return math.inf if value > 0 else -math.inf
         near = Fraction(int(value * 10**self.digits), 10**self.digits)
         short = mpq(near.limit_denominator(10 ** (self.digits * 2 // 5)))
-        assert abs(short - value) * 10 ** (self.digits * 9 // 10) < 1, "the oracle needs more digits"
+        assert abs(short - value) * 10 ** (self.digits * 9 // 10) < 1, (
+            "the oracle needs more digits"
+        )
         return short
 
 

@@ -22,6 +22,10 @@ class TinyPolicy:
     updates: dict = field(default_factory=dict)
     """By state, memory and successor."""
 
+    @property
+    def is_randomised(self):
+        return any(len(shares) > 1 for shares in self.rules.values())
+
     def first_memory(self, state):
         return 0 if self.initial is None else self._known(state, self.initial.get(state, 0))
 

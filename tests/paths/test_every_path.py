@@ -2,16 +2,17 @@
 
 A *path* is a way to make a tiny model take the turns of a large one: some thresholds are 0, or the
 model is blown up. In each round, the four directions of a query share out the four options, so four
-rounds have every combination. IMC_VERIFY_TEST_ROUNDS names the rounds; each has other models.
+rounds have every combination. Policies of each kind and certificates are drawn at random.
+IMC_VERIFY_TEST_ROUNDS names the rounds; each has other models.
 """
 
-import itertools
-import math
 import os
 import random
 import re
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
@@ -19,19 +20,34 @@ from typing import NamedTuple, get_args, get_type_hints
 
 import numpy as np
 import oracle
+import product_oracle
 import pytest
-from enumeration import DIRECTIONS, QUERIES, all_choices, expected, optimal
+from comparing import (
+    Case,
+    close,
+    exactly,
+    plainly,
+    subtracted,
+    with_certificate,
+    with_time_limit,
+    with_witness,
+)
+from enumeration import DIRECTIONS, QUERIES, expected, optimal
+from monitors import MONITORS, SEVERAL_BOUNDS, SOME_PATH
 from tiny_models import COUNT, GOAL, KINDS, blown_up, prism_text, tiny_model
+from tiny_policies import FREE, POLICY_KINDS, as_given, random_policy
 
 import imc_verify
 from imc_verify import UnsupportedError, credal, jit
 from imc_verify.language.expression.tree import Query, RewardPath, Source
 from imc_verify.logic import parse_properties, scope_of
-from imc_verify.objective.base import Objective
-from imc_verify.solve.budget import Budget
+from imc_verify.objective.base import FixedPoint, Objective
+from imc_verify.reduce import pipeline
 from imc_verify.support import thresholds
 
 ROUNDS = list(map(int, os.environ.get("IMC_VERIFY_TEST_ROUNDS", "0").split()))
+CERTIFIED_SHARE = 0.08
+"""Of the cases on small models, since the checker works in rationals."""
 PACKAGE = Path(imc_verify.__file__).parent
 
 
@@ -110,108 +126,29 @@ def set_to_zero(monkeypatch):
     return set_them
 
 
-class Case(NamedTuple):
-    """One query in one pair of directions."""
-
-    tiny: object
-    model: object
-    query: str
-    directions: tuple
-    precision: float
-    is_easy: bool
-    """Whether the precision must be reached. The bounds must hold in any case."""
-
-    @property
-    def text(self):
-        return self.query.format("".join("max" if side else "min" for side in self.directions))
-
-    @property
-    def origins(self):
-        return [self.model.state(state)["s"] % COUNT for state in range(self.model.state_count)]
-
-    def truth(self, allowed=None):
-        values = expected(self.query, self.tiny, allowed)[self.directions]
-        return [values[origin] for origin in self.origins]
-
-    def checked(self, truth, **options):
-        """Return the result, once its bounds hold. Where some state has no value, there is none."""
-        budget = 60 if self.is_easy else 0.1
-        options = {"all_states": True, "precision": self.precision, "budget": budget, **options}
-        if None in truth:
-            with pytest.raises(UnsupportedError, match="both signs"):
-                imc_verify.check(self.model, self.text, **options)
-            return None
-        result = imc_verify.check(self.model, self.text, **options)
-        for low, value, high in zip(result.lower_bounds, truth, result.upper_bounds, strict=True):
-            assert float(low) <= value <= float(high)
-        if result.shortfall is None:
-            assert close(result.values, truth, self.precision, subtracted(result))
-        return result
-
-
-def subtracted(result):
-    """Where rewards cancel, a note says what the precision is relative to."""
-    sizes = re.findall(r"precise only relative to (\S+)", " ".join(result.notes))
-    return max(map(float, sizes), default=0)
-
-
-def close(values, truth, precision, size=0):
-    slack = max(2 * precision * size, 1e-290)
-    return list(values) == pytest.approx(list(map(float, truth)), rel=2 * precision, abs=slack)
-
-
-def with_witness(case, _):
-    result = case.checked(truth := case.truth(), witness=True)
-    if result is None or (result.witness is None and result.shortfall and not case.is_easy):
-        return
-    if result.ends and "initial states disagree" in (result.shortfall or ""):
-        assert math.inf in map(abs, truth)
-        return
-    assert result.shortfall is None or not case.is_easy
-    witness, sure = result.witness, result.witness.guarantees.tolist()
-    assert all(g <= v if witness.maximises else g >= v for g, v in zip(sure, truth, strict=True))
-    served = 1 if any("does not attain" in note for note in result.notes) else None
-    size = 1000 * bool(re.search("signed|paid|height", case.query)) + subtracted(result)
-    assert close(sure[:served], truth[:served], max(case.precision, 1e-11), size)
-    is_plain = isinstance(witness.scheduler, np.ndarray) and witness.memory is None
-    if is_plain and case.origins == list(range(COUNT)) and case.model.kind == "mdp":
-        achieved = case.truth(tuple((choice,) for choice in witness.scheduler.tolist()))
-        assert all(
-            g <= v if witness.maximises else g >= v for g, v in zip(sure, achieved, strict=True)
-        )
-
-
 def with_policy(case, rng):
-    choices = [rng.choice(each) for each in all_choices(case.tiny)]
-    policy = np.array([choices[origin] for origin in case.origins])
-    result = case.checked(case.truth(tuple((choice,) for choice in choices)), policy=policy)
-    assert result is None or result.shortfall is None or not case.is_easy
+    """A policy of any kind, with any other option. A file for a large model takes too long."""
+    is_large = case.model.transition_count > 1000
+    kinds = [
+        kind for kind in POLICY_KINDS if not (is_large and {"by step", "with memory"} & {*kind})
+    ]
+    case = replace(case, policy=random_policy(rng, case.tiny, rng.choice(kinds)))
+    others = [exactly, with_time_limit, *[with_witness] * (not case.policy.is_randomised)]
+    case.run(rng.choice([plainly, plainly, *others]), rng)
+    return case
 
 
-def exactly(case, _):
-    is_small = case.model.transition_count < 150
-    result = case.checked(truth := case.truth(), exact=True, budget=60 if is_small else 0.05)
-    if result is not None and (is_small or result.shortfall is None):
-        assert list(result.exact_values) == [v if abs(v) < math.inf else None for v in truth]
-
-
-def with_time_limit(case, rng):
-    """The time is up at some look at the clock, however fast the machine is."""
-    looks, last = itertools.count(), rng.choice([0, 1, 2, 3, 5, 8, 13, 30])
-
-    def is_late(budget):
-        budget.timed_out = next(looks) >= last
-        return budget.timed_out
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Budget, "is_late", is_late)
-        case.checked(case.truth(), time_limit=1000)
+def certified(case, rng):
+    """With a policy or without."""
+    case = with_policy(case, rng) if rng.random() < 0.5 else case
+    case.run(with_certificate, rng)
 
 
 OPTIONS = [with_witness, with_policy, exactly, with_time_limit]
+ON_EVERY_PATH = [*QUERIES, *list(SEVERAL_BOUNDS)[:2]]
 
 
-def compare(name, kind, turn, way, model_of, queries=QUERIES):
+def compare(name, kind, turn, way, folder, model_of, queries=ON_EVERY_PATH):
     rng = random.Random(f"{name} {kind} {turn}")
     for place, query in enumerate(queries):
         is_nasty, is_long_run = rng.random() < 0.4, re.search(r"\bS\b|G F", query)
@@ -219,23 +156,29 @@ def compare(name, kind, turn, way, model_of, queries=QUERIES):
         tiny = tiny_model(kind, seed, is_nasty, rng.random() < (0.7 if is_long_run else 0.05))
         model = model_of(tiny, query)
         for shift, directions in enumerate(DIRECTIONS):
-            case = Case(tiny, model, query, directions, way.precision, not is_nasty)
-            option = OPTIONS[(place + shift + turn) % len(OPTIONS)]
-            try:
-                option(case, rng)
-            except BaseException as error:
-                error.add_note(f"{case.text} {option.__name__} on {tiny}")
-                raise
+            case = Case(
+                tiny, model, query, MONITORS[query], directions, folder, FREE, way.precision
+            )
+            case.run(OPTIONS[(place + shift + turn) % len(OPTIONS)], rng)
+            if way.copies <= 5 and rng.random() < CERTIFIED_SHARE:
+                case.run(certified, rng)
 
 
 @pytest.mark.parametrize("turn", ROUNDS)
 @pytest.mark.parametrize("name", PATHS)
-def test_a_path(name, turn, set_to_zero):
+def test_a_path(name, turn, set_to_zero, tmp_path):
     way = PATHS[name]
     unread = set_to_zero(way.zeros)
     with nullcontext() if way.compiled is None else jit.forced(compiled=way.compiled):
         for kind in KINDS:
-            compare(name, kind, turn, way, lambda tiny, _: blown_up(tiny, way.copies, way.width))
+            compare(
+                name,
+                kind,
+                turn,
+                way,
+                tmp_path,
+                lambda tiny, _: blown_up(tiny, way.copies, way.width),
+            )
     assert not unread
 
 
@@ -246,7 +189,10 @@ def test_a_model_that_is_explored_as_a_large_one(turn, set_to_zero, tmp_path):
     def explored(tiny, query):
         """Return the whole model. One that is cut where the query is decided has its range."""
         path.write_text(prism_text(tiny))
-        text, truth = query.format("min"), expected(query, tiny)[False, False]
+        text, truth = (
+            query.format("min"),
+            product_oracle.values(MONITORS[query], tiny, (False, False)),
+        )
         if None not in truth:
             result = imc_verify.check(imc_verify.load(path, properties=text), text)
             low, high = result.bounds
@@ -254,8 +200,16 @@ def test_a_model_that_is_explored_as_a_large_one(turn, set_to_zero, tmp_path):
             assert close([low, high], [min(truth), max(truth)], 1e-6, subtracted(result))
         return imc_verify.load(path)
 
-    queries = [query for query in QUERIES if "paid" not in query]
-    compare("explored", "intervals", turn, Way(), explored, queries)
+    queries = [query for query in QUERIES if not re.search("paid|rare", query)]
+    compare(
+        "explored",
+        "intervals",
+        turn,
+        Way(),
+        tmp_path,
+        explored,
+        [*queries, ON_EVERY_PATH[len(QUERIES)]],
+    )
     assert not unread
 
 
@@ -294,23 +248,55 @@ def test_no_threshold_hides_elsewhere():
     assert not found
 
 
-def test_every_objective_has_a_query(monkeypatch):
-    """That is each class of objective, each kind of path formula, and each operator on rewards."""
+def ask_everything(folder):
+    """Put each query to a few models, some of them under a policy. `E` has no numbers to compare."""
+    rng = random.Random(0)
+    for seed, kind in enumerate([None, None, None, (), POLICY_KINDS[-1], ("by step",)]):
+        tiny = tiny_model("intervals", seed, False)
+        policy = (
+            None
+            if kind is None
+            else as_given(random_policy(rng, tiny, kind), blown_up(tiny), folder)
+        )
+        for query in [*ON_EVERY_PATH, *SOME_PATH]:
+            with suppress(UnsupportedError):
+                imc_verify.check(blown_up(tiny), query.format("maxmin"), policy=policy)
+
+
+@pytest.mark.filterwarnings("ignore:.*the policy leaves the scheduler free")
+def test_every_objective_and_reduction_has_a_query(monkeypatch, tmp_path):
     seen, check = set(), Objective.__post_init__
     monkeypatch.setattr(Objective, "__post_init__", lambda it: (seen.add(type(it)), check(it)))
-    model, paths = blown_up(tiny_model("intervals", 0, False)), []
-    for query in QUERIES:
-        (asked,) = parse_properties(Source("", query.format("min")), scope_of(model))
-        paths.append(asked.expression.path)
-        for seed in range(3):
-            with suppress(UnsupportedError):
-                imc_verify.check(
-                    blown_up(tiny_model("intervals", seed, False)), query.format("min")
-                )
-    assert seen == {kind for kind in descendants(Objective) if not kind.__name__.startswith("_")}
+    unused = set(pipeline.REDUCTIONS)
+
+    def watched(reducer, *arguments):
+        if (solved := reducer(*arguments)) is not None:
+            unused.discard(reducer)
+        return solved
+
+    reducers = tuple(partial(watched, reducer) for reducer in pipeline.REDUCTIONS)
+    monkeypatch.setattr(pipeline, "REDUCTIONS", reducers)
+    ask_everything(tmp_path)
+    assert not unused
+    kinds = set(descendants(Objective)) - {FixedPoint}
+    assert seen == {kind for kind in kinds if not kind.__name__.startswith("_")}
+
+
+def test_every_kind_of_path_formula_and_operator_on_rewards_has_a_query():
+    scope = scope_of(blown_up(tiny_model("intervals", 0, False)))
+    parsed = (parse_properties(Source("", query.format("min")), scope) for query in QUERIES)
+    paths = [asked.expression.path for (asked,) in parsed]
     assert set(map(type, paths)) == set(get_args(get_type_hints(Query)["path"]))
     operators = {path.operator for path in paths if isinstance(path, RewardPath)}
     assert operators == set(get_args(get_type_hints(RewardPath)["operator"]))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_two_oracles_agree(kind):
+    for seed, query in enumerate(QUERIES):
+        tiny = tiny_model(kind, seed % 4, seed % 4 == 3, seed % 3 == 0)
+        for directions, values in expected(query, tiny).items():
+            assert product_oracle.values(MONITORS[query], tiny, directions) == values, query
 
 
 def descendants(kind):

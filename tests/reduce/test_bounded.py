@@ -115,7 +115,7 @@ def test_a_cost_may_depend_on_the_successor():
     ("query", "message"),
     [
         ('P=? [ F{"fuel"}<=1e9 s=1 ]', "more than 1,000,000 sums"),
-        ('P=? [ G{"fuel"}<=1 s=0 ]', "only on F and U"),
+        ('P=? [ G{"fuel"}<=1 s=0 ]', "not supported on G, W and R"),
     ],
 )
 def test_refusals(tmp_path, query, message):

@@ -227,10 +227,10 @@ def test_closed_forms(tmp_path, query, expected):
 @pytest.mark.parametrize(
     ("more", "query", "message"),
     [
-        ("[] s=1 -> (s'=0);", 'R{"even"}max=? [ C ]', "leaves its total undefined"),
+        ("[] s=1 -> (s'=0);", 'R{"even"}max=? [ C ]', "both signs for ever"),
         ("", 'R{"swing"}max=? [ C ]', "ends reversed"),
         ("", "Rmax=? [ Cdiscount=1.5 ]", "between 0 and 1"),
-        ("", 'Pmax=? [ F{"cash"}<=1 s=2 ]', "some are negative"),
+        ("", 'Pmax=? [ F{"cash"}<=1 s=2 ]', "on negative rewards"),
     ],
 )
 def test_refusals(tmp_path, more, query, message):

@@ -6,7 +6,6 @@ import pytest
 from samples import load_text
 
 import imc_verify
-from imc_verify import UnsupportedError
 
 INF = math.inf
 LADDER = """dtmc const int START;
@@ -56,8 +55,9 @@ def test_a_total_of_one_sign_may_linger_beside_one_of_both(tmp_path):
     for state, value in ((0, 2), (2, -1)):
         asked = f"filter(state, Rmin=? [ C ], s={state})"
         assert imc_verify.check(model, asked).value == pytest.approx(value)
-    with pytest.raises(UnsupportedError, match=r"from state s=3.*linger"):
-        imc_verify.check(model, "Rmin=? [ C ]")
+    for side, value in (("min", 0), ("max", 2)):
+        asked = f"filter(state, R{side}=? [ C ], s=3)"
+        assert imc_verify.check(model, asked, exact=True).exact == value
 
 
 @pytest.mark.parametrize(
