@@ -76,11 +76,13 @@ class ProvenAverages:
         for side, end, rounding in zip(self.sides, ends, (round_down, round_up), strict=True):
             side.record(np.full(count, rounding(end)), lambda end=end: [end] * count)  # type: ignore[misc]
 
-    def prove(self, claim: Vector, stops: Mask, poll: Callback, *, is_upper: bool) -> bool:
+    def prove(
+        self, claim: Vector, stops: Mask, poll: Callback, *, is_upper: bool, exactly: bool = False
+    ) -> bool:
         """Record a vector of doubles or rationals, or the nearest multiple that is a bound.
 
         `stops` are the states in which the players stay, if this side is theirs. Rationals are
-        first tried in double-doubles, unless the gains are exact.
+        first tried in double-doubles, unless they must be kept `exactly`.
         """
         problem, is_own = self._problem, is_upper != self._problem.nature_maximises
         anchors = stops & ((self.regions.region >= 0) | self.idle) if is_own else None
@@ -90,7 +92,7 @@ class ProvenAverages:
         checker = ProvenBounds(
             replace(problem, objective=plain), self._predecessors, is_upper=is_upper
         )
-        found = self._checked(checker, claim, states.astype(np.int32), poll)
+        found = self._checked(checker, claim, states.astype(np.int32), poll, exactly)
         if found is None:
             return False
         anchored = np.flatnonzero(self.regions.region >= 0 if anchors is None else anchors)
@@ -98,7 +100,7 @@ class ProvenAverages:
         return True
 
     def _checked(
-        self, checker: ProvenBounds, claim: Vector, states: Indices, poll: Callback
+        self, checker: ProvenBounds, claim: Vector, states: Indices, poll: Callback, exactly: bool
     ) -> Vector | None:
         """Return the claim, or one near it, once it meets the inequality in these states."""
         if not all(claim >= 0):
@@ -108,7 +110,7 @@ class ProvenAverages:
             return claim if checker.prove(states, claim) else None
         size = checker.problem.model.transition_count
         is_large = size >= thresholds.DOUBLE_DOUBLES_FROM and may_compile()
-        if is_large and len(self.gains.exact) < len(self.gains.lower) and max(claim) < math.inf:
+        if is_large and not exactly and max(claim) < math.inf:
             long = double_doubles(len(claim), np.float64)
             long[states] = from_rationals([mpq(value) for value in claim[states]])
             games = DoubleDoubleGames(checker.problem, lambda: poll(0, 0))

@@ -10,6 +10,7 @@ from building import build, problem
 from gmpy2 import mpq
 from samples import NASTY, TENTHS, random_row
 
+import imc_verify
 from imc_verify.jit import forced
 from imc_verify.objective.gain import Gain
 from imc_verify.objective.question import Question
@@ -115,3 +116,12 @@ def test_the_methods_for_large_models_agree(numbers, monkeypatch):
     monkeypatch.setattr(thresholds, "RATIONAL_UP_TO", 0)
     for seed in range(300, 315):
         compare(seed, numbers, budget=60)
+
+
+def test_an_exact_average_beside_a_component_without_rewards_is_not_rounded(monkeypatch):
+    """A large model tries double-doubles first, which cannot hold the 1/3."""
+    monkeypatch.setattr(thresholds, "DOUBLE_DOUBLES_FROM", 0)
+    rows = [[0.1, 0.3, 0.6], [0, 1, 0], [0, 0, 1]]
+    model = imc_verify.from_intervals(rows, rows)
+    with forced(compiled=True):
+        assert imc_verify.check(model, "Smin=? [ s=1 ]", exact=True).exact == mpq(1, 3)

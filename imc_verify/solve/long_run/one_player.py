@@ -132,7 +132,8 @@ class OnePlayer(Optimum):
             best[stops] = paid[stops]
         claim[inside] = best[region[inside]]
         staying = self._proven.idle | np.append(stops & ~self._gains.has_idle, False)[region]
-        return self._proven.prove(claim, staying, budget.poll, is_upper=is_upper)
+        exactly = paid.dtype == object
+        return self._proven.prove(claim, staying, budget.poll, is_upper=is_upper, exactly=exactly)
 
     @cached_property
     def _stops(self) -> Derived:
