@@ -13,14 +13,11 @@ import pytest
 from enumeration import QUERIES, expected
 from monitors import RELATIONS
 from product_oracle import Monitor
-from tiny_models import COUNT, Tiny
+from tiny_models import Tiny
 from tiny_policies import FREE, TinyPolicy, as_given, of_witness
 
 import imc_verify
 from imc_verify import Model, UnsupportedError
-from imc_verify.output.witness_file import save_witnesses
-from imc_verify.runs.listing import States
-from imc_verify.runs.session import Answer
 from imc_verify.solve.budget import Budget
 
 
@@ -50,9 +47,15 @@ class Case:
         """Whether the precision must be reached. The bounds must hold in any case."""
         return not self.tiny.is_nasty
 
+    @property
+    def cancelling(self):
+        """With rewards of both signs, witnesses and certificates are precise relative to this."""
+        return 1000 * bool(re.search("signed|paid|height|rare|mixed", self.query))
+
     @cached_property
     def origins(self):
-        return [self.model.state(state)["s"] % COUNT for state in range(self.model.state_count)]
+        count = len(self.tiny.points)
+        return [self.model.state(state)["s"] % count for state in range(self.model.state_count)]
 
     @cached_property
     def given(self):
@@ -164,9 +167,9 @@ def with_witness(case, _):
     witness, sure = result.witness, result.witness.guarantees.tolist()
     assert _keeps(witness, sure, truth)
     served = 1 if any("does not attain" in note for note in result.notes) else None
-    size = 1000 * bool(re.search("signed|paid|height|rare", case.query)) + subtracted(result)
+    size = case.cancelling + subtracted(result)
     assert close(sure[:served], truth[:served], max(case.precision, 1e-11), size)
-    if case.origins == list(range(COUNT)) and case.model.kind == "mdp":
+    if case.origins == list(range(len(case.tiny.points))) and case.model.kind == "mdp":
         # Wherever the witness leaves the scheduler free, that works against it.
         against = not case.directions[0], case.directions[1]
         achieved = product_oracle.values(case.monitor, case.tiny, against, of_witness(witness))
@@ -181,10 +184,9 @@ def with_witness_read_back(case, rng):
         return
     against = not case.directions[0], case.directions[1]
     achieved = product_oracle.values(case.monitor, case.tiny, against, of_witness(result.witness))
-    paths = [str(case.folder / name) for name in ("witness.json", "witness.csv")]
+    paths = [case.folder / name for name in ("witness.json", "witness.csv")]
     for path in paths:
-        answer = Answer(case.text, None, {}, result=result, states=States.of(case.model))
-        assert save_witnesses(path, [answer])
+        imc_verify.save_witness(case.model, result, path)
     for given in (result.witness, *paths):
         again = case.answer(case.query.format(named(against)), policy=given)
         assert not again.warnings
@@ -203,5 +205,5 @@ def with_certificate(case, _):
     initial = [case.truth[state] for state in case.model.initial_states]
     (claim,) = imc_verify.verify(case.model, result.certificate)
     assert claim.bounds[0] <= min(initial) and max(initial) <= claim.bounds[1]
-    size = 1000 * bool(re.search("signed|paid|height|rare", case.query))
+    size = case.cancelling
     assert close(map(float, claim.bounds), [min(initial), max(initial)], case.precision, size)

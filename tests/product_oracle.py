@@ -2,7 +2,7 @@
 
 Products are too large to enumerate, so every query becomes a discounted game, which is solved by
 strategy iteration in rationals. With a discount within 1e-120 of 1, the value is so near the true
-one that this is the only fraction with a short denominator there. Nothing is shared with the package.
+one that this is the only fraction with a short denominator there. No code of the package is used.
 """
 
 import itertools
@@ -13,10 +13,8 @@ from functools import cache
 from typing import NamedTuple
 
 from gmpy2 import mpq
-from tiny_models import COUNT
 from tiny_policies import FREE
 
-STATES = range(COUNT)
 _DIGITS, _NASTY_DIGITS = 120, 1500
 
 
@@ -25,7 +23,8 @@ class Monitor(NamedTuple):
 
     kind: str
     """`sum` of the rewards; the same `until` the end, and infinite without one; their `mean`; the
-    probability that the greatest recurring priority is even (`parity`); or 1 if on `some path` it is."""
+    probability that the greatest recurring priority is even (`parity`); or 1 if it is so on
+    `some path`."""
     start: object = None
     final: Callable = lambda q, x: None
     """What a path gets that ends in the state x, or None if it goes on."""
@@ -52,11 +51,11 @@ def values(monitor, tiny, directions, policy=FREE):
         found = game.solved(directions)
     else:
         free = own if policy is FREE else _Product(monitor, tiny, FREE, directions[1]).prospects()
-        rules = [own[x] if min(free[x]) == math.inf else free[x] for x in STATES]
+        rules = [own[x] if min(free[x]) == math.inf else free[x] for x in range(len(own))]
         signs = [-1 if loss == math.inf or loss > 0 == gain else 1 for gain, loss in rules]
         by_sign = {sign: game.solved(directions, delay=sign) for sign in set(signs)}
         found = [by_sign[sign][x] for x, sign in enumerate(signs)]
-    return [None if min(own[x]) == math.inf else found[x] for x in STATES]
+    return [None if min(own[x]) == math.inf else found[x] for x in range(len(own))]
 
 
 class _Product:
@@ -65,7 +64,9 @@ class _Product:
     def __init__(self, monitor, tiny, policy, nature_maximises):
         self.monitor, self.options, self.finals = monitor, {}, {}
         self.digits = _NASTY_DIGITS if tiny.is_nasty else _DIGITS
-        self.starts = [(x, policy.first_memory(x), 0, monitor.start) for x in STATES]
+        self.starts = [
+            (x, policy.first_memory(x), 0, monitor.start) for x in range(len(tiny.points))
+        ]
 
         def edge(node, choice, y):
             def earned(name, is_other_end=False):
@@ -106,7 +107,7 @@ class _Product:
     def prospects(self):
         """For each state, the most that can be gained and lost, if losses matter at all."""
         if min(self.rewards, default=0) >= 0 or self.monitor.discount < 1:
-            return [(1, 0)] * COUNT
+            return [(1, 0)] * len(self.starts)
         most = (self.solved((True, True), part=sign) for sign in (1, -1))
         return list(zip(*most, strict=True))
 
@@ -138,7 +139,7 @@ class _Product:
 
 
 def _iterated(options, finals, terms, counted, directions):
-    """Hoffman and Karp's iteration: nature improves until it cannot, and then the scheduler once."""
+    """Hoffman and Karp: nature improves until it cannot, and then the scheduler once."""
     scheduler, nature = (max if maximises else min for maximises in directions)
     moves = {node: (0, [row[0] for _, row in each[0]]) for node, each in options.items()}
     while True:

@@ -64,7 +64,7 @@ def tiny_model(kind, seed, is_nasty, is_closed=False):
     if kind == "intervals":
         points = [[oracle.vertices(row) for row in each] for each in rows]
     else:
-        points = [list(map(_ball_vertices, *pair)) for pair in zip(rows, radius, strict=True)]
+        points = [list(map(ball_vertices, *pair)) for pair in zip(rows, radius, strict=True)]
     if kind == "vertices":
         points = [[[point for (point,) in each]] for each in points]
 
@@ -92,7 +92,7 @@ def _some_point(rng, row):
     return {y: (point.get(y, mpq(0)),) * 2 for y in row}
 
 
-def _ball_vertices(row, radius):
+def ball_vertices(row, radius):
     """One successor gains all that it can, and the others lose it in turn."""
     found = set()
     for first, *others in itertools.permutations(row):
@@ -144,7 +144,7 @@ def blown_up(tiny, copies=1, width=1):
         model,
         kind="dtmc" if tiny.kind == "vertices" else "mdp",
         labels={**model.labels, **labels},
-        rewards={**rewards, "height": Rewards(states=_amounts(HEIGHTS * copies))},
+        rewards={**rewards, "height": Rewards(states=amounts_of(HEIGHTS * copies))},
     )
 
 
@@ -155,16 +155,16 @@ def _rewards(tiny, name, model):
     if name in BY_SUCCESSOR:
         choice = np.repeat(np.arange(len(owner)), np.diff(rows.entry_start))
         flat = [tables[c][y % COUNT] for c, y in zip(choice, rows.successor, strict=True)]
-        return Rewards(entries=_amounts(flat))
-    return Rewards(choices=_amounts([table[0] for table in tables]))
+        return Rewards(entries=amounts_of(flat))
+    return Rewards(choices=amounts_of([table[0] for table in tables]))
 
 
-def _amounts(exact):
+def amounts_of(exact):
     return Amounts(np.array(list(map(nearest, exact))), exact.__getitem__)
 
 
 def prism_text(tiny):
-    """An interval model as source, without rewards by successor or in intervals. Every state is initial."""
+    """An interval model as source, with only its plain rewards. Every state is initial."""
     lines = ["mdp", "module m", "s : [0..4];"]
     for x, each in enumerate(tiny.rows):
         for c, row in enumerate(each):

@@ -14,7 +14,7 @@ POLICY_KINDS = [kind for size in range(5) for kind in itertools.combinations(TRA
 @dataclass(frozen=True, eq=False)
 class TinyPolicy:
     rules: dict = field(default_factory=dict)
-    """By state, memory and step, the probability of each choice. Elsewhere the scheduler is free."""
+    """By state, memory and step, the probability of each choice. Elsewhere it is free."""
     last: int = 0
     """The rules of this step hold for ever."""
     initial: dict | None = None
@@ -88,7 +88,7 @@ def as_given(policy, model, folder):
 def of_witness(witness):
     """Return the policy that a witness stands for, on a model with the tiny one's own states."""
     table, memory = np.atleast_2d(np.asarray(witness.scheduler)).tolist(), witness.memory
-    nodes = [(x, 0) for x in range(COUNT)]
+    nodes = [(x, 0) for x in range(len(table[0]))]
     if memory is not None:
         nodes = list(zip(memory.states.tolist(), memory.memories.tolist(), strict=True))
         assert len(set(nodes)) == len(nodes)

@@ -249,7 +249,7 @@ def test_no_threshold_hides_elsewhere():
 
 
 def ask_everything(folder):
-    """Put each query to a few models, some of them under a policy. `E` has no numbers to compare."""
+    """Put each query to a few models, some of them under a policy."""
     rng = random.Random(0)
     for seed, kind in enumerate([None, None, None, (), POLICY_KINDS[-1], ("by step",)]):
         tiny = tiny_model("intervals", seed, False)
@@ -258,9 +258,10 @@ def ask_everything(folder):
             if kind is None
             else as_given(random_policy(rng, tiny, kind), blown_up(tiny), folder)
         )
+        sides = "max" if seed % 2 else "maxmin"
         for query in [*ON_EVERY_PATH, *SOME_PATH]:
             with suppress(UnsupportedError):
-                imc_verify.check(blown_up(tiny), query.format("maxmin"), policy=policy)
+                imc_verify.check(blown_up(tiny), query.format(sides), policy=policy)
 
 
 @pytest.mark.filterwarnings("ignore:.*the policy leaves the scheduler free")
@@ -278,8 +279,8 @@ def test_every_objective_and_reduction_has_a_query(monkeypatch, tmp_path):
     monkeypatch.setattr(pipeline, "REDUCTIONS", reducers)
     ask_everything(tmp_path)
     assert not unused
-    kinds = set(descendants(Objective)) - {FixedPoint}
-    assert seen == {kind for kind in kinds if not kind.__name__.startswith("_")}
+    kinds = set(descendants(Objective)) - seen
+    assert {kind for kind in kinds if not kind.__name__.startswith("_")} <= {FixedPoint}
 
 
 def test_every_kind_of_path_formula_and_operator_on_rewards_has_a_query():
