@@ -44,8 +44,16 @@ def rules_of_section(model: Model, section: Section, file: str) -> Rules:
             initial[state] = memory
         for successor, text in line.updates:
             update = _whole(line._replace(cells={"next_memory": text}), "next_memory", location)
-            if update is not None:
-                following[state, memory, states.find(successor, location)] = update
+            if update is None:
+                continue
+            target = states.find(successor, location)
+            if following.setdefault((state, memory, target), update) != update:
+                raise InputError(
+                    f"an earlier line gives another next_memory for the step from state "
+                    f"{model.describe(state)} to {model.describe(target)}; it cannot depend on "
+                    "the action or the number of steps",
+                    location,
+                )
     rules = Rules.checked(model, lines, lines.get)
     if rules.memory.any() and not following and not initial:
         cause = "the memory never changes; give each successor's primed variables and next_memory"

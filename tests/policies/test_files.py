@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import imc_verify
 from imc_verify.cli.dispatch import dispatch
 
 HERE = Path(__file__).parent
@@ -130,3 +131,13 @@ def test_a_typed_table(run, tmp_path, text, value):
 def test_a_wrong_file_is_refused_at_its_line(run, tmp_path, text, message):
     (tmp_path / "p").write_text(text)
     assert message in run("Pmin=? [ F choice=2 ]", "--policy", tmp_path / "p")
+
+
+def test_two_next_memories_for_one_step_are_refused(tmp_path):
+    model = imc_verify.loads(
+        "mdp module m s : [0..1]; [a] true -> (s'=1); [b] true -> (s'=1); endmodule"
+    )
+    path = tmp_path / "policy.csv"
+    path.write_text("s,action,step,memory,s',next_memory\n0,a,0,0,1,1\n0,b,1,0,1,2\n")
+    with pytest.raises(imc_verify.InputError, match=r"csv:3.*another next_memory .* s=0 to s=1"):
+        imc_verify.check(model, "Pmax=? [ F s=1 ]", policy=path)
