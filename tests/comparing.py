@@ -175,6 +175,8 @@ def with_witness(case, _):
         achieved = product_oracle.values(case.monitor, case.tiny, against, of_witness(witness))
         assert _keeps(witness, sure, achieved)
         assert _keeps(witness, achieved, truth)
+        if witness.memory is not None and witness.matrix is not None:
+            assert (witness.matrix > witness.memory.successors * 1.001).nnz == 0
     return result
 
 

@@ -101,4 +101,5 @@ def of_witness(witness):
         return TinyPolicy(rules, len(table) - 1)
     edges = zip(*memory.successors.nonzero(), strict=True)
     updates = {(*nodes[source], nodes[target][0]): nodes[target][1] for source, target in edges}
+    assert len(updates) == memory.successors.nnz, "some step has two next memories"
     return TinyPolicy(rules, len(table) - 1, dict(nodes[node] for node in memory.initial), updates)

@@ -11,6 +11,7 @@ from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Longs
 from imc_verify.numeric.enclosure import require_enclosure
 from imc_verify.policies.schedule import Schedule
+from imc_verify.reduce.strategies import with_successors_by_node
 from imc_verify.results.result import Memory, Result, Witness
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.solved import Solved
@@ -22,7 +23,7 @@ def with_witness(
 ) -> Result:
     """Add the strategies that attain a query, or say why there are none."""
     try:
-        strategy = solved.strategy(precision, budget)
+        strategy = with_successors_by_node(solved.strategy(precision, budget), budget)
     except OverBudgetError:
         reason = f"no witness: none was proven to attain the value in every state within {budget}"
         return replace(result, shortfall=result.shortfall or reason)
@@ -49,9 +50,8 @@ def witness_of(strategy: Strategy, model: Model, maximises: bool) -> Witness:
         matrices = strategy.matrices or None
         return Witness(position, by_step, None, initially, sure, matrices, maximises, memory)
     actions = tuple(_names(model, first + position).tolist())
-    return Witness(
-        position, actions, strategy.matrices[0], initially, sure, None, maximises, memory
-    )
+    matrix = strategy.matrices[0] if strategy.matrices else None
+    return Witness(position, actions, matrix, initially, sure, None, maximises, memory)
 
 
 def _names(model: Model, choices: Indices | Longs) -> Any:

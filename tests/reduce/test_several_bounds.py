@@ -89,3 +89,29 @@ def test_closed_forms(bounds, value):
 def test_intervals_are_not_bounded_from_both_sides():
     with pytest.raises(UnsupportedError, match="from both sides"):
         imc_verify.check(imc_verify.loads(TRIES), 'P=? [ F^{rew{"time"}=2} s=1 ]')
+
+
+@pytest.mark.parametrize("has_nature", [False, True])
+@pytest.mark.parametrize("name", [None, "plan.json", "plan.csv"])
+def test_a_witness_knows_what_it_spent_when_its_choice_changes_by_step(
+    tmp_path, monkeypatch, has_nature, name
+):
+    """Two free tries, and one that costs 1 and moves on for sure. Then the dear way costs 1 too.
+
+    Both choices lead from 0 to 1, so the next state does not tell what was spent.
+    """
+    monkeypatch.setattr(thresholds, "WITH_NATURE_UP_TO", 10**6 * has_nature)
+    model = imc_verify.loads(
+        """mdp module m s : [0..3];
+        [free] s=0 -> 0.5:true + 0.5:(s'=1); [dear] s=0 -> (s'=1);
+        [free] s=1 -> 0.6:(s'=2) + 0.4:(s'=3); [dear] s=1 -> (s'=2); [] s>1 -> true;
+        endmodule rewards "fuel" [dear] true : 1; endrewards"""
+    )
+    query = 'P{}=? [ F^{{rew{{"fuel"}}<=1,steps<=4}} s=2 ]'
+    result = imc_verify.check(model, query.format("max"), witness=True)
+    if name:
+        imc_verify.save_witness(model, result, tmp_path / name)
+    policy = tmp_path / name if name else result.witness
+    again = imc_verify.check(model, query.format("min"), policy=policy, exact=True)
+    assert again.exact == mpq(3, 4) + mpq(1, 4) * mpq(6, 10) and not again.warnings
+    assert result.witness.guarantee == pytest.approx(0.9)

@@ -27,6 +27,7 @@ class Nodes(NamedTuple):
     memories: Indices
     initial: Indices
     successors: csr_array
+    """With a Schedule, it has a row for each of the runs of steps, and not for each node."""
 
 
 @dataclass(frozen=True, eq=False)
