@@ -130,3 +130,24 @@ def test_one_sign_may_recur_beside_idling():
     )
     assert imc_verify.check(model, "Rmax=? [ C ]").values == pytest.approx([2, 0, 0])
     assert np.all(imc_verify.check(model, "Rmin=? [ C ]").values == -math.inf)
+
+
+FIELD = """mdp module m x : [0..29]; y : [0..29]; done : bool;
+[east] on -> 0.8:(x'=min(x+1,29)) + 0.1:(y'=min(y+1,29)) + 0.1:(y'=max(y-1,0));
+[north] on -> 0.8:(y'=min(y+1,29)) + 0.1:(x'=min(x+1,29)) + 0.1:(x'=max(x-1,0));
+[west] on -> 0.8:(x'=max(x-1,0)) + 0.2:true;
+[end] !done & !on -> (done'=true) & (x'=0) & (y'=0);
+[wait] on | done -> true;
+endmodule
+formula win = x=29 & y=29; formula pit = mod(x,7)=3 & mod(y,11)=5; formula on = !(win | pit | done);
+rewards win : 100; pit : -10; [east] true : -0.04; [north] true : -0.04; [west] true : -0.04;
+endrewards"""
+
+
+def test_waiting_in_a_large_game_needs_no_rationals():
+    """Paths end long before 2,000 steps, which are counted by other code than the total."""
+    model = imc_verify.widen(imc_verify.loads(FIELD), "absolute", 0.02)
+    total, steps = (
+        imc_verify.check(model, f"Rmaxmin=? [ {path} ]", budget=0) for path in ("C", "C<=2000")
+    )
+    assert total.shortfall is None and total.value == pytest.approx(steps.value, rel=1e-5)

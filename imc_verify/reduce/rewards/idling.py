@@ -52,7 +52,7 @@ def stopping(question: Question, solver: Solver, budget: Budget) -> Solved | Non
     stops = (resting.upper == 0) & ~total.goal
     if problem.is_game and can_idle_outside(total.goal | stops):
         return None
-    derived = _with_stops(model, stops)
+    derived = _with_stops(model, stops, is_busy)
     lifted = total.on(derived)
     ends = lifted.goal | (derived.states < 0)
     objective = (
@@ -85,8 +85,10 @@ class _Stopped(Reduced):
         question, resting = self._reduction.outer, self._idling.resting
         model, count = question.model, question.model.state_count
         found = self._inner.strategy(precision / 2, budget)
-        assert isinstance(found.position, np.ndarray)
-        has_stopped = found.position[:count] == np.diff(model.rows.choice_start)
+        derived = self._reduction.derived
+        assert derived is not None and isinstance(found.position, np.ndarray)
+        own = derived.pattern.choice_start[:count] + found.position[:count]
+        has_stopped = derived.choices[own] == NEW
         position = np.where(has_stopped, 0, found.position[:count])
         choice, mass = Strategy(position, found.matrices, found.guarantee).moves(model)
         idle = new_strategies(model, arrays)
@@ -116,9 +118,15 @@ class _Stopped(Reduced):
         return proof.with_values(lower, upper)
 
 
-def _with_stops(model: Model, stops: Mask) -> Derived:
-    """Give some states a last choice that leads to a new, absorbing state."""
-    rows, count = model.rows, model.state_count
-    choices = np.insert(np.arange(model.choice_count), rows.choice_start[1:][stops], NEW)
+def _with_stops(model: Model, stops: Mask, is_busy: Mask) -> Derived:
+    """Give some states a last choice that leads to a new, absorbing state.
+
+    A choice that only waits there stops too. It would tie with the best choice, and in a game the
+    solver needs rationals to prove a bound through such ties.
+    """
+    rows, count, owners = model.rows, model.state_count, model.owners()
+    stays = (np.diff(rows.entry_start) == 1) & (rows.successor[rows.entry_start[:-1]] == owners)
+    kept = np.where(stays & ~is_busy & stops[owners], NEW, np.arange(model.choice_count))
+    choices = np.insert(kept, rows.choice_start[1:][stops], NEW)
     choice_start = starts(joined(np.diff(rows.choice_start) + stops, np.ones(1, np.int32)))
     return with_rows(model, choice_start, joined(choices, np.array([NEW])), count)

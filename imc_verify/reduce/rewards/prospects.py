@@ -14,8 +14,12 @@ from imc_verify.model.transform.derived import NEW
 from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.rewards import TotalReward
+from imc_verify.solve.budget import Budget
 from imc_verify.solve.questions.solver import Solver
 from imc_verify.solve.solution import Solution
+
+_ROUGH = 1e-6
+"""The precision of the bound on the losses, from which a shift comes."""
 
 
 class Prospect:
@@ -37,6 +41,19 @@ class Prospect:
         """Where a path can earn some."""
         is_any = self.amounts.values.any()
         return ~self.most.qualitative.zero if is_any else np.zeros_like(self._ends)
+
+    def bound(self, states: Mask, budget: Budget) -> float:
+        """Return a proven bound on `most` in these states, which no path leaves.
+
+        If no path earns twice, as with a prize at its end, the greatest reward is one.
+        """
+        rows, owners = self._model.rows, self._model.owners()
+        earns = (self.amounts.values > 0) & (states & ~self._ends)[owners]
+        if not self.in_reach[rows.successor[np.repeat(earns, np.diff(rows.entry_start))]].any():
+            greatest = float(self.amounts.values[earns].max(initial=0))
+            return math.nextafter(greatest * (1 + 2 * self.amounts.error), math.inf)
+        self.most.refine(_ROUGH, states, budget)
+        return float(self.most.upper[states].max())
 
     @cached_property
     def endless(self) -> Mask:

@@ -37,9 +37,6 @@ from imc_verify.solve.questions.solver import Solver
 from imc_verify.solve.questions.strategy import NoStrategyError, Strategy
 from imc_verify.solve.witness import FINEST_WITNESS
 
-_ROUGH = 1e-6
-"""The precision of the bound on the losses, from which the shift comes."""
-
 
 def signed_totals(question: Question, solver: Solver, budget: Budget) -> Solved | None:
     """Applies to any `Earning` that is left, which is a signed total without a policy."""
@@ -202,8 +199,7 @@ class _Totals(Solved):
             kind = TotalReward if target is None else ReachabilityReward
             goal = nowhere if target is None else target
             return kind(goal, nowhere, gains.amounts), Affine(part.is_negated)
-        losses.most.refine(_ROUGH, part.sound, budget)
-        most = losses.most.upper[part.sound].max()
+        most = losses.bound(part.sound, budget)
         if not most <= LARGEST / 8:
             if budget.is_spent:
                 raise OverBudgetError
