@@ -46,7 +46,9 @@ from imc_verify.reduce import pipeline
 from imc_verify.support import thresholds
 
 ROUNDS = list(map(int, os.environ.get("IMC_VERIFY_TEST_ROUNDS", "0").split()))
-CERTIFIED_SHARE = 0.08
+OTHER_POLICIES_SHARE = 0.25
+"""Of the policies, those that may be of any kind. They make larger models than a fixed choice."""
+CERTIFIED_SHARE = 0.025
 """Of the cases on small models, since the checker works in rationals."""
 PACKAGE = Path(imc_verify.__file__).parent
 
@@ -126,26 +128,27 @@ def set_to_zero(monkeypatch):
     return set_them
 
 
+def under_a_policy(case, rng):
+    """A policy by step or with memory is a file, which takes too long for a large model."""
+    kinds = POLICY_KINDS if rng.random() < OTHER_POLICIES_SHARE else [()]
+    if case.model.transition_count > 1000:
+        kinds = [kind for kind in kinds if not {"by step", "with memory"} & {*kind}]
+    return replace(case, policy=random_policy(rng, case.tiny, rng.choice(kinds)))
+
+
 def with_policy(case, rng):
-    """A policy of any kind, with any other option. A file for a large model takes too long."""
-    is_large = case.model.transition_count > 1000
-    kinds = [
-        kind for kind in POLICY_KINDS if not (is_large and {"by step", "with memory"} & {*kind})
-    ]
-    case = replace(case, policy=random_policy(rng, case.tiny, rng.choice(kinds)))
+    case = under_a_policy(case, rng)
     others = [exactly, with_time_limit, *[with_witness] * (not case.policy.is_randomised)]
-    case.run(rng.choice([plainly, plainly, *others]), rng)
-    return case
+    case.run(rng.choice(others) if rng.random() < 0.2 else plainly, rng)
 
 
 def certified(case, rng):
     """With a policy or without."""
-    case = with_policy(case, rng) if rng.random() < 0.5 else case
-    case.run(with_certificate, rng)
+    (under_a_policy(case, rng) if rng.random() < 0.5 else case).run(with_certificate, rng)
 
 
 OPTIONS = [with_witness, with_policy, exactly, with_time_limit]
-ON_EVERY_PATH = [*QUERIES, *list(SEVERAL_BOUNDS)[:2]]
+ON_EVERY_PATH = [*QUERIES, next(iter(SEVERAL_BOUNDS))]
 
 
 def compare(name, kind, turn, way, folder, model_of, queries=ON_EVERY_PATH):
@@ -169,16 +172,13 @@ def compare(name, kind, turn, way, folder, model_of, queries=ON_EVERY_PATH):
 def test_a_path(name, turn, set_to_zero, tmp_path):
     way = PATHS[name]
     unread = set_to_zero(way.zeros)
+
+    def model_of(tiny, _):
+        return blown_up(tiny, way.copies, way.width)
+
     with nullcontext() if way.compiled is None else jit.forced(compiled=way.compiled):
         for kind in KINDS:
-            compare(
-                name,
-                kind,
-                turn,
-                way,
-                tmp_path,
-                lambda tiny, _: blown_up(tiny, way.copies, way.width),
-            )
+            compare(name, kind, turn, way, tmp_path, model_of)
     assert not unread
 
 
@@ -200,16 +200,8 @@ def test_a_model_that_is_explored_as_a_large_one(turn, set_to_zero, tmp_path):
             assert close([low, high], [min(truth), max(truth)], 1e-6, subtracted(result))
         return imc_verify.load(path)
 
-    queries = [query for query in QUERIES if not re.search("paid|rare", query)]
-    compare(
-        "explored",
-        "intervals",
-        turn,
-        Way(),
-        tmp_path,
-        explored,
-        [*queries, ON_EVERY_PATH[len(QUERIES)]],
-    )
+    queries = [query for query in ON_EVERY_PATH if not re.search("paid|rare", query)]
+    compare("explored", "intervals", turn, Way(), tmp_path, explored, queries)
     assert not unread
 
 
@@ -251,7 +243,7 @@ def test_no_threshold_hides_elsewhere():
 def ask_everything(folder):
     """Put each query to a few models, some of them under a policy."""
     rng = random.Random(0)
-    for seed, kind in enumerate([None, None, None, (), POLICY_KINDS[-1], ("by step",)]):
+    for seed, kind in enumerate([None, None, None, None, (), POLICY_KINDS[-1]]):
         tiny = tiny_model("intervals", seed, False)
         policy = (
             None

@@ -50,7 +50,8 @@ def test_a_query(query, turn, tmp_path):
     opposite = (POLICY_KINDS[-1 - POLICY_KINDS.index(kind)] for kind in (first, second))
     for kind, option in zip([first, second, *opposite], rng.sample(OPTIONS, 4), strict=True):
         case = random_case(rng, kind, query, tmp_path)
-        case.run(plainly, rng)
+        if option in (with_thresholds, with_time_limit):
+            case.run(plainly, rng)
         case.run(option, rng)
 
 

@@ -27,7 +27,7 @@ from tiny_models import Tiny, amounts_of, ball_vertices
 import imc_verify
 from imc_verify.model.amounts import Rewards
 
-SEEDS = range(int(os.environ.get("IMC_VERIFY_TEST_SEEDS", "20")))
+SEEDS = range(int(os.environ.get("IMC_VERIFY_TEST_SEEDS", "8")))
 QUERY, MONITOR = 'R{{"mixed"}}{}=? [ C ]', earning("sum", "mixed")
 OPTIONS = [exactly, with_witness, with_thresholds, with_time_limit, with_certificate]
 

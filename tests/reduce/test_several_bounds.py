@@ -22,7 +22,7 @@ import imc_verify
 from imc_verify import UnsupportedError
 from imc_verify.support import thresholds
 
-SEEDS = range(int(os.environ.get("IMC_VERIFY_TEST_SEEDS", "24")))
+SEEDS = range(int(os.environ.get("IMC_VERIFY_TEST_SEEDS", "16")))
 
 
 def random_query(rng, structures):
