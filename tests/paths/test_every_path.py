@@ -6,6 +6,7 @@ rounds have every combination. Policies of each kind and certificates are drawn 
 IMC_VERIFY_TEST_ROUNDS names the rounds; each has other models.
 """
 
+import itertools
 import os
 import random
 import re
@@ -250,10 +251,10 @@ def ask_everything(folder):
             if kind is None
             else as_given(random_policy(rng, tiny, kind), blown_up(tiny), folder)
         )
-        sides = "max" if seed % 2 else "maxmin"
-        for query in [*ON_EVERY_PATH, *SOME_PATH]:
+        sides = ["maxmin", "max"] if kind is None else ["maxmin"]
+        for query, side in itertools.product([*ON_EVERY_PATH, *SOME_PATH], sides):
             with suppress(UnsupportedError):
-                imc_verify.check(blown_up(tiny), query.format(sides), policy=policy)
+                imc_verify.check(blown_up(tiny), query.format(side), policy=policy)
 
 
 @pytest.mark.filterwarnings("ignore:.*the policy leaves the scheduler free")

@@ -171,3 +171,14 @@ def test_a_witness_read_back_gives_the_value_again(tmp_path, seed, query):
 def test_a_wrong_policy_is_refused(tmp_path, policy, message):
     with pytest.raises(imc_verify.InputError, match=message):
         imc_verify.check(sample(tmp_path, 0)[3], "Pmax=? [ F s=4 ]", policy=policy)
+
+
+@pytest.mark.filterwarnings("ignore:the policy leaves the scheduler free")
+def test_the_exact_steps_of_a_policy_may_lead_to_an_infinite_value():
+    model = imc_verify.loads(
+        """mdp module m s : [0..2]; [risk] s=0 -> 0.5:(s'=1) + 0.5:(s'=2); [safe] s=0 -> (s'=2);
+        [] s>0 -> true; endmodule rewards true : 1; endrewards"""
+    )
+    for first, value in ((0, math.inf), (1, 1)):
+        policy = np.array([[first, 0, 0]])
+        assert imc_verify.check(model, "Rmin=? [ F s=2 ]", policy=policy, exact=True).value == value
