@@ -255,6 +255,8 @@ def ask_everything(folder):
         for query, side in itertools.product([*ON_EVERY_PATH, *SOME_PATH], sides):
             with suppress(UnsupportedError):
                 imc_verify.check(blown_up(tiny), query.format(side), policy=policy)
+    for kind, seed in itertools.product(KINDS, range(10)):  # Few models let a path idle.
+        imc_verify.check(blown_up(tiny_model(kind, seed, False)), 'R{"rare"}max=? [ C ]')
 
 
 @pytest.mark.filterwarnings("ignore:.*the policy leaves the scheduler free")

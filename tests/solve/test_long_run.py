@@ -121,7 +121,7 @@ def test_the_methods_for_large_models_agree(numbers, monkeypatch):
 def test_an_exact_average_beside_a_component_without_rewards_is_not_rounded(monkeypatch):
     """A large model tries double-doubles first, which cannot hold the 1/3."""
     monkeypatch.setattr(thresholds, "DOUBLE_DOUBLES_FROM", 0)
-    rows = [[0.1, 0.3, 0.6], [0, 1, 0], [0, 0, 1]]
+    rows = [[0.5, 0.5, 0, 0], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
     model = imc_verify.from_intervals(rows, rows)
     with forced(compiled=True):
-        assert imc_verify.check(model, "Smin=? [ s=1 ]", exact=True).exact == mpq(1, 3)
+        assert imc_verify.check(model, "Smin=? [ s=1 | s=3 ]", exact=True).exact == mpq(1, 3)
