@@ -85,7 +85,8 @@ class Posing:
         measure: Measure
         if isinstance(path, LtlPath):
             has_ends = path.structure is not None and self.model.rewards[path.structure].upper
-            key = node, path, bool(has_ends) and directions[1]
+            # The policy decides which states satisfy an operator that is nested in the formula.
+            key = node, path, self.policy, bool(has_ends) and directions[1]
             make = partial(self._acceptance, node, path, holds, directions[1], is_fair, budget)
             measure = self.solver.latest("automaton", key, make)
         elif isinstance(path, Path):

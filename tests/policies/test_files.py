@@ -141,3 +141,21 @@ def test_two_next_memories_for_one_step_are_refused(tmp_path):
     path.write_text("s,action,step,memory,s',next_memory\n0,a,0,0,1,1\n0,b,1,0,1,2\n")
     with pytest.raises(imc_verify.InputError, match=r"csv:3.*another next_memory .* s=0 to s=1"):
         imc_verify.check(model, "Pmax=? [ F s=1 ]", policy=path)
+
+
+def test_properties_that_share_an_operator_each_use_their_own_policy_inside_it(tmp_path):
+    (tmp_path / "m.prism").write_text(
+        "mdp module m s : [0..2]; [win] s=0 -> (s'=1); [lose] s=0 -> (s'=2); [] s>0 -> true;"
+        "endmodule"
+    )
+    (tmp_path / "m.props").write_text(
+        '"both": Pmax=? [ P>0.5 [ F s=1 ] & (X s>0) ]; "one": 0 + "both"; "two": 1 * "both";'
+    )
+    (tmp_path / "p.csv").write_text(
+        "property,attains,s,choice,action,s',probability\n"
+        '"0 + ""both""",value,0,0,win,1,1\n'
+        '"1 * ""both""",value,0,1,lose,2,1\n'
+    )
+    model, policy = imc_verify.load(tmp_path / "m.prism"), tmp_path / "p.csv"
+    found = imc_verify.check_file(model, tmp_path / "m.props", names=["one", "two"], policy=policy)
+    assert [result.value for result in found] == [1, 0]
