@@ -18,6 +18,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -44,8 +45,8 @@ class _Reason:
     """Proven bounds on reachability, and the hints by which they bound the parity objective."""
 
     bounds: ProvenBounds
-    ranks: Longs
-    levels: dict[int, Longs]
+    hints: Callable[[], tuple[Longs, dict[int, Longs]]]
+    """Returns ranks, and levels for each losing priority. Only a certificate needs them whole."""
     vertex_orders: tuple[Longs, ...] = ()
 
 
@@ -116,19 +117,28 @@ class ProvenParity:
             and inner.objective.terminal[self._objective.terminal].all()
         ):
             raise ValueError("not a reduction of this problem")
-        rest, later = ~inner.objective.terminal, self._ranks.max(where=self._sure, initial=0) + 1
-        if inner.objective.least != self._is_upper:
-            # The ranks of its own proof of progress serve for every priority.
-            losing = self._losing(~self._objective.terminal)
-            later, outer = NEVER, dict.fromkeys(losing, np.full(len(rest), NEVER))
-        else:
+        rest, found = ~inner.objective.terminal, None
+        if inner.objective.least == self._is_upper:
             found = self._checked_levels(problem.model, rest, self.unrisky(lower, upper))
-            outer = {key: len(rest) + level for key, level in found.items()}
+        self._own.append(
+            _Reason(bounds, partial(self._hints, self._sure, self._ranks, self._levels, found))
+        )
+
+    def _hints(
+        self, sure: Mask, ranks: Longs, inner: dict[int, Longs], found: dict[int, Longs] | None
+    ) -> tuple[Longs, dict[int, Longs]]:
+        """Join the orders inside a sure set with the levels that were `found` outside it."""
+        count, later = len(sure), ranks.max(where=sure, initial=0) + 1
+        outer = {key: count + level for key, level in (found or {}).items()}
+        if found is None:
+            # The ranks of the proof of reaching the set serve for every priority.
+            losing = self._losing(~self._objective.terminal)
+            later, outer = NEVER, dict.fromkeys(losing, np.full(count, NEVER))
         levels = {
-            key: np.where(self._sure, self._levels.get(key, 0), outer.get(key, len(rest)))
-            for key in outer.keys() | self._levels.keys()
+            key: np.where(sure, inner.get(key, 0), outer.get(key, count))
+            for key in outer.keys() | inner.keys()
         }
-        self._own.append(_Reason(bounds, np.where(self._sure, self._ranks, later), levels))
+        return np.where(sure, ranks, later), levels
 
     def unrisky(self, lower: ProvenBounds, upper: ProvenBounds) -> Mask:
         """Return the choices by which a friendly nature may be unable to gain at once."""
@@ -178,7 +188,7 @@ class ProvenParity:
         """Return the argument that is tightest in the `wanted` states."""
         reason = self._tightest(self._own + self._restricted, wanted)
         values = np.array(reason.bounds.unrounded(), object)
-        return Argument(values, reason.ranks, reason.levels, None, reason.vertex_orders)
+        return Argument(values, *reason.hints(), None, reason.vertex_orders)
 
     def _tightest(self, reasons: list[_Reason], wanted: Mask) -> _Reason:
         """The latest wins a tie, since exact work comes last."""

@@ -143,6 +143,7 @@ def test_two_next_memories_for_one_step_are_refused(tmp_path):
         imc_verify.check(model, "Pmax=? [ F s=1 ]", policy=path)
 
 
+@pytest.mark.filterwarnings("ignore:.*the witness is incomplete")
 def test_properties_that_share_an_operator_each_use_their_own_policy_inside_it(tmp_path):
     (tmp_path / "m.prism").write_text(
         "mdp module m s : [0..2]; [win] s=0 -> (s'=1); [lose] s=0 -> (s'=2); [] s>0 -> true;"
