@@ -76,8 +76,10 @@ def _add_hints(claim: dict[str, Any], name: str, argument: Argument, game: Game)
     levels = {str(key): level.tolist() for key, level in argument.levels.items()}
     hints = {
         "bias": None if argument.bias is None else _texts(argument.bias),
-        "levels": levels if game.priority else levels.get(str(INFINITE)),
-        "ranks": argument.ranks.tolist() if game.priority and argument.ranks is not None else None,
+        "levels": levels if game.priorities else levels.get(str(INFINITE)),
+        "ranks": argument.ranks.tolist()
+        if game.priorities and argument.ranks is not None
+        else None,
         "orders": [order.tolist() for order in argument.vertex_orders],
     }
     for key, hint in hints.items():
@@ -94,10 +96,10 @@ def _texts(values: Iterable[Any]) -> list[str]:
 
 def _complete(side: Side, tick: Tick) -> None:
     """Fill in the ranks, and for parity the levels that are marked as missing."""
-    if side.game.priority is None:
+    if side.game.priorities is None:
         side.ranks[:] = [NEVER] * len(side.ranks)
     side.levels.update({key: level.copy() for key, level in side.levels.items()})
-    orders = [side.ranks, *(side.levels.values() if side.game.priority else ())]
+    orders = [side.ranks, *(side.levels.values() if side.game.priorities else ())]
     pending = [node for node, rank in enumerate(side.ranks) if rank == NEVER]
     holds = partial(standalone.holds_at, side)
     _Ranking(side.game.moves, orders, holds, tick).rank(pending, may_stay=side.game.problem.is_gain)
@@ -111,10 +113,10 @@ def _add_orders(claim: dict[str, Any], sides: list[Side]) -> None:
     for each in sides:
         own = {key: [0 if at == NEVER else at for at in it] for key, it in each.levels.items()}
         if kept := {str(key): level for key, level in own.items() if _varies(level)}:
-            levels[NAMES[each.side]] = kept if game.priority else kept[str(INFINITE)]
+            levels[NAMES[each.side]] = kept if game.priorities else kept[str(INFINITE)]
     for key, orders in (("ranks", ranks), ("levels", levels)):
         claim.pop(key, None)
-        stands_alone = len(orders) == 1 and not (game.priority or game.problem.is_gain)
+        stands_alone = len(orders) == 1 and not (game.priorities or game.problem.is_gain)
         if orders:
             claim[key] = next(iter(orders.values())) if stands_alone else orders
 

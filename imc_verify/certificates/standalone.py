@@ -53,9 +53,9 @@ TRIAL_STEPS, TRIAL_WORK = 10_000, 2_000_000
 """Steps that need more work are still tried for the larger of these, since they may soon repeat."""
 BUILDING_WORK, PROVING_WORK = 500, 50
 """What a transition of a product counts as, for its memory: without vectors, and with them."""
-SMALL_PRODUCT = 100_000
+SPARE_TRANSITIONS = 100_000
 """A product may have so many transitions more than the model, whatever its steps."""
-FEW_ORDERS = 10
+FREE_ORDERS = 10
 """Levels that a move is read for. With more, the visits count so many times as much."""
 GO_ON = "give a time limit to go on for that long"
 LONGEST_UNIT = 20_000
@@ -552,7 +552,7 @@ class Game(NamedTuple):
     """Those that are offered after the policy's last change."""
     changes: dict[int, list[tuple[int, Draw]]]
     """For each step at which the policy changes, the nodes, with what they drew before it."""
-    priority: list[int] | None
+    priorities: list[int] | None
     """Only if the value is a probability of acceptance."""
     signs: set[int]
     """Those that rewards have."""
@@ -798,8 +798,8 @@ def _keeps_value(claim: Side, node: int, move: Move) -> bool:
         return bool(found > needed) == (side == LOWER)
     if problem.is_gain:
         return _keeps_gain(claim, node, move)
-    if claim.game.priority is not None:
-        return _keeps_parity(claim, node, move, claim.game.priority)
+    if claim.game.priorities is not None:
+        return _keeps_parity(claim, node, move, claim.game.priorities)
     if above < below or side * own <= side * _times(problem.endless, claim.unit):
         return True
     # The path must not stay for ever, unless it earns. `check_recurrence` shows that what it then
@@ -960,7 +960,7 @@ def side_of(game: Game, claim: Any, side: int) -> Side:
         <= _times(problem.maximum, unit)
     ):
         raise RejectedError(f"the {name} bound fails its condition, being out of range")
-    if game.priority is None:
+    if game.priorities is None:
         levels = {-1: order(part("levels", zeros))}
     else:
         given = part("levels", {})
@@ -971,7 +971,7 @@ def side_of(game: Game, claim: Any, side: int) -> Side:
 
 
 def _priorities(game: Game) -> list[int]:
-    return sorted(set(compress(game.priority or (), game.problem.moving)))
+    return sorted(set(compress(game.priorities or (), game.problem.moving)))
 
 
 def _common_unit(numbers: Iterable[Number]) -> int:
@@ -987,7 +987,7 @@ def proven_sides(game: Game, claim: Any, tick: Tick, most_work: Number) -> list[
     """Return the claim's lower and upper side, once every node meets its conditions."""
     sides = [side_of(game, claim, side) for side in (LOWER, UPPER)]
     passes = sum(len(each.levels) * (1 + len(each.orders)) for each in sides)
-    if passes > FEW_ORDERS and passes * game.size() > most_work // FEW_ORDERS:
+    if passes > FREE_ORDERS and passes * game.size() > most_work // FREE_ORDERS:
         raise UnfinishedError(f"it has too many priorities and orders; {GO_ON}")
     check_recurrence(sides, claim, tick)
     for each in sides:
@@ -1194,7 +1194,7 @@ def _watch(
         most_nodes, work = sys.maxsize, BUILDING_WORK + problem.delay + problem.steps
     given = sum(len(row.successors) for rows in model.rows for row in rows)
     given += 2 * len(claim["policy"]["rules"]) if "policy" in claim else 0
-    most = INFINITY if most_work == INFINITY else given + SMALL_PRODUCT + most_work // work
+    most = INFINITY if most_work == INFINITY else given + SPARE_TRANSITIONS + most_work // work
 
     def watch(nodes: int, size: int) -> None:
         if nodes % 1000 == 0:

@@ -315,7 +315,7 @@ def mutated(rng, claim):
 def test_any_change_gives_an_error_or_a_true_claim(model, place, monkeypatch):
     monkeypatch.setattr(standalone, "TRIAL_WORK", 0)
     monkeypatch.setattr(standalone, "TRIAL_STEPS", 100)
-    monkeypatch.setattr(standalone, "SMALL_PRODUCT", 100)
+    monkeypatch.setattr(standalone, "SPARE_TRANSITIONS", 100)
     rng, honest = random.Random(place), CLAIMS[place]
     value = standalone.extended(honest["bounds"][0])
     for _ in range(100):

@@ -127,7 +127,7 @@ def test_a_product_ends_at_the_horizon(coin):
 
 
 def test_a_product_with_too_many_steps_is_given_up(coin, monkeypatch):
-    monkeypatch.setattr(standalone, "SMALL_PRODUCT", 1000)
+    monkeypatch.setattr(standalone, "SPARE_TRANSITIONS", 1000)
     with pytest.raises(imc.NotProvenError, match="not checked: its product has over 1,003"):
         imc.verify(coin, certificate(SPENDING | {"last": HUGE}, 64))
 
