@@ -10,6 +10,7 @@ import random
 from pathlib import Path
 
 import pytest
+from verifying import exit_statuses
 
 import imc_verify
 from imc_verify.certificates import standalone
@@ -55,14 +56,7 @@ def statuses(model, tmp_path):
         """Return the exit statuses of `verify` and of the checker alone."""
         file = tmp_path / "c.json"
         file.write_text(json.dumps({"version": version, "claims": [claim]}))
-        alone = standalone.main([str(STORED / "game.drn"), str(file)])
-        try:
-            imc_verify.verify(model, file)
-        except imc_verify.NotProvenError:
-            return 3, alone
-        except imc_verify.InputError:
-            return 2, alone
-        return 0, alone
+        return exit_statuses(model, STORED / "game.drn", file)
 
     return statuses
 

@@ -5,10 +5,10 @@ import warnings
 
 import pytest
 from samples import load_text
+from verifying import exit_statuses
 
 import imc_verify
 from imc_verify import formats
-from imc_verify.certificates import standalone
 
 # From 0 and 1 the scheduler may wait for ever. State 2 is won, and 3 is lost.
 MODEL = """mdp
@@ -43,14 +43,7 @@ def statuses(tmp_path):
         file.write_text(json.dumps(result.certificate))
         with warnings.catch_warnings(action="ignore"):
             formats.write(model, drn)
-        alone = standalone.main([str(drn), str(file)])
-        try:
-            imc_verify.verify(model, file)
-        except imc_verify.NotProvenError:
-            return 3, alone
-        except imc_verify.InputError:
-            return 2, alone
-        return 0, alone
+        return exit_statuses(model, drn, file)
 
     return statuses
 
