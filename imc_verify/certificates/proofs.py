@@ -39,10 +39,12 @@ def proof_json(game: Game, proof: Proof, tick: Tick) -> dict[str, Any]:
     places = _places(game, proof)
     arguments = {LOWER: proof.lower[places], UPPER: proof.upper[places]}
     claim: dict[str, Any] = {}
+    if len(game.signs) > 1 or game.problem.endless < 0:
+        # Out of reach, a missed target may be worth something else.
+        elsewhere = ~_reachable(game)
+        for side, argument in arguments.items():
+            argument.values[elsewhere] = -side * INFINITY
     for side, argument in arguments.items():
-        if len(game.signs) > 1 or game.problem.endless < 0:
-            # Elsewhere a missed target may be worth something else.
-            argument.values[~_reachable(game)] = -side * INFINITY
         _add_hints(claim, NAMES[side], argument, game)
     sides = [standalone.side_of(game, claim, side) for side in arguments]
     for each in sides:

@@ -23,6 +23,7 @@ from imc_verify.objective.probability import Reachability
 from imc_verify.objective.problem import Problem
 from imc_verify.reduce.pipeline import new_solver
 from imc_verify.results.result import Classes, Result
+from imc_verify.solve.budget import Budget
 
 if TYPE_CHECKING:
     from imc_verify.checking.policy import Policy
@@ -119,7 +120,8 @@ class Checker:
         return Classes(goal.copy(), lower.qualitative.zero, upper.qualitative.zero)
 
     def _formulas(self) -> Formulas:
-        return Answering(self._operators, self.settings, self.model).formulas
+        budget = Budget(self.settings.budget, self.settings.time_limit)
+        return Formulas(self._operators, self.model, self.settings.precision, budget)
 
 
 def _named(result: Result, asked: Property, model: Model, seconds: float) -> Result:

@@ -80,7 +80,7 @@ class StateValues:
 
     @classmethod
     def of_rewards(cls, amounts: Amounts, *, is_exact: bool) -> StateValues:
-        """Give each state its reward, which is not negative."""
+        """Enclose the reward of each state or choice, which is not negative."""
         values = amounts.values
         if is_exact:
             exact = [amounts.exactly(state) for state in range(len(values))]

@@ -41,6 +41,11 @@ _LOOSEST = 1e4
 for vertices, and cost digits."""
 
 
+def step_rounding(problem: Problem) -> float:
+    """Return a bound on the relative rounding error of one vectorised step."""
+    return float(problem.game.rows.error + (2 * problem.model.longest_row + 8) * UNIT)
+
+
 class VectorBounds:
     """Bounds on Bⁿ v for a growing n, where v lies between `low` and `high`.
 
@@ -61,7 +66,7 @@ class VectorBounds:
     ) -> None:
         self._problem, self._moving, self._start, game = problem, moving, high.copy(), problem.game
         self._is_precise = game.rows.looks_precise()
-        self._rounding = game.rows.error + (2 * problem.model.longest_row + 8) * UNIT
+        self._rounding = step_rounding(problem)
         self._inherited = relative_width(low, high)
         spare = max(min(precision, 0.1) - 2 * self._inherited, 0)
         wished = min(spare / 20 / min(steps, 10**18), _LOOSEST * self._rounding)

@@ -24,7 +24,7 @@ from imc_verify.policies.rules import Rules
 from imc_verify.reduce.policy.draws import with_random_choices
 from imc_verify.reduce.policy.unrolling import unrolled
 from imc_verify.solve.budget import Budget
-from imc_verify.solve.questions.solved import Delegating, Solved
+from imc_verify.solve.questions.solved import Delegating, Request, Solved
 from imc_verify.solve.questions.solver import Solver
 from imc_verify.solve.questions.stepping import Stepping
 from imc_verify.solve.questions.strategy import Strategy
@@ -51,20 +51,22 @@ def policy_stages(question: Question, solver: Solver, budget: Budget) -> Solved 
     solved = Stepping(staged, later, partial(_model_at, question.model, rules))
     if isinstance(measure, Steps):
         return solved
-    return _Staged(solved, later, solver.deferred(question, lambda _: unrolled(question, solver)))
+    whole = solver.deferred(question, lambda _: unrolled(question, solver))
+    return _Staged(solved, later, whole, question.model.state_count)
 
 
 class _Staged(Delegating):
     """The steps of a strategy cannot start from infinite values, so then it is unrolled."""
 
-    def __init__(self, stages: Solved, later: Solved, whole: Solved) -> None:
-        self._stages, self._later, self._whole = stages, later, whole
+    def __init__(self, stages: Solved, later: Solved, whole: Solved, count: int) -> None:
+        self._stages, self._later, self._whole, self._count = stages, later, whole, count
 
     def _inner(self, needed: Mask | None, budget: Budget) -> Solved:
         return self._stages
 
     def strategy(self, precision: float, budget: Budget) -> Strategy:
-        is_finite = np.isfinite(self._later.strategy(precision / 4, budget).guarantee.high).all()
+        rough = Request(precision, np.ones(self._count, np.bool_), budget)
+        is_finite = np.isfinite(self._later.values(rough).values.high).all()
         return (self._stages if is_finite else self._whole).strategy(precision, budget)
 
 

@@ -14,6 +14,7 @@ from imc_verify.model.transform.derived import NEW
 from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.rewards import TotalReward
+from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.questions.solver import Solver
 from imc_verify.solve.solution import Solution
@@ -50,8 +51,8 @@ class Prospect:
         rows, owners = self._model.rows, self._model.owners()
         earns = (self.amounts.values > 0) & (states & ~self._ends)[owners]
         if not self.in_reach[rows.successor[np.repeat(earns, np.diff(rows.entry_start))]].any():
-            greatest = float(self.amounts.values[earns].max(initial=0))
-            return math.nextafter(greatest * (1 + 2 * self.amounts.error), math.inf)
+            each = StateValues.of_rewards(self.amounts, is_exact=False)
+            return float(each.high[earns].max(initial=0))
         self.most.refine(_ROUGH, states, budget)
         return float(self.most.upper[states].max())
 

@@ -10,11 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from imc_verify.numeric.arrays import Indices, Longs
-from imc_verify.numeric.rounding import UNIT
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.steps import Steps
 from imc_verify.policies.schedule import Schedule
-from imc_verify.proof.stepwise.vector_bounds import VectorBounds
+from imc_verify.proof.stepwise.vector_bounds import VectorBounds, step_rounding
 from imc_verify.proof.values import relative_width
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.phase import Phase
@@ -38,7 +37,7 @@ class StepWitness:
         self._has_nature = horizon * model.transition_count <= thresholds.WITH_NATURE_UP_TO
         self._matrices = list(last.matrices) if self._has_nature else []
         """Nature's part of a small witness, the latest step first."""
-        rounding = problem.game.rows.error + (2 * model.longest_row + 8) * UNIT
+        rounding = step_rounding(problem)
         self._step_precision = max(precision / min(max(horizon, 1), 10**18), 100 * rounding)
         self._length, self._budget = max(1, horizon + (steps.final is None)), budget
         self._runs: list[tuple[Longs, Longs, Indices]] = []
