@@ -27,6 +27,7 @@ from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.rounding import LARGEST
 from imc_verify.objective.base import NOT_NEGATIVE, PROBABILITIES, Objective
+from imc_verify.objective.discount import Discount
 from imc_verify.objective.gain import Share
 from imc_verify.objective.measures import Acceptance, Bounded, Earning, Limit
 from imc_verify.objective.probability import Reachability, Safety
@@ -138,7 +139,9 @@ class Posing:
         # Solutions are kept by the identity of their rewards.
         reward = self.solver.latest(f"rewards {path.structure}", (is_upper, of_states), summed)
         entries = None if of_states else rewards.entries
-        earning = Earning(path.operator, reward, entries, target, path.steps, path.discount)
+        everywhere = np.ones(model.choice_count, np.bool_)
+        discount = None if path.discount is None else Discount(path.discount, everywhere)
+        earning = Earning(path.operator, reward, entries, target, path.steps, discount)
         is_plain = not (earning.is_signed or entries or path.discount is not None)
         most = LARGEST if is_plain else LARGEST / 8
         if not all(abs(part.values).max() <= most for part in earning.parts):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -15,6 +15,7 @@ from imc_verify.errors import InternalError
 from imc_verify.model.amounts import Amounts
 from imc_verify.model.transform.derived import Derived
 from imc_verify.numeric.arrays import Longs, Mask, Vector
+from imc_verify.objective.discount import Discount
 from imc_verify.objective.qualitative import Attract, Qualitative
 
 Range = tuple[float, float]
@@ -34,6 +35,8 @@ class Objective:
     blocked: Mask
     reward: Amounts | None = None
     """For each choice."""
+    discount: Discount | None = field(default=None, kw_only=True)
+    """Its factor is positive. Only a total of rewards that are not negative may have one."""
 
     least: ClassVar[bool] = True
     """Whether the maximisers must make progress to keep a value, or else the minimisers."""
@@ -61,7 +64,7 @@ class Objective:
     @cached_property
     def key(self) -> Hashable:
         """Equal for two objectives that say the same."""
-        return type(self).__name__, *(_as_key(getattr(self, field.name)) for field in fields(self))
+        return type(self).__name__, *(_as_key(getattr(self, part.name)) for part in fields(self))
 
     def terminal_values(self, elsewhere: float) -> Vector:
         """Return the value of each terminal state, and `elsewhere` in the others."""
@@ -73,7 +76,8 @@ class Objective:
         """Return the objective on a derived model, whose new states end no path."""
         goal, blocked = map(derived.lifted, (self.goal, self.blocked))
         reward = self.reward and self.reward.selected(derived.choices)
-        return replace(self, goal=goal, blocked=blocked, reward=reward)
+        discount = self.discount and self.discount.on(derived)
+        return replace(self, goal=goal, blocked=blocked, reward=reward, discount=discount)
 
     def complement(self) -> Objective | None:
         """Return the objective that measures 1 minus this one, if there is one."""
@@ -93,6 +97,8 @@ class FixedPoint(Objective, ABC):
 
 
 def _as_key(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_as_key, value))
     if not isinstance(value, np.ndarray):
         return value
     return (np.packbits(value) if value.dtype == np.bool_ else value).tobytes()

@@ -14,6 +14,7 @@ from imc_verify.model.transform.product import Reading
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.numeric.exact import Rational
 from imc_verify.objective.base import ANY_NUMBER, NOT_NEGATIVE, PROBABILITIES, Range
+from imc_verify.objective.discount import Discount
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Earning:
     """What each entry earns besides."""
     target: Mask | None = None
     steps: int | None = None
-    discount: Rational | None = None
+    discount: Discount | None = None
     miss: NDArray[np.int8] | None = None
     """The sign of the infinite value that a missed target has in each state, if that is settled
     already. Where it is 0, the rewards in reach decide."""
@@ -63,6 +64,7 @@ class Earning:
             reward=self.reward.selected(states if self.operator == "I" else derived.choices),
             entries=self.entries and self.entries.selected(derived.entries),
             target=None if self.target is None else derived.lifted(self.target),
+            discount=self.discount and self.discount.on(derived),
             miss=None if self.miss is None else self.miss[states] * (states >= 0),
             intermediate=(states < 0)
             | (self.intermediate is not None and self.intermediate[states]),

@@ -8,11 +8,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from gmpy2 import mpq
 
 from imc_verify.jit import inline
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import Derived
-from imc_verify.numeric.arrays import Number, Vector, table_of
+from imc_verify.numeric.arrays import Mask, Number, Vector, table_of
+from imc_verify.numeric.exact import Rational, nearest
 from imc_verify.objective.base import Objective
 from imc_verify.uncertainty.rows import ExactEntry, Rows
 
@@ -23,7 +25,9 @@ Directions = tuple[bool, bool]
 class Game(NamedTuple):
     """A problem as kernels see it. It defines the Bellman operator
 
-    (B v)(x) = opt over choices of x ( reward + opt over nature's distributions p of p·v ).
+    (B v)(x) = opt over choices of x ( reward + γ · opt over nature's distributions p of p·v ),
+
+    where γ is `discount` for a choice that `is_discounted`, and 1 for any other.
     """
 
     rows: Rows
@@ -35,12 +39,23 @@ class Game(NamedTuple):
     least: bool
     """Whether the value is B's least fixed point, so that a path which never ends suits the
     minimiser. Otherwise it is the greatest, and such a path suits the maximiser."""
+    discounted: Mask
+    """For each choice; empty without a discount."""
+    discount: Number
+    leak: Number
+    """γ and 1 − γ. Each is rounded by itself, to within `rows.unit` relatively plus `rows.tiny`."""
 
 
 @inline
 def reward_of(game: Game, choice: int) -> Number:
     """Return the reward for taking a choice."""
     return game.reward[choice] if game.has_rewards else 0
+
+
+@inline
+def is_discounted(game: Game, choice: int) -> bool:
+    """Whether the path may end after a choice, wherever it leads."""
+    return bool(len(game.discounted) > 0 and game.discounted[choice])
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +97,7 @@ class Problem:
     @cached_property
     def game(self) -> Game:
         """The game in doubles."""
-        rows, reward = self.model.rows, self.objective.reward
+        rows, reward, discount = self.model.rows, self.objective.reward, self.objective.discount
         if reward is not None:
             rows = rows._replace(error=max(rows.error, reward.error))
         return Game(
@@ -92,7 +107,15 @@ class Problem:
             self.scheduler_maximises,
             self.nature_maximises,
             self.objective.least,
+            np.zeros(0, np.bool_) if discount is None else discount.choices,
+            *map(nearest, self.discount_and_leak),
         )
+
+    @property
+    def discount_and_leak(self) -> tuple[Rational, Rational]:
+        """γ and 1 − γ, exactly."""
+        factor = mpq(1) if self.objective.discount is None else self.objective.discount.factor
+        return factor, 1 - factor
 
     def exact_game(self, before_reading: Callable[[], object] = lambda: None) -> Game:
         """Return the game in rationals. It reads each row when needed, which may take long."""
@@ -103,4 +126,5 @@ class Problem:
             return model.exact_row(choice)
 
         exact = self.game.reward if reward is None else table_of(reward.exactly)
-        return self.game._replace(rows=model.rows.in_rationals(exact_row), reward=exact)
+        rows, (discount, leak) = model.rows.in_rationals(exact_row), self.discount_and_leak
+        return self.game._replace(rows=rows, reward=exact, discount=discount, leak=leak)

@@ -36,7 +36,10 @@ class ReachabilityReward(FixedPoint):
 
 
 class TotalReward(FixedPoint):
-    """The expected reward of the whole path: `R [C]`. It has no goal, but may end where blocked."""
+    """The expected reward of the whole path: `R [C]`. It has no goal, but may end where blocked.
+
+    With a discount, B is a contraction, and no value is infinite.
+    """
 
     def qualitative(self, attract: Attract) -> Qualitative:
         positive, endless = attract(self.goal, SEEK_REWARDS).positive(), self._endless(attract)
@@ -64,7 +67,9 @@ class TotalReward(FixedPoint):
             found.choice[new] = region.choice[new]
             return bool(new.any())
 
-        while add(attract(found.states, SEEK_REWARDS).almost_sure(), one_level=True):
+        while not self.discount and add(
+            attract(found.states, SEEK_REWARDS).almost_sure(), one_level=True
+        ):
             add(attract(found.states).positive(), one_level=False)
         return found
 

@@ -5,8 +5,8 @@ a lower bound, the minimisers for an upper one. The claim w holds if the friends
 w(state) + rewards from drifting the wrong way, that is w ≤ B w for a lower bound and B w ≤ w for
 an upper one. Where a path that never ends would suit their foes (below a least fixed point, above
 a greatest), they must also make progress: each state needs a strict inequality, a positive
-reward, or a move that enters states which are already accepted. An objective may have negative
-rewards only if none of them can recur for ever, and no value is negative.
+reward, a discount, or a move that enters states which are already accepted. An objective may have
+negative rewards only if none of them can recur for ever, and no value is negative.
 """
 
 from __future__ import annotations
@@ -21,8 +21,8 @@ from imc_verify.jit import Callback, ask, inline, kernel
 from imc_verify.model.graph import Arbiter, Predecessors, WorkList, enters, pop, push
 from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.numeric.rounding import LARGEST
-from imc_verify.objective.problem import Game, reward_of
-from imc_verify.proof.expectation import bellman_bound, gain_and_loss, sort_row
+from imc_verify.objective.problem import Game, is_discounted, reward_of
+from imc_verify.proof.expectation import bellman_bound, gain_and_loss, share_of, sort_row
 from imc_verify.uncertainty.rows import Rows, RowScratch, entries_of, row_error
 
 FAILS, WAITS, HOLDS = range(3)
@@ -155,8 +155,15 @@ def state_verdict(game: Game, side: Side, state: int) -> int:
 def _row_verdict(game: Game, side: Side, choice: int, centre: Number) -> int:
     rows, friendly = game.rows, game.nature_maximises != side.is_upper
     count = sort_row(rows, choice, side.bound, side.is_upper, side.scratch)
-    centre = -centre if side.is_upper else centre
-    gain, loss = gain_and_loss(rows, choice, centre, count, friendly, side.scratch)
+    key = -centre if side.is_upper else centre
+    gain, loss = gain_and_loss(rows, choice, key, count, friendly, side.scratch)
+    if is_discounted(game, choice):  # γ·E[v] − c = γ·E[v − c] − (1 − γ)·c
+        gain = share_of(rows, game.discount, gain, False)
+        loss = share_of(rows, game.discount, loss, True)
+        if side.is_upper:
+            gain += share_of(rows, game.leak, centre, False)
+        else:
+            loss += share_of(rows, game.leak, centre, True)
     reward = reward_of(game, choice)
     if reward > 0 and side.is_upper:
         loss += reward + rows.tiny
@@ -169,7 +176,7 @@ def _row_verdict(game: Game, side: Side, choice: int, centre: Number) -> int:
     gain, loss = gain * (1 - row_error(rows, choice)), loss * (1 + row_error(rows, choice))
     if not gain >= loss:
         return FAILS
-    if gain > loss or reward > 0 or game.least == side.is_upper:
+    if gain > loss or reward > 0 or game.least == side.is_upper or is_discounted(game, choice):
         return HOLDS
     if enters(rows, choice, side.status, CLAIMED, True, False, side.arbiter):
         return HOLDS

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from imc_verify.numeric.arrays import Indices, members
-from imc_verify.numeric.double_double_arrays import double_doubles, widened
+from imc_verify.numeric.double_double_arrays import double_doubles, from_rationals, widened
 from imc_verify.numeric.rounding import UNIT
 from imc_verify.objective.problem import Game, Problem
 from imc_verify.uncertainty.rows import ExactEntry
@@ -26,11 +26,10 @@ class DoubleDoubleGames:
         self.problem, self.before_reading = problem, before_reading
         self._is_read = np.zeros(problem.model.state_count, np.bool_)
         rows, self._read_rows = problem.model.rows.in_double_doubles(self._exact_row)
+        discount, leak = from_rationals(list(problem.discount_and_leak))
+        game = problem.game._replace(rows=rows, discount=discount, leak=leak)
         self._games = [
-            problem.game._replace(
-                rows=rows, reward=double_doubles(len(problem.game.reward), np.float64)
-            )
-            for _ in range(2)
+            game._replace(reward=double_doubles(len(game.reward), np.float64)) for _ in range(2)
         ]
 
     def of_side(self, *, is_upper: bool) -> Game:

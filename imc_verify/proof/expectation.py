@@ -13,7 +13,7 @@ from imc_verify.jit import inline
 from imc_verify.numeric.arrays import Number, Vector
 from imc_verify.numeric.rounding import LARGEST
 from imc_verify.numeric.sorting import sort_by_key
-from imc_verify.objective.problem import Game, reward_of
+from imc_verify.objective.problem import Game, is_discounted, reward_of
 from imc_verify.uncertainty.rows import Rows, RowScratch, row_error
 
 
@@ -38,6 +38,14 @@ def _term(rows: Rows, mass: Number, height: Number, up: bool) -> Number:
     if up:
         return (mass + rows.tiny) * height + rows.tiny
     return max(0, (mass - rows.tiny) * height - rows.tiny)
+
+
+@inline
+def share_of(rows: Rows, share: Number, amount: Number, up: bool) -> Number:
+    """Bound γ or 1 − γ times an amount that is not negative."""
+    if amount == 0:
+        return amount
+    return _term(rows, share, amount, up) * (1 + 3 * rows.unit if up else 1 - 3 * rows.unit)
 
 
 @inline
@@ -103,6 +111,8 @@ def row_bound(game: Game, choice: int, values: Vector, up: bool, scratch: RowScr
         value = values[rows.successor[first]]
     else:
         value = _expectation(game, choice, values, up, scratch)
+    if is_discounted(game, choice):
+        value = share_of(rows, game.discount, value, up)
     if reward >= 0 or value == math.inf:
         return _sum(rows, choice, value, reward, up) if reward > 0 else value
     sign = 1 if up else -1

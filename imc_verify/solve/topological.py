@@ -14,7 +14,7 @@ import numpy as np
 from imc_verify.jit import Callback, ask, inline, kernel, run
 from imc_verify.numeric.arrays import Indices
 from imc_verify.numeric.rounding import LARGEST
-from imc_verify.objective.problem import reward_of
+from imc_verify.objective.problem import is_discounted, reward_of
 from imc_verify.proof.claims import Side, submit, tighten
 from imc_verify.solve.graph.sccs import SCCs
 from imc_verify.solve.policy.candidates import ATTEMPTS, clamped, is_tight, merges, propose
@@ -162,10 +162,13 @@ def step_once(component: Component, strategies: Strategies, state: int) -> bool:
                 value = strategies.values[rows.successor[entry]]
                 scratch.key[entry - first] = -value if game.nature_maximises else value
             adopt_extreme_point(rows, choice, scratch, strategies.mass)
-        total = reward_of(game, choice) * component.arithmetic.one
+        total = 0 * component.arithmetic.one
         for entry in range(first, end):
             if strategies.mass[entry] > 0:
                 total += strategies.mass[entry] * strategies.values[rows.successor[entry]]
+        total = reward_of(game, choice) + (
+            game.discount * total if is_discounted(game, choice) else total
+        )
         is_first = choice == rows.choice_start[state]
         if is_first or (total > strategies.values[state]) == game.scheduler_maximises:
             strategies.values[state], strategies.choice[state] = total, choice

@@ -18,7 +18,7 @@ from imc_verify.jit import inline, kernel, run, together
 from imc_verify.model.transform.restriction import restricted
 from imc_verify.numeric.arrays import Indices, Vector, arrays
 from imc_verify.numeric.rounding import LARGEST, UNDERFLOW, UNIT
-from imc_verify.objective.problem import Game, Problem, reward_of
+from imc_verify.objective.problem import Game, Problem, is_discounted, reward_of
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.solve.policy.component import Strategies
 from imc_verify.support import thresholds
@@ -93,7 +93,9 @@ def iterate_values(
         return 0
     part = restricted(model.rows, states)
     reward = problem.game.reward[part.choices] if problem.game.has_rewards else np.zeros(0)
-    game, size = problem.game._replace(rows=part.rows, reward=reward), len(part.entries)
+    discounted = problem.game.discounted[part.choices if objective.discount else slice(0)]
+    game = problem.game._replace(rows=part.rows, reward=reward, discounted=discounted)
+    size = len(part.entries)
     first, second = sides if objective.least else sides[::-1]
     scratch, top = row_scratch(model.longest_row, arrays), min(objective.maximum, LARGEST)
     signed = margin if first.is_upper else -margin
@@ -234,13 +236,15 @@ def _sweep(operator: _Operator, trial: Strategies, may_choose: bool, backward: b
 def _row_value(operator: _Operator, trial: Strategies, choice: int) -> tuple[float, float]:
     """Return a row's value with the margin, and with the half of it that the proof needs."""
     rows, reward = operator.game.rows, reward_of(operator.game, choice)
-    total, low, high = float(reward), math.inf, 0.0
+    total, low, high = 0.0, math.inf, 0.0
     for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
         value, mass = trial.values[rows.successor[entry]], trial.mass[entry]
         total += mass * value
         if operator.is_capped and mass > 0:
             low, high = min(low, value), max(high, value)
-    if not operator.is_capped or reward != 0:
+    ends = is_discounted(operator.game, choice)
+    total = reward + (operator.game.discount * total if ends else total)
+    if not operator.is_capped or reward != 0 or ends:
         low, high = 0.0, operator.maximum
     extra = operator.margin * total + (_FLOOR if operator.margin > 0 else -_FLOOR)
     return min(max(total + extra, low), high), min(max(total + extra / 2, low), high)

@@ -20,7 +20,7 @@ from imc_verify.jit import inline, kernel, run
 from imc_verify.jit.lanes import WIDTH
 from imc_verify.numeric.arrays import Indices, Longs, Mask, Vector, arrays
 from imc_verify.numeric.rounding import TINY
-from imc_verify.objective.problem import Game, Problem, reward_of
+from imc_verify.objective.problem import Game, Problem, is_discounted, reward_of
 from imc_verify.uncertainty.rows import RowScratch, Split, row_scratch
 
 
@@ -34,6 +34,8 @@ class Ellpack(NamedTuple):
     choice: Indices
     """-1 for padding."""
     reward: Vector
+    discount: Vector
+    """Never so small that a product could vanish. It is empty if no choice is discounted."""
     doubt: Vector
     mobility: Vector
     """As in `Split`."""
@@ -67,7 +69,8 @@ def ellpack_of(
     reward, doubt, mobility = np.zeros((3, choice.size))
     size, flat = WIDTH * block_start[-1], choice.astype(np.int32).ravel()
     entries = np.zeros(size, np.int32), np.zeros(size)
-    layout = Ellpack(slot, slice_start, block_start, flat, reward, doubt, mobility, *entries)
+    by_row = flat, reward, np.ones(choice.size * bool(problem.objective.discount)), doubt, mobility
+    layout = Ellpack(slot, slice_start, block_start, *by_row, *entries)
     scratch, work = row_scratch(problem.model.longest_row, arrays), 10 * len(layout.mass)
     run(_fill, work, problem.game, layout, values[state_in], scale, scratch)
     return layout, state_in
@@ -85,6 +88,8 @@ def _fill(game: Game, layout: Ellpack, values: Vector, scale: float, scratch: Ro
             layout.reward[row] = -math.inf if game.scheduler_maximises else math.inf
         else:
             layout.reward[row] = scale * reward_of(game, choice)
+            if is_discounted(game, choice):
+                layout.discount[row] = max(game.discount, TINY)
             set_keys(game, layout, choice, values, scratch)
             store_row(game, layout, row, game.rows.split(choice, scratch), scratch)
 

@@ -72,17 +72,20 @@ def _advance(iterate: Iterate) -> bool:
     return recurs
 
 
-def extrapolated(before: Vector, after: Vector, steps: int, *, is_upper: bool) -> Vector:
+def extrapolated(
+    game: Game, before: Vector, after: Vector, steps: int, *, is_upper: bool
+) -> Vector:
     """Bound Bⁿ `before` for n = `steps`, given a bound `after` on B `before`.
 
     B is monotone and commutes with adding a constant, so no later step changes any value by more
-    than the first one did somewhere.
+    than the first one did somewhere. A discount shrinks the later changes towards 0.
     """
     if not (np.isfinite(before).all() and np.isfinite(after).all()):
         return np.full(len(after), np.inf if is_upper else 0.0)
     outward = 1 if is_upper else -1
     with np.errstate(over="ignore", invalid="ignore"):
-        change = outward * (outward * (after - before)).max() * float(min(steps - 1, LARGEST))
+        most = (outward * (after - before)).max(initial=0 if len(game.discounted) else -np.inf)
+        change = outward * most * float(min(steps - 1, LARGEST))
         if steps - 1 > LARGEST and outward * change > 0:
             change *= np.inf
         bound = after + change * (1 + outward * np.sign(change) * 4 * UNIT)

@@ -107,7 +107,7 @@ def _advance(
         if left and extrapolates:
             before = values.copy()
             _bound_after(problem, values, moving, 1, is_upper, lambda: False)
-            bound = extrapolated(before, values, left, is_upper=is_upper)
+            bound = extrapolated(problem.game, before, values, left, is_upper=is_upper)
             values[moving] = np.minimum(bound[moving], problem.objective.maximum)
         return taken + count
 

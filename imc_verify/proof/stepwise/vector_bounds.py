@@ -43,7 +43,8 @@ for vertices, and cost digits."""
 
 def step_rounding(problem: Problem) -> float:
     """Return a bound on the relative rounding error of one vectorised step."""
-    return float(problem.game.rows.error + (2 * problem.model.longest_row + 8) * UNIT)
+    units = 2 * problem.model.longest_row + (10 if problem.objective.discount else 8)
+    return float(problem.game.rows.error + units * UNIT)
 
 
 class VectorBounds:

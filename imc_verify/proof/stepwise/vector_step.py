@@ -120,6 +120,14 @@ def _floored(value: Lanes) -> Lanes:
     return where_greater(value, splat(0.0), _greatest(value, splat(FLOOR)), value)
 
 
+@inline
+def _with_reward(layout: Ellpack, steps: Team, row: int, expected: Lanes) -> Lanes:
+    """Return the value of the rows from `row` on, given the expected value of their successors."""
+    if len(layout.discount):
+        expected = _floored(expected) * load(layout.discount, row)
+    return expected + load(layout.reward, row) if steps.has_rewards else expected
+
+
 @kernel
 def _precise_chunk(
     game: Game, layout: Ellpack, steps: Team, chunk: int, old: Vector, new: Vector
@@ -127,11 +135,11 @@ def _precise_chunk(
     for part in range(steps.chunk_start[chunk], steps.chunk_start[chunk + 1]):
         best = splat(-math.inf if game.scheduler_maximises else math.inf)
         for block in range(layout.slice_start[part], layout.slice_start[part + 1]):
-            total = load(layout.reward, WIDTH * block) if steps.has_rewards else splat(0.0)
+            total = splat(0.0)
             for column in range(layout.block_start[block], layout.block_start[block + 1]):
                 at = WIDTH * column
                 total = total + abs(load(layout.mass, at)) * gather(old, layout.successor, at)
-            best = _best(game, best, total)
+            best = _best(game, best, _with_reward(layout, steps, WIDTH * block, total))
         store(new, WIDTH * part, _floored(best))
 
 
@@ -215,11 +223,11 @@ def _bound_rows(
     if game.rows.has_leader() and layout.block_start[block] + 1 < layout.block_start[block + 1]:
         leader = gather(old, layout.successor, at + WIDTH)
         violation = _greatest(violation, top - leader if game.nature_maximises else leader - bottom)
-    if steps.has_rewards:
-        total = total + load(layout.reward, row)
-    doubt = load(layout.doubt, row)
+    total, doubt = _with_reward(layout, steps, row, total), load(layout.doubt, row)
     doubt = abs(doubt + doubt) * where_greater(zero, doubt, top, pivot)
     gain = splat(3.0) * violation * load(layout.mobility, row)  # Beyond 2, these cover rounding.
+    if len(layout.discount):
+        doubt, gain = doubt * load(layout.discount, row), gain * load(layout.discount, row)
     low = total * splat(1 - steps.rounding) - (doubt if game.nature_maximises else doubt + gain)
     high = total * splat(1 + steps.rounding) + (doubt + gain if game.nature_maximises else doubt)
     low = _greatest(low, zero)

@@ -1,7 +1,7 @@
-"""A discount, or rewards by successor, reduced to plain rewards by splitting each step in two.
+"""Rewards by successor, reduced to plain rewards by splitting each step in two.
 
-An intermediate state between nature's move and its successor earns what the entry does. With a
-discount γ < 1, it goes on to the successor with probability γ, and else ends the path.
+An intermediate state between nature's move and its successor earns what the entry does, and any
+discount follows it. A discount of 0 is no factor that the solver knows, so there the path ends.
 """
 
 from __future__ import annotations
@@ -10,13 +10,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from gmpy2 import mpq
 
 from imc_verify.model.amounts import Amounts
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import NEW, Derived, joined
 from imc_verify.numeric.arrays import Indices, Longs
-from imc_verify.numeric.exact import Rational
 from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.objective.measures import Earning
 from imc_verify.objective.question import Question
@@ -31,9 +29,9 @@ from imc_verify.uncertainty.rows import Pattern
 
 
 def intermediate_states(question: Question, solver: Solver, budget: Budget) -> Solved | None:
-    """Applies to an `Earning` with a discount or with rewards by successor."""
+    """Applies to an `Earning` with rewards by successor, or with a discount of 0."""
     earning = question.measure
-    if not isinstance(earning, Earning) or (earning.entries is None and earning.discount is None):
+    if not isinstance(earning, Earning) or (earning.entries is None and not _ends(earning)):
         return None
     derived, plain, hops = with_intermediate_states(question.model, earning)
     inner = question.on(derived, plain, stretch=2)
@@ -43,15 +41,22 @@ def intermediate_states(question: Question, solver: Solver, budget: Budget) -> S
 
 def with_intermediate_states(model: Model, earning: Earning) -> tuple[Derived, Earning, Indices]:
     """Return the model, the plain measure there, and where each intermediate state leads."""
-    derived, examples = _split(model, earning.entries, earning.discount)
+    derived, examples = _split(model, earning.entries, _ends(earning))
     lifted = earning.on(derived)
     reward = lifted.reward
     if earning.entries is not None:
         added = np.append(examples, NEW)[: len(derived.choices) - model.choice_count]
         reward += earning.entries.selected(joined(np.full(model.choice_count, NEW), added))
     steps = None if earning.steps is None else 2 * earning.steps
-    plain = replace(lifted, reward=reward, entries=None, steps=steps, discount=None)
+    discount = None
+    if earning.discount and not _ends(earning):
+        discount = earning.discount._replace(choices=derived.choices == NEW)
+    plain = replace(lifted, reward=reward, entries=None, steps=steps, discount=discount)
     return derived, plain, model.rows.successor[examples]
+
+
+def _ends(earning: Earning) -> bool:
+    return earning.discount is not None and earning.discount.factor == 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,40 +95,26 @@ class _Halving(Reduction):
         return Strategy(position, matrices, self.values(inner.guarantee), nodes, inner.notes)
 
 
-def _split(
-    model: Model, rewards: Amounts | None, discount: Rational | None
-) -> tuple[Derived, Longs]:
+def _split(model: Model, rewards: Amounts | None, ends: bool) -> tuple[Derived, Longs]:
     """Return the model, and an entry that leads to each intermediate state.
 
-    The states keep their numbers. There follows one for each successor and reward of an entry, and
-    with a discount a last, absorbing state.
+    The states keep their numbers. There follows one for each successor and reward of an entry. If
+    the path `ends` there, they all lead to a last, absorbing state.
     """
     rows, count = model.rows, model.state_count
     kinds = np.zeros(1, np.int64) if rewards is None else rewards.distinct()[1]
     _, examples, place = np.unique(
         kinds * count + rows.successor, return_index=True, return_inverse=True
     )
-    targets, added = rows.successor[examples], len(examples)
-    lengths, weights = np.ones(added, np.int64), [mpq(1)]
-    if discount is not None:
-        ends = np.full(added, count + added)
-        targets, weights = ends, [1 - discount]
-        if discount > 0:
-            targets, weights = (
-                np.stack([rows.successor[examples], ends], axis=1),
-                [discount, 1 - discount],
-            )
-        targets, lengths = np.append(targets, count + added), np.append(lengths * len(weights), 1)
-    which = np.append(np.tile(np.arange(len(weights)), added), len(weights))[: len(targets)]
+    added = len(examples) + ends
+    targets = np.full(added, count + len(examples)) if ends else rows.successor[examples]
     pattern = Pattern(
-        joined(rows.choice_start, model.choice_count + 1 + np.arange(len(lengths))),
-        joined(rows.entry_start, model.transition_count + np.cumsum(lengths)),
+        joined(rows.choice_start, model.choice_count + 1 + np.arange(added)),
+        joined(rows.entry_start, model.transition_count + 1 + np.arange(added)),
         joined(count + place, targets),
     )
-    sizes = count, model.choice_count, model.transition_count
-    origins = [
-        joined(np.arange(old), np.full(new, NEW))
-        for old, new in zip(sizes, (len(lengths), len(lengths), len(targets)), strict=True)
-    ]
-    points = ExactArray.of_rationals([*weights, mpq(1)])[which]
-    return Derived(model, pattern, origins[0], origins[1], origins[2], points), examples
+    states, choices, entries = (
+        joined(np.arange(size), np.full(added, NEW))
+        for size in (count, model.choice_count, model.transition_count)
+    )
+    return Derived(model, pattern, states, choices, entries, ExactArray(np.ones(added))), examples

@@ -27,9 +27,10 @@ def plain_rewards(question: Question, solver: Solver, budget: Budget) -> Solved 
     elif earning.target is not None:
         measure = ReachabilityReward(earning.target, nowhere, reward)
     elif earning.steps is None:
-        measure = TotalReward(nowhere, nowhere, reward)
+        measure = TotalReward(nowhere, nowhere, reward, discount=earning.discount)
     else:
         final, earned = (reward, None) if earning.operator == "I" else (nowhere, reward)
         stages = (Stage(0, earning.steps, ~nowhere),)
-        measure = Steps(TotalReward(nowhere, nowhere, earned), final, stages)
+        total = TotalReward(nowhere, nowhere, earned, discount=earning.discount)
+        measure = Steps(total, final, stages)
     return solver.solve(replace(question, measure=measure))

@@ -43,6 +43,7 @@ def shifted_rewards(question: Question, solver: Solver, budget: Budget) -> Solve
         opposite = not question.directions[0], not question.directions[1]
         inner = replace(question, measure=negated, directions=opposite)
         return Reduction(question, inner, affine=Affine(is_negated=True)).solved(solver)
+    discount = earning.discount and earning.discount.factor
     parts, shifts = zip(*map(_lifted, earning.parts), strict=True)
     entries = None if earning.entries is None else parts[1]
     inner = replace(question, measure=replace(earning, reward=parts[0], entries=entries))
@@ -54,14 +55,14 @@ def shifted_rewards(question: Question, solver: Solver, budget: Budget) -> Solve
         )
 
     def exactly(_: Budget) -> Solved:
-        if earning.discount and (earning.steps or 0) > _MOST_EXACT_POWER:
+        if discount and (earning.steps or 0) > _MOST_EXACT_POWER:
             raise OverBudgetError
         return solved((sum(shifts) * _weight(earning),) * 2)
 
     exact = solver.deferred(question, exactly)
-    if earning.discount is None or (earning.steps or 0) <= thresholds.EXACT_POWERS_UP_TO:
+    if discount is None or (earning.steps or 0) <= thresholds.EXACT_POWERS_UP_TO:
         return exact
-    low, high = _enclosed_weight(earning.discount, earning.steps or 0)
+    low, high = _enclosed_weight(discount, earning.steps or 0)
     return _Rounded(solved((sum(shifts) * low, sum(shifts) * high)), exact)
 
 
@@ -92,7 +93,7 @@ def _lifted(amounts: Amounts) -> tuple[Amounts, Rational]:
 
 def _weight(earning: Earning) -> Rational:
     """Return the sum of the weights of all steps."""
-    steps, discount = earning.steps, earning.discount
+    steps, discount = earning.steps, earning.discount and earning.discount.factor
     if discount is None:
         return 1 if steps is None or earning.operator == "I" else steps
     return (1 if steps is None else 1 - discount**steps) / (1 - discount)

@@ -10,7 +10,7 @@ import numpy as np
 from imc_verify.jit import Counters, counters, inline
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Allocate, Indices, Number, Vector
-from imc_verify.objective.problem import Game, reward_of
+from imc_verify.objective.problem import Game, is_discounted, reward_of
 from imc_verify.solve.graph.search import QueueFrontier
 from imc_verify.uncertainty.rows import RowScratch, row_error
 
@@ -131,11 +131,15 @@ def drift(
     component: Component, strategies: Strategies, state: int, choice: int
 ) -> tuple[Number, Number]:
     """Return a move's reward plus its expected `rise`, and the mass that leaves the node."""
-    rows = component.game.rows
-    gain, leaving = earnings(component, strategies, choice), 0 * component.arithmetic.one
+    game, rows = component.game, component.game.rows
+    gain = leaving = 0 * component.arithmetic.one
     for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
         successor = rows.successor[entry]
         if strategies.mass[entry] > 0 and component.node[successor] != component.node[state]:
             gain += strategies.mass[entry] * rise(component, strategies, state, choice, successor)
             leaving += strategies.mass[entry]
-    return gain, leaving
+    if is_discounted(game, choice):
+        value = strategies.values[state]
+        fall = bonus(component, strategies, choice, value, value) - value
+        gain, leaving = game.discount * gain + game.leak * fall, game.discount * leaving + game.leak
+    return earnings(component, strategies, choice) + gain, leaving

@@ -6,6 +6,7 @@ import math
 
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Vector
+from imc_verify.objective.problem import is_discounted
 from imc_verify.solve.linear.elimination import ITERATIVE, factor, substitute
 from imc_verify.solve.linear.solver import LinearSolver
 from imc_verify.solve.policy.component import Component, Strategies, bonus, drift, earnings
@@ -48,10 +49,12 @@ def _assemble(component: Component, solver: LinearSolver, strategies: Strategies
     changed, end = False, 0
     for node in range(component.counts.nodes):
         choice, first = strategies.choice[component.leader[node]], end
-        leak = 0 * component.arithmetic.one
+        share, leak = component.arithmetic.one, 0 * component.arithmetic.one
+        if is_discounted(component.game, choice):
+            share, leak = share * component.game.discount, share * component.game.leak
         for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
             column = component.node[rows.successor[entry]] - 1
-            weight = strategies.mass[entry] * component.arithmetic.one
+            weight = strategies.mass[entry] * share
             if weight == 0 or column == node:
                 continue
             if column < 0:
@@ -141,7 +144,7 @@ def _set_right_side(
         if as_correction:
             system.right[node] = drift(component, strategies, state, choice)[0]
             continue
-        total = earnings(component, strategies, choice)
+        total = 0 * component.arithmetic.one
         for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
             other, mass = component.node[rows.successor[entry]] - 1, strategies.mass[entry]
             if mass > 0 and other < 0:
@@ -149,4 +152,7 @@ def _set_right_side(
             if mass > 0 and other != node and strategies.margin[0] != 0:
                 step = strategies.values[rows.successor[entry]] - value
                 total += mass * bonus(component, strategies, choice, value, step)
-        system.right[node] = total
+        if is_discounted(component.game, choice):
+            ending = bonus(component, strategies, choice, value, value)
+            total = component.game.discount * total + component.game.leak * ending
+        system.right[node] = earnings(component, strategies, choice) + total

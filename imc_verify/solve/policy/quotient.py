@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Number, Vector
-from imc_verify.objective.problem import reward_of
+from imc_verify.objective.problem import is_discounted, reward_of
 from imc_verify.solve.policy.component import Component
 
 _TIED = 128
@@ -50,7 +50,7 @@ def merge_ties(
         if values[state] < 1e5 * component.arithmetic.floor:
             gap = -1 if margin > 0 else 1e5 * component.arithmetic.floor
         for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
-            if reward_of(component.game, choice) == 0:
+            if reward_of(component.game, choice) == 0 and not is_discounted(component.game, choice):
                 for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
                     other = rows.successor[entry]
                     if component.node[other] > 0 and abs(values[other] - values[state]) <= gap:

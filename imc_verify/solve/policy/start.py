@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Longs
+from imc_verify.objective.problem import is_discounted
 from imc_verify.solve.graph.search import grow, wake
 from imc_verify.solve.policy.component import Component, Strategies, Traversal
 from imc_verify.uncertainty.rows import adopt_extreme_point
@@ -127,8 +128,10 @@ def _is_reached(steering: _Steering, state: int) -> bool:
 
 @inline
 def _leads_out(steering: _Steering, choice: int) -> bool:
-    """Whether a move gives mass to a reached state, and none to one of infinite value."""
+    """Whether a move may end or enter a reached state, and avoids those of infinite value."""
     rows, strategies = steering.component.game.rows, steering.strategies
+    if is_discounted(steering.component.game, choice):
+        return True
     for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
         if strategies.mass[entry] > 0 and _is_reached(steering, rows.successor[entry]):
             return _is_finite(steering.component, strategies, choice)
