@@ -24,6 +24,7 @@ from imc_verify.proof.values import StateValues, looser_than, may_improve
 from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.solved import EXACT
+from imc_verify.solve.witness import cancelled_share
 from imc_verify.support import thresholds
 
 
@@ -42,6 +43,7 @@ class Answering:
     def answer(self, node: Expression) -> Result:
         """Return the result, without the property's text and name."""
         self._refuse_if_irrational()
+        self.formulas.watched = node, self._initial
         result = self._result(node, self._initial, bool(self._settings.all_states), top=True)
         if self._settings.all_states is None and result.shortfall is None:
             result = self._widened(node, result)
@@ -184,9 +186,9 @@ class Answering:
         from imc_verify.checking.witnesses import with_witness
 
         maximises = directions[0 if self._model.kind == "mdp" else 1]
-        return with_witness(
-            result, formulas.solved(query, directions), self._model, maximises, *tools
-        )
+        share = cancelled_share(result.bounds or (0, 0), formulas.subtracted)
+        solved, precision = formulas.solved(query, directions), share * settings.precision
+        return with_witness(result, solved, self._model, maximises, precision, self._budget)
 
 
 def _range_of(least: Result, greatest: Result, vectors_differ: bool) -> Result:

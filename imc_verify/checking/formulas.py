@@ -13,6 +13,7 @@ from gmpy2 import mpq
 from imc_verify.checking.aggregates import aggregate, first_state
 from imc_verify.checking.functions import RELATIONS, apply_at_corners, apply_exactly, as_number
 from imc_verify.checking.posing import Operators
+from imc_verify.checking.watching import watched
 from imc_verify.errors import InputError, Location, NotProvenError
 from imc_verify.explore import evaluate_condition, evaluate_number
 from imc_verify.language.expression.evaluate import evaluate, evaluate_extended
@@ -42,10 +43,12 @@ from imc_verify.proof.signs import ONE, ZERO
 from imc_verify.proof.values import ARITHMETIC, StateValues, combine, compare
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.solved import EXACT, Accuracy, Request, Solved
+from imc_verify.support import progress
 
 PRINTS = ("print", "printall")
-_FINE = 1e-13
-"""About the finest precision that doubles prove, which is tried before rationals."""
+_FINER = (1e-9, 1e-11, 1e-13)
+"""The precisions that are tried before rationals. Each is harder to prove in doubles, and the last
+is about the finest that they do."""
 
 
 class Formulas:
@@ -62,6 +65,8 @@ class Formulas:
         self.irrational: Location | None = None
         """Where a value had to be rounded, if any."""
         self.prints: dict[Filter, Mask] = {}
+        self.watched: tuple[Expression, Mask] | None = None
+        """The query whose bounds in some states the line of progress shows."""
         self._solved: dict[tuple[Expression, Directions], Solved] = {}
         self.iterations, self.subtracted, self.steps = 0, 0.0, 0
         """The greatest of each figure of `Found`, over the operators so far."""
@@ -69,8 +74,7 @@ class Formulas:
     def accuracies(self) -> Iterator[Accuracy]:
         """The accuracies to try in turn, when bounds leave a question open."""
         yield self._precision
-        if self._precision > _FINE:
-            yield _FINE
+        yield from (finer for finer in _FINER if finer < self._precision)
         yield EXACT
 
     def condition(self, node: Expression, needed: Mask | None = None) -> Mask:
@@ -220,7 +224,12 @@ class Formulas:
     def _query(
         self, node: Query, directions: Directions, needed: Mask, accuracy: Accuracy
     ) -> StateValues:
-        found = self.solved(node, directions).values(Request(accuracy, needed, self.budget))
+        solved, request = self.solved(node, directions), Request(accuracy, needed, self.budget)
+        if self.watched and self.watched[0] is node and progress.is_shown():
+            with watched(request, self.watched[1]) as request:
+                found = solved.values(request)
+        else:
+            found = solved.values(request)
         self.iterations = max(self.iterations, found.iterations)
         self.subtracted = max(self.subtracted, found.subtracted)
         self.steps = max(self.steps, found.steps)

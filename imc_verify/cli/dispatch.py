@@ -25,7 +25,7 @@ def dispatch(arguments: Sequence[str]) -> int:
         with (
             naming_flags(),
             interrupts.finally_(terminal.close),
-            progress.listening(terminal.progress),
+            progress.listening(terminal.progress, shows=terminal.shows_progress),
         ):
             with collector_paused():
                 command = import_module(f"{__package__}.commands.{options.module}")

@@ -48,7 +48,7 @@ class Terminal:
     def __init__(self) -> None:
         self._out, self._err = _forgiving(_buffered(sys.stdout)), _forgiving(sys.stderr)
         self.is_interactive = self._out.isatty()
-        self._shows_progress = _is_capable(self._err)
+        self.shows_progress = _is_capable(self._err)
         self._lock = threading.RLock()
         self._said: set[str] = set()
         self._closed = threading.Event()
@@ -106,7 +106,7 @@ class Terminal:
         """Take a report of long work; see `progress.listening`."""
         if keep:
             self.warn(message, "note")
-        elif self._shows_progress:
+        elif self.shows_progress:
             self._status = message
             if self._ticker is None:
                 self._ticker = threading.Thread(target=self._tick, daemon=True)

@@ -50,8 +50,6 @@ class Reduction:
     will ask. By default it is the one with the same number."""
     remembered: Remembered | None = None
     affine: Affine = field(default_factory=Affine)
-    witness_share: float = 1.0
-    """The share of the precision that the inner strategy must attain."""
 
     def solved(self, solver: Solver) -> Solved:
         """Return the answer to the outer question."""
@@ -109,7 +107,9 @@ class Reduced(Solved):
 
     def values(self, request: Request) -> Found:
         reduction = self._reduction
-        found = self._inner.values(replace(request, needed=reduction.needed(request.needed)))
+        found = self._inner.values(
+            request.within(reduction.needed(request.needed), reduction.values)
+        )
         subtracted = max(found.subtracted, nearest(reduction.affine.offset[1]))
         return replace(found, values=reduction.values(found.values), subtracted=subtracted)
 
@@ -120,8 +120,7 @@ class Reduced(Solved):
         return None if signs is None else self._reduction.signs(signs)
 
     def strategy(self, precision: float, budget: Budget) -> Strategy:
-        finer = precision * self._reduction.witness_share
-        return self._reduction.strategy(self._inner.strategy(finer, budget))
+        return self._reduction.strategy(self._inner.strategy(precision, budget))
 
     def proof(self, request: Request) -> Proof | None:
         proof = self._inner.proof(replace(request, needed=self._reduction.needed(request.needed)))

@@ -41,6 +41,10 @@ class Optimum(ABC):
         """Return the bounds so far, with an estimate."""
         return StateValues.of_sides(self.sides)
 
+    def bounds_so_far(self) -> StateValues:
+        """Return a copy of the bounds. This alone may be called from a poll of `refine`."""
+        return StateValues.of_sides(self.sides)
+
     def is_loose(self, precision: float, wanted: Mask) -> bool:
         """Whether a wanted state misses the precision, and more digits could help it."""
         return bool(are_apart(self.lower, self.upper, precision, wanted).any())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,19 +19,22 @@ from imc_verify.objective.base import FixedPoint
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.signs import BETWEEN, ONE, ZERO, Signs
-from imc_verify.proof.values import StateValues
-from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.proof.values import StateValues, are_apart
+from imc_verify.solve.budget import Budget, OverBudgetError, working_time
 from imc_verify.solve.graph.attractors import Attraction
 from imc_verify.solve.graph.sccs import first_affected, sccs_behind, sccs_of
 from imc_verify.solve.multiprecision import Multiprecision
 from imc_verify.solve.optimum import Optimum, Proposal
+from imc_verify.solve.passes import Pass, Plan
 from imc_verify.solve.policy.completion import complete
 from imc_verify.solve.policy.component import new_strategies
-from imc_verify.solve.policy.workspace import double_workspace
-from imc_verify.solve.topological import Agenda, solve_sccs
-from imc_verify.solve.value_iteration import iterate_values
-from imc_verify.support import progress, thresholds
+from imc_verify.support import progress
 
+if TYPE_CHECKING:
+    from imc_verify.solve.interim import Interim
+
+_SHOWN_AFTER = 1.0
+"""The seconds after which bounds for the meantime are first worked on, at the latest."""
 _ROUGHEST = 0.01
 """The most slack that an SCC may add, so that its strategies are a fair start for exact work."""
 _LOCAL_REPAIRS = 4
@@ -60,17 +64,25 @@ class Solution(Optimum):
         self.strategies = new_strategies(problem.model, arrays, self.qualitative.values.copy())
         self._exact: Vector | None = None
         self._exact_in = problem.objective.terminal
-        self._allowance = math.inf
+        self._passed: tuple[float, Mask | None] = math.inf, None
+        """The allowance of the latest pass, and the states that it was for, unless all."""
         self._first_hard = -1
-        """The first SCC that the latest pass left loose."""
+        """The first state of the first SCC that it left loose."""
+        self._has_moves = self._is_near = False
+        """Whether a pass has been over all SCCs, and whether the values are near the true ones."""
+        self._interim: Interim | None = None
         self._knows_complement = False
-        self._iterated: set[int] = set()
-        self._mixes_slowly: set[int] = set()
-        """The SCCs that value iteration has proven, and those that it must leave alone."""
+        self._values_may_prove, self._was_iterated = True, False
+        """Whether value iteration may have the last word on an SCC, and whether it has had."""
         self.iterations = 0
 
     def values(self) -> StateValues:
+        if self._interim:
+            return self.bounds_so_far()
         return StateValues.sharing(self.sides, self.strategies.values)
+
+    def bounds_so_far(self) -> StateValues:
+        return self._interim.approach.values() if self._interim else super().bounds_so_far()
 
     def unrounded(self) -> tuple[list[Rational], list[Rational]]:
         """Return the lower and the upper bounds as they were proven, for a certificate."""
@@ -79,23 +91,54 @@ class Solution(Optimum):
     def refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
         """Try to bring the bounds of the `wanted` states within a relative `precision`.
 
-        Each SCC may first take most of the precision, since few add much. The remedies
-        follow from the cheapest: the complement, longer numbers, even shares, and rationals.
+        If no state is wanted, only the strategies are found.
         """
+        if wanted.any() and not self.is_loose(precision, wanted):
+            self._clamp_values()
+            return
+        started = working_time()
+
+        def catch_up() -> float:
+            from imc_verify.solve.interim import Interim
+
+            self._interim = self._interim or Interim(self.problem, self.sides, started)
+            return self._interim.catch_up()
+
+        delay, self._interim = min(budget.seconds_left / 4, _SHOWN_AFTER), None
+        is_watched = progress.is_shown() or budget.seconds_left < math.inf
+        with budget.meanwhile(catch_up, delay if is_watched else math.inf):
+            self._remedy(precision, wanted, budget)
+        if not self.is_loose(precision, wanted):
+            self._interim = None
+        elif budget.timed_out and delay > 0:
+            catch_up()
+
+    def _remedy(self, precision: float, wanted: Mask, budget: Budget) -> None:
+        """Each SCC may first take most of the precision, since few add much. The remedies
+        follow from the cheapest: the complement, longer numbers, even shares, and rationals."""
         generous = min(0.4 * precision, _ROUGHEST)
         even = generous / max(1, len(self._sccs.start) - 1)
 
-        def is_worth_more() -> bool:
-            return self.is_loose(precision, wanted) and not budget.is_spent
+        def loose() -> Mask:
+            return are_apart(self.lower, self.upper, precision, wanted)
 
-        if self._allowance == math.inf or (self._allowance > generous and is_worth_more()):
-            self._solve(generous, budget)
-        if self._first_hard >= 0 and self.is_loose(precision, wanted):
+        def is_worth_more() -> bool:
+            return bool(loose().any()) and not budget.is_spent
+
+        def is_untried(allowance: float) -> bool:
+            tried, states = self._passed
+            return tried > allowance or (states is not None and bool((loose() & ~states).any()))
+
+        if not self._has_moves:
+            self._solve(Plan(generous), budget)
+        elif is_untried(generous) and is_worth_more():
+            self._solve(Plan(generous), budget, loose())
+        if self._first_hard >= 0 and loose().any():
             self._try_complement(generous, budget)
         if self._first_hard >= 0 and is_worth_more():
-            self._solve(generous, budget, escalates=True)
-        if 1e-14 < even < self._allowance and is_worth_more():
-            self._solve(even, budget, escalates=True)
+            self._solve(Plan(generous, escalates=True, hard=self._first_hard), budget, loose())
+        if even > 1e-14 and is_worth_more() and is_untried(even):
+            self._solve(Plan(even, escalates=True, hard=self._first_hard), budget, loose())
         if is_worth_more():
             with suppress(OverBudgetError):
                 self.exact(wanted, budget)
@@ -103,8 +146,8 @@ class Solution(Optimum):
     def exact(self, wanted: Mask, budget: Budget, *, again: bool = False) -> Vector:
         """Return rationals that are proven in the `wanted` states, or raise OverBudgetError."""
         if again or self._exact is None or (wanted & ~self._exact_in).any():
-            if self._allowance == math.inf:
-                self._solve(_ROUGHEST, budget)
+            if not self._has_moves:
+                self._solve(Plan(_ROUGHEST), budget)
             needed = sccs_behind(self.problem.model, self._sccs, wanted)
             try:
                 self._exact = self._multiprecision(budget).solve_exactly(needed)
@@ -125,6 +168,9 @@ class Solution(Optimum):
         self, attempt: int, missed: Mask, precision: float, budget: Budget
     ) -> Proposal | None:
         if attempt == 0:
+            if not self._has_moves:
+                self._solve(Plan(min(precision, _ROUGHEST)), budget)
+                budget.poll()
             complete(self.problem, self.qualitative, self.strategies)
         elif attempt <= _LOCAL_REPAIRS:
             self._solve_again(missed, budget)
@@ -135,19 +181,26 @@ class Solution(Optimum):
         return self.strategies.choice.copy(), self.strategies.mass
 
     def alike(self, problem: Problem, budget: Budget) -> Solution:
-        return Solution(problem, predecessors_of(problem.model))
+        """The strategies that are fixed there are nearly optimal, so these bounds often hold."""
+        found = Solution(problem, predecessors_of(problem.model))
+        states = found._sccs.states
+        for side, known in zip(found.sides, self.sides, strict=True):
+            side.prove(states, known.bound)
+        found.strategies.values[states], found._is_near = self.strategies.values[states], True
+        found._clamp_values()
+        return found
 
     def _solve_again(self, faulty: Mask, budget: Budget) -> None:
         """Find the strategies again with more care: by policy iteration if value iteration found
         some, and else with more digits where the fault of these states begins."""
-        if self._iterated - self._mixes_slowly:
-            self._mixes_slowly |= self._iterated
-            self._solve(self._allowance, budget)
+        if self._was_iterated:
+            self._values_may_prove = self._was_iterated = False
+            self._solve(Plan(self._passed[0]), budget)
             return
         longer = self._multiprecision(budget)
         try:
             for states in first_affected(self.problem.model, self._sccs, faulty):
-                longer.solve_scc(states, self._allowance)
+                longer.solve_scc(states, self._passed[0])
         finally:
             self._clamp_values()
 
@@ -176,63 +229,25 @@ class Solution(Optimum):
             raise InternalError.of("the proof checker rejected the graph analysis")
         return lower, upper
 
-    def _solve(self, allowance: float, budget: Budget, *, escalates: bool = False) -> None:
-        sccs, model = self._sccs, self.problem.model
-        hard = self._first_hard if escalates else -1
-        self._allowance, self._first_hard = allowance, -1
-        if len(sccs.states) == 0:
-            self._clamp_values()
-            return
-        longer = self._multiprecision(budget)
-
-        spare = new_strategies(model, arrays)
-
-        def iterate(index: int, _: int) -> int:
-            if index in self._mixes_slowly:
-                return False
-            states = sccs.postorder[sccs.start[index] : sccs.start[index + 1]]
-            tools = (self.sides, self.strategies, allowance, partial(poll, len(states), 0))
-            sweeps = iterate_values(self.problem, states, *tools)
-            (self._iterated if sweeps else self._mixes_slowly).add(index)
-            self.iterations = max(self.iterations, sweeps)
-            return sweeps > 0
-
-        def escalate(index: int, _: int) -> int:
-            states = sccs.states[sccs.start[index] : sccs.start[index + 1]]
-            with suppress(OverBudgetError):
-                if escalates and longer.solve_scc(states, allowance):
-                    return True
-            if self._first_hard < 0:
-                self._first_hard = index
-            return False
-
-        def poll(size: int, done: int) -> int:
-            if size:
-                progress.report(f"iterating on an SCC of {size:,} states")
-            elif done:
-                progress.report(f"solving: {done:,} of {len(sccs.states):,} states")
-            return budget.poll()
-
-        space = double_workspace(self.problem, self.qualitative, self._predecessors, sccs, poll)
-        lower, upper = (side.side for side in self.sides)
-        agenda = Agenda(
-            sccs,
-            self.strategies,
-            spare,
-            lower,
-            upper,
-            allowance,
-            hard,
-            thresholds.ITERATED_FROM,
-            iterate,
-            escalate,
-        )
+    def _solve(self, plan: Plan, budget: Budget, wanted: Mask | None = None) -> None:
+        """Take a pass over all SCCs, or over those on which the `wanted` states depend."""
+        sccs = self._sccs if wanted is None else sccs_behind(self.problem.model, self._sccs, wanted)
+        hint = self.strategies.values if self._is_near else None
+        plan = plan._replace(hint=hint, values_may_prove=self._values_may_prove)
+        self._first_hard = -1
         try:
-            budget.poll()
-            solves = solve_sccs(space, agenda)
-            self.iterations = max(self.iterations, solves)
+            if len(sccs.states):
+                work = Pass(self._multiprecision(budget), sccs, plan)
+                work.run()
+                self._first_hard, self._was_iterated = (
+                    work.first_hard,
+                    self._was_iterated or work.was_iterated,
+                )
+                self.iterations = max(self.iterations, work.iterations)
+            self._has_moves, self._is_near = self._has_moves or wanted is None, self._first_hard < 0
+            self._passed = plan.allowance, wanted
         except OverBudgetError:
-            self._allowance, self._first_hard = math.inf, -1  # A later property starts afresh.
+            self._has_moves = self._is_near = False  # A later property starts afresh.
         self._clamp_values()
 
     def _try_complement(self, allowance: float, budget: Budget) -> None:
@@ -241,7 +256,7 @@ class Solution(Optimum):
             return
         self._knows_complement = True
         other = Solution(self.problem.complement, self._predecessors)
-        other._solve(allowance, budget)
+        other._solve(Plan(allowance), budget)
         for side, opposite in zip(self.sides, reversed(other.sides), strict=True):
             side.learn_from_complement(opposite)
         if other._first_hard < 0 and not self.is_loose(4 * allowance, self.qualitative.open):
@@ -262,7 +277,7 @@ def _rehearse() -> None:
     from imc_verify.solve.rehearsal import small_problem
 
     problem = small_problem()
-    Solution(problem, predecessors_of(problem.model))._solve(_ROUGHEST, Budget(0))
+    Solution(problem, predecessors_of(problem.model))._solve(Plan(_ROUGHEST), Budget(0))
 
 
 expect(_rehearse)

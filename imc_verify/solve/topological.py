@@ -24,7 +24,7 @@ from imc_verify.solve.policy.quotient import release, separate
 from imc_verify.solve.policy.start import start
 from imc_verify.solve.policy.workspace import Workspace
 from imc_verify.support import thresholds
-from imc_verify.uncertainty.rows import adopt_extreme_point, entries_of
+from imc_verify.uncertainty.rows import Rows, adopt_extreme_point, entries_of
 
 _FALLBACK_SWEEPS = 30
 """Bellman steps on an SCC that could not be proven. Each tightens its bounds a little."""
@@ -41,11 +41,16 @@ class Agenda(NamedTuple):
     allowance: float
     """The relative slack that an SCC may add on each side."""
     hard: int
-    """An SCC that is known to need more than doubles, or -1."""
-    iterated_from: int
-    iterate: Callback
-    """Takes the index of an SCC with that many entries or more; returns whether value iteration
-    proved it."""
+    """The first state of an SCC that is known to need more than doubles, or -1."""
+    is_started: bool
+    """Whether the strategies already have moves to start from."""
+    large_entries: int
+    large_states: int
+    retried_states: int
+    """An SCC with so many entries or states is solved in turns, and one with so many if it must."""
+    in_turns: Callback
+    """Takes the index of an SCC and whether policy iteration has failed on it; returns whether
+    `turns.py` proved it."""
     escalate: Callback
     """Takes the index of an SCC that doubles cannot prove; returns whether it helped."""
 
@@ -53,22 +58,18 @@ class Agenda(NamedTuple):
 def solve_sccs(space: Workspace, agenda: Agenda) -> int:
     """Solve and prove every SCC. Return the greatest number of linear solves that one took."""
     rows, sizes = space.component.game.rows, np.diff(agenda.sccs.start)
-    per_state = len(rows.successor) / (len(rows.choice_start) - 1)
 
-    def solve_range(first: int, end: int) -> int:
-        part = sizes[first:end]
-        cyclic = part[part > 1].astype(np.float64)
-        work = per_state * (20 * part.sum() + (150 * cyclic + 10 * cyclic**1.5).sum())
-        return run(_solve_range, float(work), space, agenda, first, end)
-
-    def is_proven_by_iteration(index: int) -> bool:
+    def solve_one(index: int) -> int:
         states = agenda.sccs.states[agenda.sccs.start[index] : agenda.sccs.start[index + 1]]
         first, end = (rows.entry_start[rows.choice_start[states + side]] for side in (0, 1))
-        is_large = len(states) > 1 and (end - first).sum() >= agenda.iterated_from
-        return bool(is_large and index != agenda.hard and agenda.iterate(index, 0))
+        if states[0] == agenda.hard or not _is_large(agenda, len(states), (end - first).sum()):
+            return solve_range(space, agenda, index, index + 1)
+        if not agenda.in_turns(index, False):
+            solve_range(space, agenda._replace(hard=int(states[0])), index, index + 1)
+        return 0
 
     count, cycles = len(sizes), int(np.count_nonzero(sizes > 1))
-    index, most, work = 0, int(cycles < count), 20 * per_state * (count - cycles)
+    index, most, work = 0, int(cycles < count), 20 * _entries_of_a_state(rows) * (count - cycles)
     # States with a self-loop are not among `cycles`, and show only on the way.
     for _ in range(2 * thresholds.FEW_CYCLES if cycles <= thresholds.FEW_CYCLES else 0):
         if index < count and sizes[index] == 1:
@@ -76,10 +77,21 @@ def solve_sccs(space: Workspace, agenda: Agenda) -> int:
             work = 0
         if index == count:
             break
-        if not is_proven_by_iteration(index):
-            most = max(most, solve_range(index, index + 1))
-        index += 1
-    return max(most, solve_range(index, count)) if index < count else most
+        most, index = max(most, solve_one(index)), index + 1
+    return max(most, solve_range(space, agenda, index, count)) if index < count else most
+
+
+def solve_range(space: Workspace, agenda: Agenda, first: int, end: int) -> int:
+    """Like `solve_sccs`, for the SCCs from `first` to `end`."""
+    sizes = np.diff(agenda.sccs.start[first : end + 1])
+    cyclic = sizes[sizes > 1].astype(np.float64)
+    work = 20 * sizes.sum() + (150 * cyclic + 10 * cyclic**1.5).sum()
+    per_state = _entries_of_a_state(space.component.game.rows)
+    return run(_solve_range, float(per_state * work), space, agenda, first, end)
+
+
+def _entries_of_a_state(rows: Rows) -> float:
+    return len(rows.successor) / (len(rows.choice_start) - 1)
 
 
 @kernel
@@ -109,28 +121,24 @@ def _solve_range(space: Workspace, agenda: Agenda, first: int, end: int) -> int:
         if len(states) == 1 and _solve_acyclic_state(component, agenda, states):
             most = max(most, 1)
             continue
-        if (
-            index != agenda.hard
-            and _is_large(component, agenda, states)
-            and ask(agenda.iterate, index, 0)
-        ):
-            continue
-        counts.solves = counts.is_factored = 0
-        space.solver.factors.progress.thorough = space.solver.factors.progress.method = 0
-        if (index == agenda.hard or not _solve_scc(space, agenda, states)) and not ask(
-            agenda.escalate, index, 0
-        ):
+        entries, is_proven = 0, False
+        for state in states:
+            entries += len(entries_of(component.game.rows, state))
+        if states[0] != agenda.hard:
+            is_large = _is_large(agenda, size, entries)
+            if not is_large:
+                is_proven = _solve_scc(space, agenda, states)
+                most = max(most, counts.solves)
+            if is_large or (not is_proven and size >= agenda.retried_states):
+                is_proven = ask(agenda.in_turns, index, int(not is_large)) != 0
+        if not is_proven and not ask(agenda.escalate, index, 0):
             _fall_back(component, agenda, states)
-        most = max(most, counts.solves)
     return most
 
 
 @inline
-def _is_large(component: Component, agenda: Agenda, states: Indices) -> bool:
-    entries = 0
-    for state in states:
-        entries += len(entries_of(component.game.rows, state))
-    return len(states) > 1 and entries >= agenda.iterated_from
+def _is_large(agenda: Agenda, states: int, entries: int) -> bool:
+    return states > 1 and (entries >= agenda.large_entries or states >= agenda.large_states)
 
 
 @inline
@@ -179,8 +187,11 @@ def step_once(component: Component, strategies: Strategies, state: int) -> bool:
 def _solve_scc(space: Workspace, agenda: Agenda, states: Indices) -> bool:
     """Optimise the strategies, then try candidates; return whether both bounds became tight."""
     component, lower, upper = space.component, agenda.lower, agenda.upper
+    component.counts.solves = component.counts.is_factored = 0
+    space.solver.factors.progress.thorough = space.solver.factors.progress.method = 0
     separate(component, states)
-    start(component, space.heading, agenda.strategies, states)
+    if not agenda.is_started:
+        start(component, space.heading, agenda.strategies, states)
     lower_is_tight = upper_is_tight = False
     if strategy_iteration(space, agenda.strategies, states):
         for attempt in range(ATTEMPTS):

@@ -6,6 +6,7 @@ up over 1e16 steps. So the problem is solved and proven again with the strategie
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -22,6 +23,8 @@ from imc_verify.solve.optimum import Optimum, Proposal
 
 FINEST_WITNESS = 1e-12
 """A matrix of doubles cannot promise a finer relative precision."""
+LEAST_SHARE = 1e-6
+"""Where rewards cancel, the least share of the precision that a witness is held to."""
 WITNESS_SHARE = 0.4
 """Of the precision, for the optimum and for the value of the fixed strategies each."""
 
@@ -33,6 +36,17 @@ class ProvenWitness(NamedTuple):
     mass: Vector
     guarantee: StateValues
     """What those choices achieve in each state, with nature free."""
+
+
+def cancelled_share(bounds: tuple[float, float], subtracted: float) -> float:
+    """Return the share of the precision that a witness needs before something is subtracted.
+
+    It is then as precise as an answer with these bounds, and every state has that scale or its own.
+    """
+    size = max(bounds[0], -bounds[1])
+    if not 0 < subtracted < math.inf or size == math.inf:
+        return 1.0
+    return max(size / (size + subtracted), LEAST_SHARE) if size > 0 else math.sqrt(LEAST_SHARE)
 
 
 def proven_witness(optimum: Optimum, precision: float, budget: Budget) -> ProvenWitness | None:

@@ -59,6 +59,8 @@ FEW_CYCLES = 30
 """So many SCCs get a call of the large kernel each. More calls cost more than loading it."""
 ITERATED_FROM = 50_000
 """On an SCC of fewer entries, policy iteration is quick enough and gives tighter bounds."""
+RETRIED_FROM = 100
+"""If policy iteration fails on fewer states, longer numbers cost less than a better start."""
 WIDE_ROWS = 16
 """Past this mean length of rows, vectorised Jacobi steps gain more in a second than sweeps do."""
 SWEPT_FROM = 8

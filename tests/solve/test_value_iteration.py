@@ -7,6 +7,7 @@ import oracle
 import pytest
 from building import OBJECTIVES, build, problem
 from gmpy2 import mpq
+from imc_verify.solve.value_iteration import RateWatcher
 from samples import NASTY, TENTHS, load_text
 from solve.test_random_games import compare
 
@@ -16,7 +17,6 @@ from imc_verify.model.graph import predecessors_of
 from imc_verify.objective.probability import Reachability
 from imc_verify.solve import solution, value_iteration
 from imc_verify.solve.budget import Budget
-from imc_verify.solve.value_iteration import RateWatcher
 from imc_verify.support import thresholds
 
 

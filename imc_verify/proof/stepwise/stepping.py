@@ -101,12 +101,12 @@ def _advance(
     abandoned = threading.Event()
 
     def advance(values: Vector, is_upper: bool) -> int:
-        count, left = _bound_after(
+        count, left = bound_after(
             problem, values, moving, steps, is_upper, lambda: abandoned.is_set() or is_over()
         )
         if left and extrapolates:
             before = values.copy()
-            _bound_after(problem, values, moving, 1, is_upper, lambda: False)
+            bound_after(problem, values, moving, 1, is_upper, lambda: False)
             bound = extrapolated(problem.game, before, values, left, is_upper=is_upper)
             values[moving] = np.minimum(bound[moving], problem.objective.maximum)
         return taken + count
@@ -129,7 +129,7 @@ def _is_worth_vectorising(
     if steps <= max(trial, thresholds.FEW_STEPS):
         return False
     return trial < thresholds.TRIAL_FROM or any(
-        _bound_after(problem, values.copy(), moving, trial, is_upper, lambda: False)[0] == trial
+        bound_after(problem, values.copy(), moving, trial, is_upper, lambda: False)[0] == trial
         for values, is_upper in ((low, False), (high, True))
     )
 
@@ -165,7 +165,7 @@ def _vectorised(
     return taken, steps - bounds.taken
 
 
-def _bound_after(
+def bound_after(
     problem: Problem,
     values: Vector,
     moving: Mask,

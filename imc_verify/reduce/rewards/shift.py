@@ -25,8 +25,6 @@ from imc_verify.solve.questions.solved import EXACT, Delegating, Found, Request,
 from imc_verify.solve.questions.solver import Solver
 from imc_verify.support import thresholds
 
-CANCELLED_SHARE = 1e-6
-"""A shift is taken off again, so a strategy must attain this share of the precision."""
 _MOST_EXACT_POWER = 1_000_000
 """The steps up to which a power of the discount is computed exactly, if the answer must be."""
 
@@ -49,10 +47,7 @@ def shifted_rewards(question: Question, solver: Solver, budget: Budget) -> Solve
     inner = replace(question, measure=replace(earning, reward=parts[0], entries=entries))
 
     def solved(offset: tuple[Rational, Rational]) -> Solved:
-        affine = Affine(offset=offset)
-        return Reduction(question, inner, affine=affine, witness_share=CANCELLED_SHARE).solved(
-            solver
-        )
+        return Reduction(question, inner, affine=Affine(offset=offset)).solved(solver)
 
     def exactly(_: Budget) -> Solved:
         if discount and (earning.steps or 0) > _MOST_EXACT_POWER:

@@ -30,12 +30,12 @@ from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.reduce.reduction import Reduction
 from imc_verify.reduce.rewards.prospects import Prospect, miss_signs
-from imc_verify.reduce.rewards.shift import CANCELLED_SHARE, power_of_two
+from imc_verify.reduce.rewards.shift import power_of_two
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.solved import Found, Request, Solved
 from imc_verify.solve.questions.solver import Solver
 from imc_verify.solve.questions.strategy import NoStrategyError, Strategy
-from imc_verify.solve.witness import FINEST_WITNESS
+from imc_verify.solve.witness import LEAST_SHARE
 
 
 def signed_totals(question: Question, solver: Solver, budget: Budget) -> Solved | None:
@@ -71,7 +71,10 @@ class _Totals(Solved):
     def values(self, request: Request) -> Found:
         found = Found(StateValues.unknown_in(len(self._nowhere)))
         for part in reversed(self._parts_of(request.needed)):
-            own = self._answer(part).values(replace(request, needed=request.needed & part.served))
+            served = replace(request, needed=request.needed & part.served)
+            own = self._answer(part).values(
+                request if part.served[request.needed].all() else served
+            )
             found = Found(found.values.replaced(part.served, own.values)).after(found, own)
         return found
 
@@ -136,13 +139,13 @@ class _Totals(Solved):
         )
 
     def _finer(self, reduction: Reduction, precision: float) -> float:
-        """The shift is taken off again, so the inner strategy needs more digits."""
+        """A shift may far exceed the rewards, and a witness must not lose whole ones beside it."""
         if not (shift := reduction.affine.offset[1]):
             return precision
         share = float(abs(self._earning.reward.values).max() / shift)
-        if share < min(CANCELLED_SHARE, FINEST_WITNESS / max(precision, FINEST_WITNESS)):
+        if share < LEAST_SHARE:
             raise OverBudgetError
-        return precision * min(CANCELLED_SHARE, share)
+        return min(precision, LEAST_SHARE * share)
 
     @cached_property
     def _parts(self) -> list[_Part]:

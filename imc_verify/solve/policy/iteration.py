@@ -104,7 +104,7 @@ class _LinearSolve(NamedTuple):
         self, space: Workspace, moves: Strategies, states: Indices, players: Players, rounds: int
     ) -> int:
         component, solver = space.component, space.solver
-        _poll(space, states)
+        _poll(space, states, True)
         if moves.margin[0] != 0:  # A candidate may fail cheaply, since another attempt follows.
             is_solved = evaluate(component, solver, moves, states, IF_EASY)
             if not is_solved or (rounds > 0 and _has_run_away(component, moves, self.previous)):
@@ -145,7 +145,7 @@ def sweep(
     nodes = component.counts.nodes
     if component.arithmetic.unit > 0 and thresholds.SWEPT_FROM <= nodes == len(states):
         for count in range(most):
-            _poll(space, states)
+            _poll(space, states, False)
             mode = SWEEP_BACKWARD if count % 2 else SWEEP_FORWARD
             idle = 0 if improve(component, moves, states, scheduler, nature, mode) else idle + 1
             if idle == 2:
@@ -153,10 +153,10 @@ def sweep(
 
 
 @inline
-def _poll(space: Workspace, states: Indices) -> None:
-    """Let Python report progress, or end the work."""
+def _poll(space: Workspace, states: Indices, solves: bool) -> None:
+    """Let Python count a round that `solves` or a sweep, report progress, or end the work."""
     if len(states) >= thresholds.POLLED_FROM or not space.component.arithmetic.is_fixed_width:
-        ask(space.solver.poll, len(states), 0)
+        ask(space.solver.poll, len(states), int(solves))
 
 
 @inline

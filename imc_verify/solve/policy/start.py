@@ -23,26 +23,32 @@ class Heading(NamedTuple):
 
 @kernel
 def start(component: Component, heading: Heading, strategies: Strategies, states: Indices) -> None:
-    """Set the first strategies: the heading's choices, and as much mass as possible on low ranks.
-
-    The reaching players then make progress whatever the others do. A choice that leads to an
-    infinite value is replaced, if another does not.
-    """
-    rows = component.game.rows
+    """Set the first strategies, with which the reaching players make progress against any reply."""
     for state in states:
         strategies.values[state] = 0 * component.arithmetic.one
     for state in states:
-        chosen = heading.choice[state]
-        for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
-            first = rows.entry_start[choice]
-            for entry in range(first, rows.entry_start[choice + 1]):
-                rank = heading.rank[rows.successor[entry]]
-                component.scratch.key[entry - first] = _key(component, strategies, entry, rank)
-            adopt_extreme_point(rows, choice, component.scratch, strategies.mass)
-        for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
-            if not _is_finite(component, strategies, chosen):
-                chosen = choice
-        strategies.choice[state] = chosen
+        head_for_goal(component, heading, strategies, state)
+
+
+@inline
+def head_for_goal(
+    component: Component, heading: Heading, strategies: Strategies, state: int
+) -> None:
+    """Take the heading's choice, and give as much mass as possible to low ranks.
+
+    A choice that leads to an infinite value is replaced, if another does not.
+    """
+    rows, chosen = component.game.rows, heading.choice[state]
+    for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
+        first = rows.entry_start[choice]
+        for entry in range(first, rows.entry_start[choice + 1]):
+            rank = heading.rank[rows.successor[entry]]
+            component.scratch.key[entry - first] = _key(component, strategies, entry, rank)
+        adopt_extreme_point(rows, choice, component.scratch, strategies.mass)
+    for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
+        if not is_finite(component, strategies, chosen):
+            chosen = choice
+    strategies.choice[state] = chosen
 
 
 @inline
@@ -58,7 +64,8 @@ def _key(component: Component, strategies: Strategies, entry: int, preference: i
 
 
 @inline
-def _is_finite(component: Component, strategies: Strategies, choice: int) -> bool:
+def is_finite(component: Component, strategies: Strategies, choice: int) -> bool:
+    """Whether a move gives no mass to a state of infinite value."""
     rows = component.game.rows
     for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
         if strategies.mass[entry] > 0 and strategies.values[rows.successor[entry]] == math.inf:
@@ -134,7 +141,7 @@ def _leads_out(steering: _Steering, choice: int) -> bool:
         return True
     for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
         if strategies.mass[entry] > 0 and _is_reached(steering, rows.successor[entry]):
-            return _is_finite(steering.component, strategies, choice)
+            return is_finite(steering.component, strategies, choice)
     return False
 
 

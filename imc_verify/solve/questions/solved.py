@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Final, Literal, TypeAlias
 
@@ -33,6 +33,20 @@ class Request:
     accuracy: Accuracy
     needed: Mask
     budget: Budget
+    watcher: Callable[[StateValues], None] | None = field(default=None, init=False)
+    """Is given the bounds so far, now and then. A changed copy of the request has none, since it
+    may be for other numbers."""
+
+    def with_watcher(self, watcher: Callable[[StateValues], None]) -> Request:
+        """Return the request with a watcher."""
+        watched = replace(self)
+        object.__setattr__(watched, "watcher", watcher)
+        return watched
+
+    def within(self, needed: Mask, lifted: Callable[[StateValues], StateValues]) -> Request:
+        """Ask for the values in other states, which give these ones once they are `lifted`."""
+        inner, watcher = replace(self, needed=needed), self.watcher
+        return inner.with_watcher(lambda values: watcher(lifted(values))) if watcher else inner
 
     def finer(self, share: float) -> Request:
         """Ask for a share of the precision."""

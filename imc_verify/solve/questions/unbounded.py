@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +16,9 @@ from imc_verify.solve.optimum import Optimum
 from imc_verify.solve.questions.solved import EXACT, Found, Request, Solved
 from imc_verify.solve.questions.strategy import Strategy
 from imc_verify.solve.witness import proven_witness
+
+_WATCHED_EVERY = 0.5
+"""In seconds. Each look copies the bounds."""
 
 
 class Unbounded(Solved):
@@ -48,6 +52,13 @@ class Unbounded(Solved):
         optimum = self._optimum(request.budget)
         if request.accuracy is EXACT:
             optimum.exact(request.needed, request.budget)
-        else:
+            return optimum
+
+        def show() -> float:
+            if request.watcher:
+                request.watcher(optimum.bounds_so_far())
+            return _WATCHED_EVERY if request.watcher else math.inf
+
+        with request.budget.meanwhile(show, _WATCHED_EVERY):
             optimum.refine(request.accuracy, request.needed, request.budget)
         return optimum

@@ -1,0 +1,86 @@
+"""Bounds for a query that is not finished: Bellman steps from those that are proven so far.
+
+The value is a fixed point of B, and B is monotone, so each step leaves a bound. These bounds may
+break the inequalities of a claim by their rounding, so they are kept apart from `ProvenBounds`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from imc_verify.numeric.arrays import Mask, Vector
+from imc_verify.numeric.rounding import TINY, UNIT
+from imc_verify.objective.problem import Problem
+from imc_verify.proof.bounds import ProvenBounds
+from imc_verify.proof.stepwise.stepping import bound_after
+from imc_verify.proof.stepwise.vector_bounds import VectorBounds
+from imc_verify.proof.values import StateValues, looser_than
+from imc_verify.support import thresholds
+
+_ENOUGH = 1e-5
+"""Bounds this close are left alone. It is also the error that the steps may add up to."""
+_MOST_STEPS = 10**6
+_FOR_INFINITY = 1e100
+"""A lower bound that vectorised steps can hold."""
+
+
+class Approach:
+    """The two sides of a fixed point, each nearer to the value than the proven claims are."""
+
+    def __init__(self, problem: Problem, sides: tuple[ProvenBounds, ProvenBounds]) -> None:
+        self._problem, self._sides = problem, sides
+        self._bounds = [side.bound.copy() for side in sides]
+        game = problem.game
+        if len(game.discounted) and game.leak > TINY and game.discounted[game.reward > 0].all():
+            most = game.reward.max() * (1 + game.rows.error) + TINY
+            np.minimum(self._bounds[1], most / (game.leak - TINY) * (1 + 4 * UNIT), self._bounds[1])
+
+    def values(self) -> StateValues:
+        """Return the best bounds of either kind."""
+        return StateValues.between(*self._best())
+
+    def advance(self, is_enough: Callable[[], bool], *, is_upper: bool) -> None:
+        """Take steps on one side until they are enough, and at least one."""
+        problem, (low, high) = self._problem, self._best()
+        moving = looser_than(low, high, _ENOUGH, ~problem.objective.terminal)
+        values = high if is_upper else low
+        if is_upper and (high[moving] == math.inf).all():
+            return
+        is_vectorised = (
+            problem.model.transition_count * thresholds.TRIAL_FROM > thresholds.SMALL_JOB
+            and problem.game.reward.min(initial=0) >= 0
+            and (not is_upper or high.max() < _FOR_INFINITY)
+        )
+        if is_vectorised:
+            self._step_vectorised(values, moving, is_upper, is_enough)
+        else:
+            left = _MOST_STEPS
+            while left and bound_after(problem, values, moving, self._stride(), is_upper, bool)[0]:
+                left = 0 if is_enough() else left - 1
+        (np.minimum if is_upper else np.maximum)(
+            self._bounds[is_upper], values, out=self._bounds[is_upper]
+        )
+
+    def _best(self) -> tuple[Vector, Vector]:
+        (low, high), (lower, upper) = self._bounds, self._sides
+        return np.maximum(low, lower.bound), np.minimum(high, upper.bound)
+
+    def _stride(self) -> int:
+        entries = self._problem.model.transition_count
+        return min(max(1, thresholds.STEP_ENTRIES_AT_ONCE // 10 // entries), 100)
+
+    def _step_vectorised(
+        self, values: Vector, moving: Mask, is_upper: bool, is_enough: Callable[[], bool]
+    ) -> None:
+        start, stride = np.minimum(values, _FOR_INFINITY), 10 * self._stride()
+        steps, other = (
+            VectorBounds(self._problem, start, start, moving, _MOST_STEPS, _ENOUGH),
+            start.copy(),
+        )
+        while steps.taken + stride <= steps.capacity and steps.advance(stride):
+            steps.write(*((other, values) if is_upper else (values, other)))
+            if is_enough():
+                return

@@ -1,0 +1,128 @@
+"""One pass over some SCCs: what `topological.py` asks of Python on its way through them."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+from imc_verify.model.graph import NEVER
+from imc_verify.numeric.arrays import Vector, arrays
+from imc_verify.solve.budget import OverBudgetError
+from imc_verify.solve.graph.sccs import SCCs
+from imc_verify.solve.multiprecision import Multiprecision
+from imc_verify.solve.policy.component import new_strategies
+from imc_verify.solve.policy.workspace import double_workspace
+from imc_verify.solve.topological import Agenda, solve_range, solve_sccs
+from imc_verify.solve.turns import Turns
+from imc_verify.solve.values.iteration import Task
+from imc_verify.support import progress, thresholds
+
+
+class Plan(NamedTuple):
+    """How a pass goes about its work."""
+
+    allowance: float
+    """The relative slack that an SCC may add on each side."""
+    hint: Vector | None = None
+    """Values near the true ones."""
+    values_may_prove: bool = True
+    """Whether value iteration may have the last word on an SCC."""
+    escalates: bool = False
+    """Whether an SCC that doubles cannot prove gets longer numbers."""
+    hard: int = -1
+    """The first state of an SCC that is known to need them."""
+
+
+class Pass:
+    """Solves and proves SCCs, for the problem and within the budget of `longer`."""
+
+    def __init__(self, longer: Multiprecision, sccs: SCCs, plan: Plan) -> None:
+        problem, self._longer, self._sccs, self._plan = longer.problem, longer, sccs, plan
+        tools = longer.qualitative, longer.predecessors, sccs, self._poll
+        self._space = double_workspace(problem, *tools)
+        self._agenda = Agenda(
+            sccs,
+            longer.strategies,
+            new_strategies(problem.model, arrays),
+            longer.sides[0].side,
+            longer.sides[1].side,
+            plan.allowance,
+            plan.hard,
+            False,
+            thresholds.ITERATED_FROM,
+            thresholds.POLLED_FROM,
+            thresholds.RETRIED_FROM,
+            self._in_turns,
+            self._escalate,
+        )
+        self._turns: Turns | None = None
+        self.first_hard = -1
+        """The first state of the first SCC that stayed loose."""
+        self.was_iterated = False
+        """Whether value iteration proved some SCC."""
+        self.iterations = 0
+
+    def run(self) -> None:
+        """Do the work, once. Raises OverBudgetError."""
+        try:
+            self._longer.budget.poll()
+            solves = solve_sccs(self._space, self._agenda)
+            self.iterations = max(self.iterations, solves)
+        finally:
+            # They refer back to this object, and would keep their memory until a collection.
+            del self._space, self._agenda
+            self._turns = None
+
+    def _in_turns(self, index: int, was_tried: int) -> int:
+        longer, plan, start = self._longer, self._plan, self._sccs.start
+        states = self._sccs.postorder[start[index] : start[index + 1]]
+        poll = partial(self._report, len(states))
+        task = Task(longer.problem, states, longer.sides, longer.strategies, plan.allowance, poll)
+        turns = self._turns = Turns(task, self._space, partial(self._policy_turn, index))
+        is_proven = turns.solve(
+            plan.hint, was_tried=bool(was_tried), values_may_prove=plan.values_may_prove
+        )
+        self._turns, self.iterations = None, max(self.iterations, turns.rounds)
+        self.was_iterated |= turns.rounds > 0
+        return is_proven
+
+    def _policy_turn(self, index: int, is_afresh: bool) -> bool:
+        failures: list[int] = []
+
+        def fail(index: int, _: int) -> int:
+            failures.append(index)
+            return True
+
+        alone = self._agenda._replace(
+            is_started=not is_afresh,
+            large_entries=NEVER,
+            large_states=NEVER,
+            retried_states=NEVER,
+            escalate=fail,
+        )
+        self.iterations = max(self.iterations, solve_range(self._space, alone, index, index + 1))
+        return not failures
+
+    def _escalate(self, index: int, _: int) -> int:
+        states = self._sccs.states[self._sccs.start[index] : self._sccs.start[index + 1]]
+        with suppress(OverBudgetError):
+            if self._plan.escalates and self._longer.solve_scc(states, self._plan.allowance):
+                return True
+        if self.first_hard < 0:
+            self.first_hard = int(states[0])
+        return False
+
+    def _poll(self, size: int, detail: int) -> int:
+        """With the size of an SCC comes whether a solve follows; without, the states done."""
+        if size:
+            if self._turns:
+                self._turns.count_pass(solves=bool(detail))
+            return self._report(size)
+        if detail:
+            progress.report(f"solving: {detail:,} of {len(self._sccs.states):,} states")
+        return self._longer.budget.poll()
+
+    def _report(self, size: int) -> int:
+        progress.report(f"iterating on an SCC of {size:,} states")
+        return self._longer.budget.poll()
