@@ -28,6 +28,11 @@ def widened(values: Vector) -> DoubleDoubles:
     return _joined(values, np.zeros(len(values)))
 
 
+def sums_of(first: Vector, second: Vector) -> DoubleDoubles:
+    """Add finite doubles exactly."""
+    return _joined(*two_sum(first, second))
+
+
 def double_double(value: float) -> Number:
     """Return one double as a double-double."""
     return widened(np.array([value]))[0]

@@ -22,7 +22,13 @@ from imc_verify.model.graph import Arbiter, Predecessors, WorkList, enters, pop,
 from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.numeric.rounding import LARGEST
 from imc_verify.objective.problem import Game, is_discounted, reward_of
-from imc_verify.proof.expectation import bellman_bound, gain_and_loss, share_of, sort_row
+from imc_verify.proof.expectation import (
+    bellman_bound,
+    gain_and_loss,
+    point_excesses,
+    share_of,
+    sort_row,
+)
 from imc_verify.uncertainty.rows import Rows, RowScratch, entries_of, row_error
 
 FAILS, WAITS, HOLDS = range(3)
@@ -154,9 +160,14 @@ def state_verdict(game: Game, side: Side, state: int) -> int:
 @inline
 def _row_verdict(game: Game, side: Side, choice: int, centre: Number) -> int:
     rows, friendly = game.rows, game.nature_maximises != side.is_upper
-    count = sort_row(rows, choice, side.bound, side.is_upper, side.scratch)
-    key = -centre if side.is_upper else centre
-    gain, loss = gain_and_loss(rows, choice, key, count, friendly, side.scratch)
+    if rows.is_point(choice):
+        count = 0  # Nature has no choice, so `_best_row_enters` has nothing to add.
+        above, below = point_excesses(rows, choice, side.bound, centre, side.is_upper)
+        gain, loss = below if side.is_upper else above, above if side.is_upper else below
+    else:
+        count = sort_row(rows, choice, side.bound, side.is_upper, side.scratch)
+        key = -centre if side.is_upper else centre
+        gain, loss = gain_and_loss(rows, choice, key, count, friendly, side.scratch)
     if is_discounted(game, choice):  # γ·E[v] − c = γ·E[v − c] − (1 − γ)·c
         gain = share_of(rows, game.discount, gain, False)
         loss = share_of(rows, game.discount, loss, True)

@@ -70,9 +70,36 @@ def gain_and_loss(
 
 
 @inline
+def point_excesses(
+    rows: Rows, choice: int, values: Vector, centre: Number, up: bool
+) -> tuple[Number, Number]:
+    """Bound E[(v − centre)⁺] from above if `up`, and E[(centre − v)⁺] from the other side.
+
+    The row must be a point, which needs no sorting. The results still lack the margin `row_error`.
+    """
+    above = below = 0 * rows.unit
+    for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
+        value = values[rows.successor[entry]]
+        if value > centre:
+            above += _term(rows, rows.point_mass(entry), value - centre, up)
+        elif value < centre:
+            below += _term(rows, rows.point_mass(entry), centre - value, not up)
+    return above, below
+
+
+@inline
 def _expectation(game: Game, choice: int, values: Vector, up: bool, scratch: RowScratch) -> Number:
     """Bound nature's optimal expectation of values that are not negative."""
     rows, rising = game.rows, game.nature_maximises
+    floor = top = values[rows.successor[rows.entry_start[choice]]]
+    for entry in range(rows.entry_start[choice] + 1, rows.entry_start[choice + 1]):
+        value = values[rows.successor[entry]]
+        floor, top = min(floor, value), max(top, value)
+    if floor == top:
+        return top
+    if rows.is_point(choice):
+        excess = point_excesses(rows, choice, values, floor, up)[0]
+        return min(top, _sum(rows, choice, floor, excess, up))
     count = sort_row(rows, choice, values, False, scratch)
     floor = top = scratch.key[scratch.order[0]]
     excess = 0 * rows.unit

@@ -27,7 +27,7 @@ from imc_verify.solve.policy.component import Arithmetic, Strategies, new_strate
 from imc_verify.solve.policy.games import Guide, optimise_again
 from imc_verify.solve.policy.quotient import release
 from imc_verify.solve.policy.workspace import Workspace, multiprecision_workspace
-from imc_verify.solve.topological import step_once
+from imc_verify.solve.scc.topological import step_once
 from imc_verify.support import progress, thresholds
 from imc_verify.uncertainty.rows import entries_of
 

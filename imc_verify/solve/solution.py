@@ -25,9 +25,9 @@ from imc_verify.solve.graph.attractors import Attraction
 from imc_verify.solve.graph.sccs import first_affected, sccs_behind, sccs_of
 from imc_verify.solve.multiprecision import Multiprecision
 from imc_verify.solve.optimum import Optimum, Proposal
-from imc_verify.solve.passes import Pass, Plan
 from imc_verify.solve.policy.completion import complete
 from imc_verify.solve.policy.component import new_strategies
+from imc_verify.solve.scc.passes import Pass, Plan
 from imc_verify.support import progress
 
 if TYPE_CHECKING:

@@ -174,6 +174,14 @@ class BallRows(NamedTuple):
         return YES if forced > doubt else NO if forced <= -doubt else UNSURE
 
     @inline
+    def is_point(self, choice: int) -> bool:
+        return bool(self.radius[self.entry_start[choice]] == 0)
+
+    @inline
+    def point_mass(self, entry: int) -> Number:
+        return self.centre[entry]
+
+    @inline
     def is_delicate(self, choice: int) -> bool:
         if not has_exact_sums(self, choice):
             for entry in range(self.entry_start[choice], self.entry_start[choice + 1]):

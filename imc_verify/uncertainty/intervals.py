@@ -163,6 +163,17 @@ class IntervalRows(NamedTuple):
         return YES if forced > doubt else UNSURE
 
     @inline
+    def is_point(self, choice: int) -> bool:
+        entry, end = self.entry_start[choice], self.entry_start[choice + 1]
+        while entry < end and self.lower[entry] == self.upper[entry]:
+            entry += 1
+        return bool(entry == end)
+
+    @inline
+    def point_mass(self, entry: int) -> Number:
+        return self.lower[entry]
+
+    @inline
     def is_delicate(self, choice: int) -> bool:
         if not has_exact_sums(self, choice):
             for entry in range(self.entry_start[choice], self.entry_start[choice + 1]):

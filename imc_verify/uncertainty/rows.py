@@ -123,6 +123,12 @@ class Rows(Protocol):
         """Whether every distribution enters the states with marks `below` the limit (or not
         below it): YES, NO, or UNSURE because of rounding."""
 
+    def is_point(self, choice: int) -> bool:
+        """Whether each distribution of the row is `point_mass`, up to the relative `error`."""
+
+    def point_mass(self, entry: int) -> Number:
+        """Return the mass of an entry of such a row."""
+
     def is_delicate(self, choice: int) -> bool:
         """Whether rounding may hide if nature can drop an edge of this row."""
 

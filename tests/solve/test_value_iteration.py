@@ -7,7 +7,6 @@ import oracle
 import pytest
 from building import OBJECTIVES, build, problem
 from gmpy2 import mpq
-from imc_verify.solve.value_iteration import RateWatcher
 from samples import NASTY, TENTHS, load_text
 from solve.test_random_games import compare
 
@@ -15,22 +14,25 @@ import imc_verify
 from imc_verify.jit import forced
 from imc_verify.model.graph import predecessors_of
 from imc_verify.objective.probability import Reachability
-from imc_verify.solve import solution, value_iteration
+from imc_verify.solve import solution
 from imc_verify.solve.budget import Budget
+from imc_verify.solve.scc.turns import Turns
+from imc_verify.solve.values.iteration import RateWatcher
 from imc_verify.support import thresholds
 
 
 @pytest.fixture
 def outcomes(monkeypatch):
-    """The rounds that each attempt at value iteration took; 0 where it gave up."""
-    seen = []
+    """The rounds of value iteration on each large SCC; 0 where it did not give the proof."""
+    seen, solve = [], Turns.solve
 
-    def recorded(*arguments):
-        seen.append(value_iteration.iterate_values(*arguments))
-        return seen[-1]
+    def recorded(turns, *arguments, **options):
+        is_proven = solve(turns, *arguments, **options)
+        seen.append(turns.rounds)
+        return is_proven
 
     monkeypatch.setattr(thresholds, "ITERATED_FROM", 1)
-    monkeypatch.setattr(solution, "iterate_values", recorded)
+    monkeypatch.setattr(Turns, "solve", recorded)
     return seen
 
 

@@ -46,7 +46,7 @@ def propose(
     """
     component, traversal = space.component, space.traversal
     margin = 5 * component.arithmetic.unit * (1 << 5 * (max(attempt - 1, 0) // 2))
-    trial.margin[0] = margin if is_upper else -margin
+    trial.margin[0], trial.base[0] = margin if is_upper else -margin, strategies.base[0]
     _copy(component, strategies, trial, states, bound)
     scheduler = component.game.scheduler_maximises == is_upper
     nature = component.game.nature_maximises == is_upper
@@ -58,7 +58,7 @@ def propose(
     ):
         return False
     if attempt == 0:
-        return evaluate(component, space.solver, trial, states, IF_EASY)
+        return evaluate(space, trial, states, IF_EASY)
     return policy_iteration(space, trial, states, Players(scheduler, nature, is_upper))
 
 

@@ -42,14 +42,18 @@ class Strategies(NamedTuple):
     margin: Vector
     """Positive for an upper bound, negative for a lower one, 0 for the value itself. It is the one
     item of a Vector, so that a kernel can set it."""
+    base: Vector
+    """One item too: what is added to the values in the SCC. It is 0 except in `anchoring.py`."""
 
 
 def new_strategies(model: Model, allocate: Allocate, values: Vector | None = None) -> Strategies:
     """Allocate strategies for a model."""
     if values is None:
         values = allocate(model.state_count, np.float64)
-    choice, margin = allocate(model.state_count, np.int32), allocate(1, np.float64)
-    return Strategies(values, choice, allocate(model.transition_count, np.float64), margin)
+    choice = allocate(model.state_count, np.int32)
+    return Strategies(
+        values, choice, *(allocate(n, np.float64) for n in (model.transition_count, 1, 1))
+    )
 
 
 @counters
@@ -59,6 +63,8 @@ class SccCounts(Counters):
     nodes: int
     solves: int
     is_factored: int
+    is_anchored: int
+    """Whether `Workspace.anchored` evaluates the moves and submits the candidates."""
 
 
 class Component(NamedTuple):
@@ -122,7 +128,8 @@ def rise(
         or strategies.values[successor] == math.inf
     ):
         return 0 if component.node[successor] == component.node[state] else math.inf
-    step = strategies.values[successor] - strategies.values[state]
+    base = strategies.base[0] if component.node[successor] == 0 else 0
+    step = (strategies.values[successor] - base) - strategies.values[state]
     return step + bonus(component, strategies, choice, strategies.values[state], step)
 
 
@@ -139,7 +146,7 @@ def drift(
             gain += strategies.mass[entry] * rise(component, strategies, state, choice, successor)
             leaving += strategies.mass[entry]
     if is_discounted(game, choice):
-        value = strategies.values[state]
+        value = strategies.base[0] + strategies.values[state]
         fall = bonus(component, strategies, choice, value, value) - value
         gain, leaving = game.discount * gain + game.leak * fall, game.discount * leaving + game.leak
     return earnings(component, strategies, choice) + gain, leaving

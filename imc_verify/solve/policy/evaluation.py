@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 
-from imc_verify.jit import inline, kernel
+from imc_verify.jit import ask, inline, kernel
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.objective.problem import is_discounted
 from imc_verify.solve.linear.elimination import ITERATIVE, factor, substitute
 from imc_verify.solve.linear.solver import LinearSolver
 from imc_verify.solve.policy.component import Component, Strategies, bonus, drift, earnings
+from imc_verify.solve.policy.workspace import EVALUATE, Workspace
 from imc_verify.support import thresholds
 
 ROUGH, ACCURATE, IF_EASY = range(3)
@@ -22,12 +23,13 @@ _SETTLED = 4.5e6
 
 
 @kernel
-def evaluate(
-    component: Component, solver: LinearSolver, strategies: Strategies, states: Indices, effort: int
-) -> bool:
+def evaluate(space: Workspace, strategies: Strategies, states: Indices, effort: int) -> bool:
     """Set the values on `states`; False if the path can stay there for ever, or doubles fail."""
+    component, solver = space.component, space.solver
     counts, progress = component.counts, solver.factors.progress
-    if _assemble(component, solver, strategies) or progress.unknowns != counts.nodes:
+    if counts.is_anchored:
+        return ask(space.anchored, EVALUATE, int(strategies.margin[0] != 0)) != 0
+    if assemble(component, solver, strategies) or progress.unknowns != counts.nodes:
         counts.is_factored = False
     while True:
         if not counts.is_factored:
@@ -42,8 +44,8 @@ def evaluate(
         progress.thorough, counts.is_factored = True, False
 
 
-@inline
-def _assemble(component: Component, solver: LinearSolver, strategies: Strategies) -> bool:
+@kernel
+def assemble(component: Component, solver: LinearSolver, strategies: Strategies) -> bool:
     """Write the leaders' moves into the system; return whether that changed it."""
     rows, system, position = component.game.rows, solver.system, solver.factors.position
     changed, end = False, 0
@@ -85,7 +87,7 @@ def _solve(
     iterates = progress.method == ITERATIVE
     for attempt in range(_REFINEMENTS):
         corrects = iterates or attempt > 0
-        _set_right_side(component, solver, strategies, corrects)
+        set_right_side(component, solver, strategies, corrects)
         nearly_solved = iterates and _is_small(component, solver, system.right, _SETTLED)
         if not substitute(system, solver.factors, solver.schur) or not _is_finite(
             component, solver
@@ -131,10 +133,11 @@ def _is_finite(component: Component, solver: LinearSolver) -> bool:
     return True
 
 
-@inline
-def _set_right_side(
+@kernel
+def set_right_side(
     component: Component, solver: LinearSolver, strategies: Strategies, as_correction: bool
 ) -> None:
+    """Write the right side for the values, or for a correction of the current ones."""
     rows, system = component.game.rows, solver.system
     for node in range(component.counts.nodes):
         state = component.leader[node]

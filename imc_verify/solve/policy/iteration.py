@@ -106,14 +106,14 @@ class _LinearSolve(NamedTuple):
         component, solver = space.component, space.solver
         _poll(space, states, True)
         if moves.margin[0] != 0:  # A candidate may fail cheaply, since another attempt follows.
-            is_solved = evaluate(component, solver, moves, states, IF_EASY)
+            is_solved = evaluate(space, moves, states, IF_EASY)
             if not is_solved or (rounds > 0 and _has_run_away(component, moves, self.previous)):
                 return FAILED
             return SOLVED
         effort = ROUGH if rounds < _ROUGH_ROUNDS else ACCURATE
         for is_repaired in (False, True):
             component.counts.solves += 1
-            if evaluate(component, solver, moves, states, effort):
+            if evaluate(space, moves, states, effort):
                 is_rough = effort == ROUGH and solver.factors.progress.method == ITERATIVE
                 return ESTIMATED if is_rough else SOLVED
             # Rounding can close a cycle in spite of the tie rule. Steer out of it, once.
@@ -168,7 +168,7 @@ def _has_advanced(
     if arithmetic.unit == 0:
         return True
     for node in range(component.counts.nodes):
-        value = moves.values[component.leader[node]]
+        value = moves.base[0] + moves.values[component.leader[node]]
         gain = value - previous[node] if maximises else previous[node] - value
         noise = 4 * arithmetic.unit * abs(value) + arithmetic.floor
         better, worse = better or gain > noise, worse or gain < -1e6 * noise
@@ -180,7 +180,7 @@ def _has_advanced(
 def _has_run_away(component: Component, moves: Strategies, previous: Vector) -> bool:
     """Whether a value changed by more than its own size, which takes very many margins."""
     for node in range(component.counts.nodes):
-        change = abs(moves.values[component.leader[node]] - previous[node])
+        change = abs(moves.base[0] + moves.values[component.leader[node]] - previous[node])
         if change > abs(previous[node]) + 1e12 * component.arithmetic.floor:
             return True
     return False

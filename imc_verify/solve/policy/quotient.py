@@ -47,7 +47,7 @@ def merge_ties(
         parent[place] = place
     for state in states:
         gap = _TIED * abs(margin * values[state])
-        if values[state] < 1e5 * component.arithmetic.floor:
+        if abs(values[state]) < 1e5 * component.arithmetic.floor:
             gap = -1 if margin > 0 else 1e5 * component.arithmetic.floor
         for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
             if reward_of(component.game, choice) == 0 and not is_discounted(component.game, choice):

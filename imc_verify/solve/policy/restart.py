@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imc_verify.jit import inline, kernel, run
-from imc_verify.numeric.arrays import Indices, Mask
+from imc_verify.numeric.arrays import Indices
 from imc_verify.objective.problem import is_discounted
 from imc_verify.solve.graph.search import QueueFrontier, grow, wake
 from imc_verify.solve.policy.component import Component, Strategies
@@ -16,18 +16,18 @@ from imc_verify.solve.policy.start import Heading, head_for_goal, is_finite
 from imc_verify.solve.policy.workspace import Workspace
 from imc_verify.uncertainty.rows import YES, entries_of
 
+_UNKNOWN, _APART = -1, -2
+
 
 def keep_progress(space: Workspace, strategies: Strategies, states: Indices) -> None:
     """Change as few moves as need be, so that the reaching players leave the SCC against any reply.
 
-    Where no more states can be shown to do so, the one of lowest rank takes the heading's move,
+    Whenever no more states can be shown to do so, the one of lowest rank takes the heading's move,
     which enters a lower rank.
     """
     by_rank = states[np.argsort(space.heading.rank[states], kind="stable")]
-    keeping = _Keeping(space.component, strategies)
-    run(
-        _keep_progress, 100 * len(states), space.traversal.frontier, keeping, space.heading, by_rank
-    )
+    tools = space.traversal.frontier, _Keeping(space.component, strategies), space.heading
+    run(_keep_progress, 100 * len(states), *tools, by_rank)
 
 
 @kernel
@@ -85,26 +85,19 @@ def _advances(keeping: _Keeping, choice: int) -> bool:
     return False
 
 
-def distances(space: Workspace, states: Indices, is_end: Mask) -> tuple[Indices, Indices]:
-    """Return the fewest edges from each state of an SCC to an end outside, and those ends."""
-    distance = np.where(is_end, np.int32(0), np.int32(_APART))
-    distance[states] = _UNKNOWN
-    is_exit = np.zeros(len(distance), np.bool_)
+def distances(space: Workspace, states: Indices, ends: Indices) -> Indices:
+    """Return the fewest edges from each state of an SCC to some states outside."""
+    distance = np.full(len(space.component.node), _APART, np.int32)
+    distance[states], distance[ends] = _UNKNOWN, 0
     frontier = space.traversal.frontier
-    run(_measure, 100 * len(states), frontier, _Nearing(frontier, distance), states, is_exit)
-    return np.maximum(distance[states], 0), np.flatnonzero(is_exit).astype(np.int32)
-
-
-_UNKNOWN, _APART = -1, -2
+    run(_measure, 100 * len(states), frontier, _Nearing(frontier, distance), ends)
+    return np.maximum(distance[states], 0)
 
 
 @kernel
-def _measure(frontier: QueueFrontier, nearing: _Nearing, states: Indices, is_exit: Mask) -> None:
-    for state in states:
-        for entry in entries_of(frontier.rows, state):
-            if nearing.distance[frontier.rows.successor[entry]] == 0:
-                is_exit[frontier.rows.successor[entry]] = True
-                frontier.enlist(state)
+def _measure(frontier: QueueFrontier, nearing: _Nearing, ends: Indices) -> None:
+    for end in ends:
+        wake(frontier, nearing, end)
     grow(frontier, nearing, 0)
 
 

@@ -26,6 +26,7 @@ from imc_verify.solve.policy.component import Arithmetic, Component, SccCounts, 
 from imc_verify.solve.policy.start import Heading
 from imc_verify.uncertainty.rows import row_scratch
 
+EVALUATE, SUBMIT = range(2)
 DOUBLES = Arithmetic(1.0, UNIT, 1e-302, True)
 DOUBLE_DOUBLES = Arithmetic(
     double_double(1), double_double(DOUBLE_DOUBLE_UNIT), double_double(DOUBLES.floor), True
@@ -43,6 +44,9 @@ class Workspace(NamedTuple):
     """For each node, its value in the last round of policy iteration."""
     previous_outer: Vector
     """The same for strategy iteration."""
+    anchored: Callback
+    """Takes EVALUATE and whether the moves are a candidate's, and returns whether that worked; or
+    SUBMIT and whether the candidate is an upper bound, and returns whether that side is tight."""
 
 
 def double_workspace(
@@ -107,8 +111,8 @@ def _workspace(
     component = Component(game, arithmetic, node, leader, next_member, SccCounts(), scratch)
     work = WorkList(following, allocate(4, np.int64))
     traversal = Traversal(reached, QueueFrontier(game.rows, predecessors, work))
-    previous = (allocate(nodes, np.float64) for _ in range(2))
-    return Workspace(component, solver, traversal, heading, *previous)
+    previous, outer = (allocate(nodes, np.float64) for _ in range(2))
+    return Workspace(component, solver, traversal, heading, previous, outer, solver.poll)
 
 
 def _most_entries(model: Model, nodes: int) -> int:

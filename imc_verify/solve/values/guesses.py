@@ -24,10 +24,12 @@ def guesser_for(game: Game, *, has_exits: bool) -> Guesser | None:
         return partial(_shifted, game.leak, 0 if has_exits else -math.inf)
     if not game.has_rewards or game.reward.min() < 0:
         return None
-    # A free choice is often a self-loop, which holds for any vector.
-    positive = np.where(game.reward > 0, game.reward, math.inf)
-    least = np.minimum.reduceat(positive, game.rows.choice_start[:-1])
-    return partial(_scaled, least) if least.max() < math.inf else None
+    choice_start, entry_start = game.rows.choice_start, game.rows.entry_start
+    owners = np.repeat(np.arange(len(choice_start) - 1), np.diff(choice_start))
+    # A self-loop holds for any vector, so it may be free.
+    waits = (np.diff(entry_start) == 1) & (game.rows.successor[entry_start[:-1]] == owners)
+    least = np.minimum.reduceat(np.where(waits, math.inf, game.reward), choice_start[:-1])
+    return partial(_scaled, least) if least.min() > 0 else None
 
 
 def _shifted(

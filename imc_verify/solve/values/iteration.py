@@ -8,21 +8,19 @@ paths have many cycles. With a discount or positive rewards, their residual give
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from imc_verify.jit import run
-from imc_verify.model.transform.restriction import restricted
-from imc_verify.numeric.arrays import Indices, Vector, arrays
+from imc_verify.numeric.arrays import Mask, Vector, arrays
 from imc_verify.numeric.rounding import LARGEST, UNDERFLOW, UNIT
-from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.values import relative_width
 from imc_verify.solve.policy.component import Strategies
 from imc_verify.solve.values.guesses import guesser_for
 from imc_verify.solve.values.sweeps import Operator, start_at_extremes, take_round
+from imc_verify.solve.values.task import Task
 from imc_verify.uncertainty.rows import row_scratch
 
 if TYPE_CHECKING:
@@ -46,23 +44,10 @@ _AIM = 1 / 16
 a second pass for a witness, for rewards that cancel, or for widths that add up over SCCs."""
 _EVEN = 0.1
 """Once the residual shrinks by factors this close in all states, its rate is taken as final."""
-_CLEARLY = 1.01
+_CLEARLY = 1 + 1e-6
 """Policy iteration loses its own moves only to a vector that is better by this factor."""
 _FOR_INFINITY = 1e100
 """What stands for an infinite value in Jacobi steps."""
-
-
-class Task(NamedTuple):
-    """An SCC to prove, once all those that it leads to have bounds."""
-
-    problem: Problem
-    states: Indices
-    """In postorder, in which most successors are updated first."""
-    sides: tuple[ProvenBounds, ProvenBounds]
-    strategies: Strategies
-    """Where the values and moves go."""
-    allowance: float
-    poll: Callable[[], object]
 
 
 class RateWatcher:
@@ -97,7 +82,7 @@ class ValueIteration:
         self._first, self._second = task.sides if objective.least else task.sides[::-1]
         rounding = game.rows.error + (model.longest_row + 4) * UNIT
         self._margin = max(_MARGIN * task.allowance, 8 * rounding)
-        part = self._part = restricted(model.rows, task.states)
+        part = self._part = task.part
         game = game._replace(
             rows=part.rows,
             reward=game.reward[part.choices if objective.reward else slice(0)],
@@ -110,22 +95,17 @@ class ValueIteration:
         )
         values = np.concatenate([start, np.minimum(self._first.bound[part.exits], LARGEST)])
         choice, mass = game.rows.choice_start[:-1].copy(), np.empty(len(part.entries))
-        self._trial, self._has_mass = Strategies(values, choice, mass, np.zeros(1)), False
+        self._trial, self._has_mass = Strategies(values, choice, mass, *np.zeros((2, 1))), False
         self._values = values[: self._count]
-        low, high = (side.bound[part.exits] for side in task.sides)
-        self._inherited = relative_width(low, high)
         self._jacobi: Jacobi | None = None
         self._guesser, self._may_step = guesser_for(game, has_exits=len(part.exits) > 0), True
+        self._has_stepped = self._has_choices = False
+        """Whether Jacobi steps were taken, and whether the choices are those for the vector."""
         self.rounds = 0
         self.is_on_its_side = True
         """Whether the vector still moves away from the first side, as far as Jacobi steps show."""
         self.steps_needed = 0.0
         """How many more Jacobi steps it expects to need; 0 while their rate does not show that."""
-
-    @property
-    def entries(self) -> int:
-        """The size of the SCC."""
-        return len(self._part.entries)
 
     def sweep_to_proof(self, most: int = _MOST_ROUNDS) -> bool:
         """Sweep for both sides, unless the rate says that takes over `most` rounds for each.
@@ -153,7 +133,7 @@ class ValueIteration:
             while (residual := self._step(min(steps, _STEPS_IN_A_LOOK))) is not None:
                 taken, guess, size = taken + _STEPS_IN_A_LOOK, self._guess(residual), abs(residual)
                 change = float((size / (self._values + UNDERFLOW)).max())
-                width = 1 if guess is None else relative_width(*guess) - self._inherited
+                width = 1 if guess is None else relative_width(*guess) - self._task.inherited
                 if guess is not None and (width <= aim or change <= goal):
                     claims, guess = guess, None
                     if self._prove(claims) and self._finish(self._greedy()):
@@ -178,48 +158,45 @@ class ValueIteration:
                 self._prove(guess)
         return self._sweep_instead(steps - taken)
 
-    def learn(self) -> None:
-        """Take the values and choices of the task's strategies where they are further on."""
-        strategies, states = self._task.strategies, self._task.states
-        values, is_upper = strategies.values[states], self._first.is_upper
-        is_better = (values < self._values if is_upper else values > self._values) & (values > 0)
-        is_better &= values <= self._operator.maximum
+    def learn(self, values: Vector) -> None:
+        """Take what strategies are known to achieve, in the states where that is further on."""
+        is_better = values < self._values if self._first.is_upper else values > self._values
+        is_better &= (values > 0) & (values <= self._operator.maximum)
         if is_better.any():
-            position = (
-                strategies.choice[states] - self._task.problem.model.rows.choice_start[states]
-            )
-            own = position + self._part.rows.choice_start[:-1]
-            self._values[is_better], self._trial.choice[is_better] = (
+            self._values[is_better], self._jacobi, self._has_choices = (
                 values[is_better],
-                own[is_better],
+                None,
+                False,
             )
-            self._jacobi = None
 
-    def is_ahead(self) -> bool:
-        """Whether the vector is clearly further on than the task's strategies in some state."""
-        values = self._task.strategies.values[self._task.states]
-        own, other = (values, self._values) if self._first.is_upper else (self._values, values)
-        return self.is_on_its_side and not (own <= _CLEARLY * other).all()
+    def propose_moves(self, achieved: Vector) -> None:
+        """Give the task's strategies the best moves for the vector, in the states where it is
+        clearly further on than what they have `achieved`."""
+        own, other = (achieved, self._values) if self._first.is_upper else (self._values, achieved)
+        if (is_ahead := own > _CLEARLY * other + UNDERFLOW).any():
+            self._write(self._greedy(), is_ahead)
 
-    def propose_moves(self) -> None:
-        """Give the task's strategies the best moves for the vector."""
-        self._write(self._greedy())
+    def propose_all_moves(self, blank: Vector) -> None:
+        """The same in every state, going by `blank` where that is further on than the vector."""
+        self._write(
+            self._greedy((np.minimum if self._first.is_upper else np.maximum)(self._values, blank))
+        )
 
-    def _take_round(
-        self, operator: Operator, trial: Strategies, *, is_single: bool = False
-    ) -> float:
+    def _take_round(self, operator: Operator, trial: Strategies) -> float:
         """Return the greatest relative change of its last sweep."""
         self._task.poll()
         if not self._has_mass:
-            run(start_at_extremes, 100 * self.entries, operator, trial)
-        self._has_mass, self.rounds = True, self.rounds + 1
-        cheap = min(len(self._part.choices) // self._count - 1, _MOST_CHEAP_SWEEPS)
-        run(take_round, 100 * self.entries, operator, trial, 0 if is_single else cheap)
+            run(start_at_extremes, 100 * self._task.entries, operator, trial)
+        cheap = min(self._task.choices // self._count - 1, _MOST_CHEAP_SWEEPS) * self._has_choices
+        run(take_round, 100 * self._task.entries, operator, trial, cheap)
+        self._has_mass = self._has_choices = True
+        self.rounds += 1
         return float(operator.change[0])
 
-    def _greedy(self) -> Strategies:
-        trial = self._trial._replace(values=self._trial.values.copy())
-        self._take_round(self._operator, trial, is_single=True)
+    def _greedy(self, values: Vector | None = None) -> Strategies:
+        every = self._trial.values.copy()
+        every[: self._count], self._has_choices = self._values if values is None else values, False
+        self._take_round(self._operator, self._trial._replace(values=every))
         return self._trial
 
     def _prove_by_sweeps(self, most: int) -> bool:
@@ -231,8 +208,27 @@ class ValueIteration:
         second = first._replace(values=first.values.copy(), choice=first.choice.copy())
         second.values[count:] = np.minimum(self._second.bound[self._part.exits], LARGEST)
         capped = self._operator._replace(margin=-self._operator.margin, is_capped=True)
-        is_settled = any(self._take_round(capped, second) == 0 for _ in range(most))
-        return is_settled and self._submit(self._second, second.values[:count]) and self._finish()
+        for attempt, rounds in enumerate((_TRIAL_ROUNDS if self._has_stepped else most, most)):
+            if attempt and not (self._has_stepped and self._gather_margin(second.values, most)):
+                break
+            if any(self._take_round(capped, second) == 0 for _ in range(rounds)):
+                return self._submit(self._second, second.values[:count]) and self._finish()
+        return False
+
+    def _gather_margin(self, values: Vector, sweeps: int) -> bool:
+        """Take Jacobi steps for the second side, while ever fewer states break its inequality.
+
+        Return whether they could be taken.
+        """
+        margin, own, broken = -self._operator.margin, values[: self._count], self._count + 1
+        jacobi = self._jacobi_from(values, margin)
+        for _ in range(0, sweeps * STEPS_IN_A_SWEEP, _STEPS_IN_A_LOOK):
+            if (residual := self._advance(jacobi, _STEPS_IN_A_LOOK, own)) is None:
+                return False
+            before, broken = broken, np.count_nonzero(residual / margin > own / 4 + UNDERFLOW)
+            if not 0 < broken < before:
+                break
+        return True
 
     def _sweep_instead(self, steps: int) -> bool:
         """Go on by sweeps where Jacobi steps cannot hold the numbers."""
@@ -243,22 +239,29 @@ class ValueIteration:
 
     def _step(self, count: int) -> Vector | None:
         """Take Jacobi steps, and return B v − v for the new vector v; None if they fail."""
+        if self._jacobi is None and self._may_step:
+            margin = 0 if self._guesser else self._operator.margin
+            self._jacobi = self._jacobi_from(self._trial.values, margin)
+        residual = self._jacobi and self._advance(self._jacobi, count, self._values)
+        if residual is None:
+            self._jacobi, self._may_step = None, False
+        self._has_stepped = self._may_step
+        return residual
+
+    def _jacobi_from(self, values: Vector, margin: float) -> Jacobi:
         from imc_verify.solve.values.jacobi import Jacobi
 
-        task = self._task
-        task.poll()
-        if self._jacobi is None and self._may_step:
-            start = np.zeros(len(self._first.bound))
-            start[self._part.exits] = np.minimum(self._trial.values[self._count :], _FOR_INFINITY)
-            start[task.states] = np.minimum(self._values, _FOR_INFINITY)
-            margin = 0 if self._guesser else self._operator.margin
-            self._jacobi = Jacobi(task.problem, start, task.states, self._margin / 16, margin)
-        if not (self._jacobi and self._jacobi.capacity > 0 and self._jacobi.advance(count)):
-            self._jacobi, self._may_step = None, False
+        task, start = self._task, np.zeros(len(self._first.bound))
+        start[np.concatenate([task.states, task.exits])] = np.minimum(values, _FOR_INFINITY)
+        return Jacobi(task.problem, start, task.states, self._margin / 16, margin)
+
+    def _advance(self, jacobi: Jacobi, count: int, values: Vector) -> Vector | None:
+        self._task.poll()
+        if not (jacobi.capacity > 0 and jacobi.advance(count)):
             return None
-        self.rounds += count
-        self._values[:], after = self._jacobi.last_step()
-        residual: Vector = after - self._values
+        self.rounds, self._has_choices = self.rounds + count, False
+        values[:], after = jacobi.last_step()
+        residual: Vector = after - values
         return residual
 
     def _guess(self, residual: Vector) -> tuple[Vector, Vector] | None:
@@ -267,7 +270,7 @@ class ValueIteration:
             return None
         noise = self._margin / 8 * self._values
         low, high = self._guesser(self._values, noise + residual, noise - residual)
-        kept = 1 - self._inherited
+        kept = 1 - self._task.inherited
         if self._first.is_upper:
             return low * kept, high
         return (low, high / kept) if kept > 0 else None
@@ -281,11 +284,13 @@ class ValueIteration:
         claim[self._task.states] = values
         return side.prove(np.sort(self._task.states), claim)
 
-    def _write(self, trial: Strategies) -> None:
-        strategies, states = self._task.strategies, self._task.states
-        strategies.values[states] = self._values
-        strategies.choice[states] = self._part.choices[trial.choice]
-        strategies.mass[self._part.entries] = trial.mass
+    def _write(self, trial: Strategies, where: Mask | slice = slice(None)) -> None:
+        strategies, states, part = self._task.strategies, self._task.states[where], self._part
+        strategies.values[states] = self._values[where]
+        strategies.choice[states] = part.choices[trial.choice[where]]
+        if not isinstance(where, slice):
+            where = np.repeat(where, np.diff(part.rows.entry_start[part.rows.choice_start]))
+        strategies.mass[part.entries[where]] = trial.mass[where]
 
     def _finish(self, moves: Strategies | None = None) -> bool:
         """Return whether the bounds are tight, and take their middle for the values."""
@@ -294,7 +299,7 @@ class ValueIteration:
         if moves is not None:
             self._write(moves)
         task.strategies.values[task.states] = low + (high - low) / 2
-        allowed = (2 * task.allowance + 2 * self._inherited) * (low + UNDERFLOW)
+        allowed = (2 * task.allowance + 2 * self._task.inherited) * (low + UNDERFLOW)
         return bool((high - low <= allowed).all())
 
 

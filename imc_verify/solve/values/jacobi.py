@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.stepwise.vector_bounds import VectorBounds
+from imc_verify.solve.values.sweeps import FLOOR
 
 _VERY_MANY = 10**8
 
@@ -14,7 +17,7 @@ _VERY_MANY = 10**8
 class Jacobi(VectorBounds):
     """Steps on some states, each with a relative error of about `noise`. They prove nothing.
 
-    Each step also multiplies by 1 + `margin`. The steps are of no use if `capacity` is 0.
+    Each step also adds the `margin`, as a sweep does. The steps are of no use if `capacity` is 0.
     """
 
     def __init__(
@@ -27,9 +30,9 @@ class Jacobi(VectorBounds):
             layout, self._slots = self._layout, self._layout.slot[states]
             if margin:
                 discount = layout.discount if len(layout.discount) else np.ones(len(layout.reward))
-                self._layout = layout._replace(
-                    reward=layout.reward * (1 + margin), discount=discount * (1 + margin)
-                )
+                reward = layout.reward * (1 + margin) + math.copysign(FLOOR * self._scale, margin)
+                self._layout = layout._replace(reward=reward, discount=discount * (1 + margin))
+                self._steps = self._steps._replace(has_rewards=True)
 
     def last_step(self) -> tuple[Vector, Vector]:
         """Return the states' values before the last step and after it, within their range."""

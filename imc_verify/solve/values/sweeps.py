@@ -14,7 +14,8 @@ from imc_verify.objective.problem import Game, is_discounted, reward_of
 from imc_verify.solve.policy.component import Strategies
 from imc_verify.uncertainty.rows import RowScratch, adopt_extreme_point
 
-_FLOOR = 1e-302
+FLOOR = 1e-302
+"""What a margin adds besides, against underflow."""
 
 
 class Operator(NamedTuple):
@@ -59,7 +60,7 @@ def _sweep(operator: Operator, trial: Strategies, may_choose: bool, backward: bo
     rows, sign = game.rows, 1.0 if game.scheduler_maximises else -1.0
     are_opposed, floor = (
         game.scheduler_maximises != game.nature_maximises,
-        _FLOOR / abs(operator.margin),
+        FLOOR / abs(operator.margin),
     )
     for place in range(count):
         state = count - 1 - place if backward else place
@@ -96,7 +97,7 @@ def _row_value(operator: Operator, trial: Strategies, choice: int) -> tuple[floa
     total = reward + (operator.game.discount * total if ends else total)
     if not operator.is_capped or reward != 0 or ends:
         low, high = 0.0, operator.maximum
-    extra = operator.margin * total + (_FLOOR if operator.margin > 0 else -_FLOOR)
+    extra = operator.margin * total + (FLOOR if operator.margin > 0 else -FLOOR)
     return min(max(total + extra, low), high), min(max(total + extra / 2, low), high)
 
 

@@ -22,7 +22,7 @@ from imc_verify.solve.policy.component import Component, Strategies
 from imc_verify.solve.policy.games import strategy_iteration
 from imc_verify.solve.policy.quotient import release, separate
 from imc_verify.solve.policy.start import start
-from imc_verify.solve.policy.workspace import Workspace
+from imc_verify.solve.policy.workspace import SUBMIT, Workspace
 from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import Rows, adopt_extreme_point, entries_of
 
@@ -49,8 +49,7 @@ class Agenda(NamedTuple):
     retried_states: int
     """An SCC with so many entries or states is solved in turns, and one with so many if it must."""
     in_turns: Callback
-    """Takes the index of an SCC and whether policy iteration has failed on it; returns whether
-    `turns.py` proved it."""
+    """Takes the index of an SCC; returns whether `turns.py` proved it."""
     escalate: Callback
     """Takes the index of an SCC that doubles cannot prove; returns whether it helped."""
 
@@ -64,7 +63,7 @@ def solve_sccs(space: Workspace, agenda: Agenda) -> int:
         first, end = (rows.entry_start[rows.choice_start[states + side]] for side in (0, 1))
         if states[0] == agenda.hard or not _is_large(agenda, len(states), (end - first).sum()):
             return solve_range(space, agenda, index, index + 1)
-        if not agenda.in_turns(index, False):
+        if not agenda.in_turns(index, 0):
             solve_range(space, agenda._replace(hard=int(states[0])), index, index + 1)
         return 0
 
@@ -130,7 +129,7 @@ def _solve_range(space: Workspace, agenda: Agenda, first: int, end: int) -> int:
                 is_proven = _solve_scc(space, agenda, states)
                 most = max(most, counts.solves)
             if is_large or (not is_proven and size >= agenda.retried_states):
-                is_proven = ask(agenda.in_turns, index, int(not is_large)) != 0
+                is_proven = ask(agenda.in_turns, index, 0) != 0
         if not is_proven and not ask(agenda.escalate, index, 0):
             _fall_back(component, agenda, states)
     return most
@@ -196,7 +195,10 @@ def _solve_scc(space: Workspace, agenda: Agenda, states: Indices) -> bool:
     if strategy_iteration(space, agenda.strategies, states):
         for attempt in range(ATTEMPTS):
             lower_is_tight = lower_is_tight or _bracket(space, agenda, lower, states, attempt)
-            if attempt == 0 and lower_is_tight and len(states) >= thresholds.MIRRORED_FROM:
+            may_mirror = (
+                len(states) >= thresholds.MIRRORED_FROM and not component.counts.is_anchored
+            )
+            if attempt == 0 and lower_is_tight and may_mirror:
                 upper_is_tight = _mirror(component, agenda, states)
             upper_is_tight = upper_is_tight or _bracket(space, agenda, upper, states, attempt)
             if (lower_is_tight and upper_is_tight) or _is_hopeless(agenda, attempt):
@@ -217,7 +219,12 @@ def _is_hopeless(agenda: Agenda, attempt: int) -> bool:
 def _bracket(space: Workspace, agenda: Agenda, side: Side, states: Indices, attempt: int) -> bool:
     """Submit one candidate for a side to the proof; return whether that side is now tight."""
     component, claim = space.component, agenda.spare.values
-    if propose(space, agenda.strategies, agenda.spare, states, side.bound, side.is_upper, attempt):
+    is_proposed = propose(
+        space, agenda.strategies, agenda.spare, states, side.bound, side.is_upper, attempt
+    )
+    if component.counts.is_anchored:
+        return is_proposed and ask(space.anchored, SUBMIT, int(side.is_upper)) != 0
+    if is_proposed:
         for state in states:
             claim[state] = clamped(claim[state], side.maximum, side.is_upper)
         submit(component.game, side, states, claim)

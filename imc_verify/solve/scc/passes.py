@@ -6,16 +6,15 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from imc_verify.model.graph import NEVER
 from imc_verify.numeric.arrays import Vector, arrays
 from imc_verify.solve.budget import OverBudgetError
 from imc_verify.solve.graph.sccs import SCCs
 from imc_verify.solve.multiprecision import Multiprecision
 from imc_verify.solve.policy.component import new_strategies
 from imc_verify.solve.policy.workspace import double_workspace
-from imc_verify.solve.topological import Agenda, solve_range, solve_sccs
-from imc_verify.solve.turns import Turns
-from imc_verify.solve.values.iteration import Task
+from imc_verify.solve.scc.topological import Agenda, solve_sccs
+from imc_verify.solve.scc.turns import Turns
+from imc_verify.solve.values.task import Task
 from imc_verify.support import progress, thresholds
 
 
@@ -56,7 +55,6 @@ class Pass:
             self._in_turns,
             self._escalate,
         )
-        self._turns: Turns | None = None
         self.first_hard = -1
         """The first state of the first SCC that stayed loose."""
         self.was_iterated = False
@@ -72,37 +70,17 @@ class Pass:
         finally:
             # They refer back to this object, and would keep their memory until a collection.
             del self._space, self._agenda
-            self._turns = None
 
-    def _in_turns(self, index: int, was_tried: int) -> int:
+    def _in_turns(self, index: int, _: int) -> int:
         longer, plan, start = self._longer, self._plan, self._sccs.start
         states = self._sccs.postorder[start[index] : start[index + 1]]
-        poll = partial(self._report, len(states))
+        poll = partial(self._poll, len(states), 0)
         task = Task(longer.problem, states, longer.sides, longer.strategies, plan.allowance, poll)
-        turns = self._turns = Turns(task, self._space, partial(self._policy_turn, index))
-        is_proven = turns.solve(
-            plan.hint, was_tried=bool(was_tried), values_may_prove=plan.values_may_prove
-        )
-        self._turns, self.iterations = None, max(self.iterations, turns.rounds)
+        turns = Turns(task, self._space, self._agenda)
+        is_proven = turns.solve(plan.hint, values_may_prove=plan.values_may_prove)
+        self.iterations = max(self.iterations, turns.iterations)
         self.was_iterated |= turns.rounds > 0
         return is_proven
-
-    def _policy_turn(self, index: int, is_afresh: bool) -> bool:
-        failures: list[int] = []
-
-        def fail(index: int, _: int) -> int:
-            failures.append(index)
-            return True
-
-        alone = self._agenda._replace(
-            is_started=not is_afresh,
-            large_entries=NEVER,
-            large_states=NEVER,
-            retried_states=NEVER,
-            escalate=fail,
-        )
-        self.iterations = max(self.iterations, solve_range(self._space, alone, index, index + 1))
-        return not failures
 
     def _escalate(self, index: int, _: int) -> int:
         states = self._sccs.states[self._sccs.start[index] : self._sccs.start[index + 1]]
@@ -113,16 +91,9 @@ class Pass:
             self.first_hard = int(states[0])
         return False
 
-    def _poll(self, size: int, detail: int) -> int:
-        """With the size of an SCC comes whether a solve follows; without, the states done."""
+    def _poll(self, size: int, done: int) -> int:
         if size:
-            if self._turns:
-                self._turns.count_pass(solves=bool(detail))
-            return self._report(size)
-        if detail:
-            progress.report(f"solving: {detail:,} of {len(self._sccs.states):,} states")
-        return self._longer.budget.poll()
-
-    def _report(self, size: int) -> int:
-        progress.report(f"iterating on an SCC of {size:,} states")
+            progress.report(f"iterating on an SCC of {size:,} states")
+        elif done:
+            progress.report(f"solving: {done:,} of {len(self._sccs.states):,} states")
         return self._longer.budget.poll()

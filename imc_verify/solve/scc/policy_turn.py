@@ -1,0 +1,163 @@
+"""One turn of policy iteration and its proof on an SCC, with a limit on the work."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from imc_verify.jit import may_compile
+from imc_verify.model.graph import NEVER
+from imc_verify.numeric.arrays import Indices, Vector
+from imc_verify.proof.values import relative_width
+from imc_verify.solve.graph.sccs import SCCs
+from imc_verify.solve.policy.anchoring import Anchoring, longest_time
+from imc_verify.solve.policy.workspace import EVALUATE, Workspace
+from imc_verify.solve.scc.topological import Agenda, solve_range
+from imc_verify.solve.values.task import Task
+from imc_verify.support import thresholds
+
+_SWEEP = 12
+"""The work of one pass of policy iteration over the rows, in Jacobi steps."""
+_TRAPPED = 1e7
+"""From so many expected steps on, an anchor may gain more digits than it costs."""
+
+
+class _TurnOverError(Exception):
+    """The work of the turn is done."""
+
+
+class _TrappedError(Exception):
+    """Paths stay so long that the values need an anchor."""
+
+
+class PolicyTurns:
+    """Work is counted in Jacobi steps on the SCC, and never timed, so that results do not vary."""
+
+    def __init__(self, task: Task, space: Workspace, agenda: Agenda) -> None:
+        self._task, self._outer_poll = task, space.solver.poll
+        self._space = space._replace(
+            solver=space.solver._replace(poll=self._poll), anchored=self._anchored
+        )
+        self._agenda = agenda._replace(
+            hard=-1, large_entries=NEVER, large_states=NEVER, retried_states=NEVER
+        )
+        self._states = np.sort(task.states)[::-1].copy()
+        self._anchoring: Anchoring | None = None
+        self._may_anchor = task.entries >= thresholds.DOUBLE_DOUBLES_FROM and may_compile()
+        self._work_left = math.inf
+        self.solves = 0
+
+    @property
+    def is_trapped(self) -> bool:
+        """Whether the latest moves keep paths in the SCC for very long."""
+        return self._anchoring is not None
+
+    def achieved(self) -> Vector:
+        """Return what the reaching players' latest moves achieve in the task's states, or NaN."""
+        task = self._task
+        if task.problem.is_game:
+            place = np.searchsorted(self._states[::-1], task.states)
+            return self._space.previous_outer[len(self._states) - 1 - place]
+        if task.problem.nature_maximises == task.problem.objective.least:
+            return task.strategies.values[task.states]
+        return np.full(len(task.states), np.nan)
+
+    def restart(self) -> None:
+        """Note that the task's strategies have other moves."""
+        self._anchoring = None
+
+    def take(self, work: float, *, is_afresh: bool = False) -> bool | None:
+        """Go on from the moves in the task's strategies, or start afresh.
+
+        Return whether the bounds became tight; None if the work did not suffice to tell.
+        """
+        self._work_left = work
+        self._space.previous_outer[: len(self._states)] = np.nan
+        try:
+            try:
+                if self._anchoring is None:
+                    if self._run(self._states, is_afresh=is_afresh):
+                        return True
+                    self._look_for_trap()
+                    return False
+            except _TrappedError:
+                task = self._task
+                self._anchoring = Anchoring(task.problem, self._space, self._states, task.poll)
+            return self._take_anchored()
+        except _TurnOverError:
+            return None
+
+    def _take_anchored(self) -> bool:
+        """Values far below the anchor's lose their digits. Once that has bounds, it is an exit like
+        any other, and they are solved for again without it."""
+        assert self._anchoring is not None
+        counts, strategies = self._space.component.counts, self._task.strategies
+        counts.is_anchored = True
+        try:
+            if self._run(self._states):
+                return True
+        finally:
+            strategies.values[self._states] += strategies.base[0]
+            counts.is_anchored = strategies.base[0] = self._agenda.spare.base[0] = 0
+        anchor = np.array([self._anchoring.anchor])
+        if anchor[0] < 0 or not self._is_tight(anchor):
+            self._anchoring, self._may_anchor = None, False
+            return self._run(self._states)
+        try:
+            return self._run(self._states[self._states != anchor[0]])
+        finally:
+            self._space.previous_outer[: len(self._states)] = np.nan
+
+    def _run(self, states: Indices, *, is_afresh: bool = False) -> bool:
+        failures: list[int] = []
+
+        def fail(index: int, _: int) -> int:
+            failures.append(index)
+            return True
+
+        sccs = SCCs(states, np.array([0, len(states)], np.int32), states)
+        agenda = self._agenda._replace(sccs=sccs, is_started=not is_afresh, escalate=fail)
+        try:
+            self.solves = max(self.solves, solve_range(self._space, agenda, 0, 1))
+        finally:
+            self._space.component.node[states] = 0
+        return not failures
+
+    def _is_tight(self, states: Indices) -> bool:
+        low, high = (side.bound[states] for side in self._task.sides)
+        return relative_width(low, high) <= 2 * self._task.allowance + self._task.inherited
+
+    def _poll(self, size: int, solves: int) -> int:
+        """Count a sweep, or a round of policy iteration, on an SCC of `size` states."""
+        progress = self._space.solver.factors.progress
+        if size:
+            if self._work_left <= 0:
+                raise _TurnOverError
+            left = progress.unknowns - progress.eliminated
+            solving = (8 * progress.work + 100 * left**1.5) / self._task.entries
+            self._work_left -= _SWEEP + solves * solving
+        # A probability has digits to lose near 0, and its early moves often linger for no reason.
+        is_due = (
+            self._space.component.counts.solves % 4 == 1 and self._task.problem.game.has_rewards
+        )
+        if progress.thorough or (size and solves and is_due):
+            self._look_for_trap()
+        return self._outer_poll(size, 0)
+
+    def _look_for_trap(self) -> None:
+        if self._may_anchor and self._anchoring is None:
+            needed = max(_TRAPPED, 1e14 * self._task.allowance)
+            if self._space.solver.factors.progress.thorough or longest_time(self._space) > needed:
+                raise _TrappedError
+
+    def _anchored(self, request: int, flag: int) -> int:
+        assert self._anchoring is not None
+        task, spare = self._task, self._agenda.spare
+        with np.errstate(all="ignore"):
+            if request == EVALUATE:
+                return self._anchoring.evaluate(spare if flag else task.strategies)
+            self._anchoring.submit(task.sides[flag], spare)
+            values = task.strategies.base[0] + task.strategies.values[self._states]
+            slack = abs(task.sides[flag].bound[self._states] - values)
+            return bool((slack <= (task.allowance + task.inherited) * values).all())

@@ -1,0 +1,53 @@
+"""One SCC to prove, once all those that it leads to have bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from imc_verify.model.transform.restriction import Restriction, restricted
+from imc_verify.numeric.arrays import Indices
+from imc_verify.objective.problem import Problem
+from imc_verify.proof.bounds import ProvenBounds
+from imc_verify.proof.values import relative_width
+from imc_verify.solve.policy.component import Strategies
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What value iteration and policy iteration share."""
+
+    problem: Problem
+    states: Indices
+    """In postorder, in which most successors are updated first."""
+    sides: tuple[ProvenBounds, ProvenBounds]
+    strategies: Strategies
+    """Where the values and moves go."""
+    allowance: float
+    poll: Callable[[], object]
+
+    @cached_property
+    def part(self) -> Restriction:
+        """The rows of the SCC alone."""
+        return restricted(self.problem.model.rows, self.states)
+
+    @property
+    def exits(self) -> Indices:
+        """The states outside that it leads to."""
+        return self.part.exits
+
+    @property
+    def choices(self) -> int:
+        """How many it has."""
+        return len(self.part.choices)
+
+    @property
+    def entries(self) -> int:
+        """How many it has."""
+        return len(self.part.entries)
+
+    @cached_property
+    def inherited(self) -> float:
+        """The relative width of the bounds of its exits."""
+        return relative_width(*(side.bound[self.exits] for side in self.sides))
