@@ -41,6 +41,10 @@ _LOCAL_REPAIRS = 4
 """Proposals that solve only the faulty SCCs again, before all are solved in rationals."""
 
 
+class _SolvedError(Exception):
+    """Ends a pass whose work was done in another way."""
+
+
 class Solution(Optimum):
     """The optimum of a least or greatest fixed point.
 
@@ -72,6 +76,8 @@ class Solution(Optimum):
         """Whether a pass has been over all SCCs, and whether the values are near the true ones."""
         self._interim: Interim | None = None
         self._knows_complement = False
+        self._collapsed_for = math.inf
+        """Collapsing end components is worth a try for an allowance below this."""
         self._values_may_prove, self._was_iterated = True, False
         """Whether value iteration may have the last word on an SCC, and whether it has had."""
         self.iterations = 0
@@ -233,22 +239,51 @@ class Solution(Optimum):
         """Take a pass over all SCCs, or over those on which the `wanted` states depend."""
         sccs = self._sccs if wanted is None else sccs_behind(self.problem.model, self._sccs, wanted)
         hint = self.strategies.values if self._is_near else None
-        plan = plan._replace(hint=hint, values_may_prove=self._values_may_prove)
+        plan = plan._replace(
+            hint=hint,
+            values_may_prove=self._values_may_prove,
+            when_stalled=partial(self._try_collapsing, plan.allowance, budget),
+        )
         self._first_hard = -1
         try:
             if len(sccs.states):
-                work = Pass(self._multiprecision(budget), sccs, plan)
-                work.run()
-                self._first_hard, self._was_iterated = (
-                    work.first_hard,
-                    self._was_iterated or work.was_iterated,
-                )
-                self.iterations = max(self.iterations, work.iterations)
-            self._has_moves, self._is_near = self._has_moves or wanted is None, self._first_hard < 0
-            self._passed = plan.allowance, wanted
+                self._take(Pass(self._multiprecision(budget), sccs, plan))
         except OverBudgetError:
             self._has_moves = self._is_near = False  # A later property starts afresh.
+        else:
+            self._has_moves, self._is_near = self._has_moves or wanted is None, self._first_hard < 0
+            self._passed = plan.allowance, wanted
         self._clamp_values()
+
+    def _take(self, work: Pass) -> None:
+        with suppress(_SolvedError):
+            work.run()
+            self._first_hard = work.first_hard
+        self._was_iterated |= work.was_iterated
+        self.iterations = max(self.iterations, work.iterations)
+
+    def _try_collapsing(self, allowance: float, budget: Budget) -> None:
+        """Raise _SolvedError if the problem without its free end components proves the bounds."""
+        from imc_verify.solve.collapsing import collapsed
+
+        if self._collapsed_for <= allowance:
+            return
+        self._collapsed_for = -math.inf
+        if found := collapsed(self.problem, self._predecessors, self.qualitative.open, budget):
+            problem = self.problem.on(found.derived)
+            other = Solution(problem, predecessors_of(problem.model))
+            other._collapsed_for = -math.inf
+            other._solve(Plan(allowance), budget)
+            is_proven = [
+                side.prove(self._sccs.states, found.claim(known.bound, is_upper=side.is_upper))
+                for side, known in zip(self.sides, other.sides, strict=True)
+            ]
+            budget.poll()
+            if all(is_proven) and other._first_hard < 0:
+                found.lift(other.strategies, self.qualitative, self.strategies)
+                self._collapsed_for = allowance
+                self.iterations = max(self.iterations, other.iterations)
+                raise _SolvedError
 
     def _try_complement(self, allowance: float, budget: Budget) -> None:
         """Doubles cannot tell probabilities near 1 apart, but they can their complements."""

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from imc_verify.numeric.arrays import Mask, Vector
-from imc_verify.numeric.rounding import TINY, UNIT
+from imc_verify.numeric.rounding import LARGEST, TINY, UNIT
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.stepwise.stepping import bound_after
@@ -37,6 +37,13 @@ class Approach:
         if len(game.discounted) and game.leak > TINY and game.discounted[game.reward > 0].all():
             most = game.reward.max() * (1 + game.rows.error) + TINY
             np.minimum(self._bounds[1], most / (game.leak - TINY) * (1 + 4 * UNIT), self._bounds[1])
+            if game.discounted.all() and not problem.objective.terminal.any():
+                least = game.reward.min() * (1 - game.rows.error) - TINY
+                np.maximum(
+                    self._bounds[0],
+                    min(least / (game.leak + TINY) * (1 - 4 * UNIT), LARGEST),
+                    self._bounds[0],
+                )
 
     def values(self) -> StateValues:
         """Return the best bounds of either kind."""

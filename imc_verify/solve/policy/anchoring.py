@@ -14,6 +14,7 @@ double-double, and that is how the proof checks it.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ from imc_verify.solve.policy.evaluation import assemble, set_right_side
 from imc_verify.solve.policy.workspace import Workspace
 
 _LONG = 1e6
-"""Paths of more steps than this cost so many digits that another anchor is worth a factorisation."""
+"""Longer paths cost so many digits that another anchor is worth a factorisation."""
 _SEARCHES = 3
 """The anchors that are tried for one chain. A chain with several traps has no good one."""
 _REFINEMENTS = 4
@@ -112,7 +113,8 @@ class Anchoring:
         whole = System._make(
             (*(part.copy() for part in (*parts, system.leak[:count])), *system[4:])
         )
-        if self._factored and all(map(np.array_equal, whole[:4], self._factored)):
+        pairs: Any = zip(whole[:4], self._factored or (), strict=False)
+        if self._factored and all(np.array_equal(*pair) for pair in pairs):
             self._cut(whole)
             return True
         self._factored, farthest = None, 0

@@ -13,7 +13,8 @@ from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.numeric.rounding import LARGEST, UNDERFLOW
 from imc_verify.solve.policy.component import Component, Strategies
 from imc_verify.solve.policy.evaluation import IF_EASY, evaluate
-from imc_verify.solve.policy.iteration import Players, policy_iteration
+from imc_verify.solve.policy.improvement import Players
+from imc_verify.solve.policy.iteration import policy_iteration
 from imc_verify.solve.policy.quotient import merge_ties, separate
 from imc_verify.solve.policy.start import steer
 from imc_verify.solve.policy.workspace import Workspace

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.solve.policy.component import Strategies
+from imc_verify.solve.policy.improvement import Players
 from imc_verify.solve.policy.iteration import (
     FAILED,
     SOLVED,
-    Players,
     improve_until_optimal,
     policy_iteration,
     sweep,
@@ -85,4 +85,10 @@ class _BestReply(NamedTuple):
     def sweep_ahead(
         self, space: Workspace, moves: Strategies, states: Indices, players: Players, rounds: int
     ) -> None:
-        sweep(space, moves, states, True, True, min(4 * (rounds + 1), _SWEEPS))
+        sweep(
+            space,
+            moves,
+            states,
+            Players(True, True, players.maximises),
+            min(4 * (rounds + 1), _SWEEPS),
+        )

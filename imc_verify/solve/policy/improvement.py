@@ -7,6 +7,7 @@ Proposition 4.3: without it the reaching players could close a cycle and lose th
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Number
@@ -16,37 +17,41 @@ from imc_verify.uncertainty.rows import adopt_row
 KEEP_VALUES, SWEEP_FORWARD, SWEEP_BACKWARD = range(3)
 
 
+class Players(NamedTuple):
+    """Who may change their moves, and the direction in which the values go."""
+
+    scheduler: bool
+    nature: bool
+    maximises: bool
+
+
 @kernel
 def improve(
-    component: Component,
-    strategies: Strategies,
-    states: Indices,
-    scheduler: bool,
-    nature: bool,
-    sweep: int,
+    component: Component, strategies: Strategies, states: Indices, players: Players, sweep: int
 ) -> int:
     """Let the given players improve; return how many nodes changed their move.
 
     Unless `sweep` is KEEP_VALUES, each state's value is also updated in place (Gauss–Seidel). One
-    improvement then reaches distant states, at much less cost than a linear solve.
+    improvement then reaches distant states, at much less cost than a linear solve. Values move
+    only in the players' direction, as they would without rounding.
     """
     rows, changes = component.game.rows, 0
     for place in range(len(states)):
         state = states[len(states) - 1 - place if sweep == SWEEP_BACKWARD else place]
         changed = False
-        if nature:
+        if players.nature:
             for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
                 if (
                     _improve_row(component, strategies, state, choice)
                     and choice == strategies.choice[state]
                 ):
                     changed = True
-        if scheduler and _improve_choice(component, strategies, state):
+        if players.scheduler and _improve_choice(component, strategies, state, players.maximises):
             changed = True
         changes += changed and component.leader[component.node[state] - 1] == state
         if sweep != KEEP_VALUES:
             gain = _advantage(component, strategies, state, strategies.choice[state])
-            if abs(gain) < math.inf:
+            if abs(gain) < math.inf and (gain > 0) == players.maximises:
                 strategies.values[state] += gain
     if component.counts.nodes < len(states):
         changes += _improve_leaders(component, strategies, states)
@@ -75,7 +80,11 @@ def _beats(first: Number, second: Number, noise: Number, maximises: bool) -> boo
 
 
 @inline
-def _improve_choice(component: Component, strategies: Strategies, state: int) -> bool:
+def _improve_choice(component: Component, strategies: Strategies, state: int, rises: bool) -> bool:
+    """A scheduler that pushes the values their way must beat the value, not only its own move.
+
+    Otherwise a move that only waits would beat one that rounding has made look a little worse.
+    """
     rows, current = component.game.rows, strategies.choice[state]
     if rows.choice_start[state + 1] == rows.choice_start[state] + 1:
         return False
@@ -83,6 +92,8 @@ def _improve_choice(component: Component, strategies: Strategies, state: int) ->
         _advantage(component, strategies, state, current),
         _noise(component, strategies, strategies.values[state]),
     )
+    if component.game.scheduler_maximises == rises and abs(best) < math.inf and (best < 0) == rises:
+        best = 0 * component.arithmetic.one
     for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
         if choice != current:
             advantage = _advantage(component, strategies, state, choice)

@@ -9,7 +9,13 @@ from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.solve.linear.elimination import ITERATIVE
 from imc_verify.solve.policy.component import Component, Strategies
 from imc_verify.solve.policy.evaluation import ACCURATE, IF_EASY, ROUGH, evaluate
-from imc_verify.solve.policy.improvement import KEEP_VALUES, SWEEP_BACKWARD, SWEEP_FORWARD, improve
+from imc_verify.solve.policy.improvement import (
+    KEEP_VALUES,
+    SWEEP_BACKWARD,
+    SWEEP_FORWARD,
+    Players,
+    improve,
+)
 from imc_verify.solve.policy.start import steer
 from imc_verify.solve.policy.workspace import Workspace
 from imc_verify.support import thresholds
@@ -24,14 +30,6 @@ _ROUGH_ROUNDS = 4
 """Early strategies are far from optimal, so an iterative solver need not settle their values."""
 _SWEEPS = 16
 """The most sweeps between solves. Each costs less than a solve, and gains less than the last."""
-
-
-class Players(NamedTuple):
-    """Who may change their moves, and the direction that they share."""
-
-    scheduler: bool
-    nature: bool
-    maximises: bool
 
 
 class Evaluation(Protocol):
@@ -72,7 +70,7 @@ def improve_until_optimal(
         if setbacks > _PATIENCE:
             return True
         # T_{n+1} is an extreme point that optimises T p_n, and keeps each row that already does.
-        if improve(component, moves, states, players.scheduler, players.nature, KEEP_VALUES):
+        if improve(component, moves, states, players, KEEP_VALUES):
             evaluation.sweep_ahead(space, moves, states, players, rounds)
             rounds += 1
         elif outcome == ESTIMATED:
@@ -130,12 +128,12 @@ class _LinearSolve(NamedTuple):
         """Most SCCs need few solves, so sweeps begin only after some rounds."""
         free_rounds = 6 if space.solver.factors.progress.method == ITERATIVE else 2
         most = min(4 * max(rounds - free_rounds, 0), _SWEEPS)
-        sweep(space, moves, states, players.scheduler, players.nature, most)
+        sweep(space, moves, states, players, most)
 
 
 @kernel
 def sweep(
-    space: Workspace, moves: Strategies, states: Indices, scheduler: bool, nature: bool, most: int
+    space: Workspace, moves: Strategies, states: Indices, players: Players, most: int
 ) -> None:
     """Take up to `most` Gauss–Seidel sweeps, forward and back in turn, while moves change.
 
@@ -147,7 +145,7 @@ def sweep(
         for count in range(most):
             _poll(space, states, False)
             mode = SWEEP_BACKWARD if count % 2 else SWEEP_FORWARD
-            idle = 0 if improve(component, moves, states, scheduler, nature, mode) else idle + 1
+            idle = 0 if improve(component, moves, states, players, mode) else idle + 1
             if idle == 2:
                 return
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -31,6 +32,8 @@ class Plan(NamedTuple):
     """Whether an SCC that doubles cannot prove gets longer numbers."""
     hard: int = -1
     """The first state of an SCC that is known to need them."""
+    when_stalled: Callable[[], object] = lambda: None
+    """Is called when the turns on an SCC go badly, and may end the pass by raising."""
 
 
 class Pass:
@@ -77,7 +80,9 @@ class Pass:
         poll = partial(self._poll, len(states), 0)
         task = Task(longer.problem, states, longer.sides, longer.strategies, plan.allowance, poll)
         turns = Turns(task, self._space, self._agenda)
-        is_proven = turns.solve(plan.hint, values_may_prove=plan.values_may_prove)
+        is_proven = turns.solve(
+            plan.hint, plan.when_stalled, values_may_prove=plan.values_may_prove
+        )
         self.iterations = max(self.iterations, turns.iterations)
         self.was_iterated |= turns.rounds > 0
         return is_proven

@@ -8,6 +8,7 @@ digits of doubles. So each goes on from the other's best, and the total stays ne
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -52,7 +53,9 @@ class Turns:
         """Those, or the linear solves."""
         return self.rounds or self._policies.solves
 
-    def solve(self, hint: Vector | None, *, values_may_prove: bool) -> bool:
+    def solve(
+        self, hint: Vector | None, when_stalled: Callable[[], object], *, values_may_prove: bool
+    ) -> bool:
         """Return whether the bounds became tight.
 
         `hint` has values near the true ones. Policy iteration goes first on a small SCC.
@@ -67,13 +70,20 @@ class Turns:
         values = ValueIteration(task, self._start() if hint is None else hint[task.states])
         steps = 1 if hint is not None else _ONE_SOLVE if is_fixed else work
         is_wide = task.entries > thresholds.WIDE_ROWS * task.choices
-        may_sweep, achieved = values_may_prove and hint is None and not is_wide, None
+        may_sweep = (
+            values_may_prove and hint is None and not (is_wide or task.problem.objective.discount)
+        )
+        achieved = None
         while not (may_sweep and values.sweep_to_proof()):
+            if task.problem.game.has_rewards and hint is None:
+                when_stalled()  # Free moves are then rare, so looking for them costs little.
             if values.step_to_proof(steps) and values_may_prove:
                 break
             self._hand_over(values, achieved)
             is_alone = is_fixed or (self._policies.is_trapped and not values.is_on_its_side)
             outcome = self._policies.take(math.inf if is_alone else max(work, values.steps_needed))
+            if outcome is False or (outcome is None and work > _FIRST_TURN):
+                when_stalled()
             achieved = self._policies.achieved()
             values.learn(achieved)
             if outcome is not None:

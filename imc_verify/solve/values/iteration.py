@@ -33,7 +33,7 @@ _MARGIN = 2e-5
 allowance on shorter paths."""
 _MOST_ROUNDS = 240
 """So many rounds of sweeps cost about as much as policy iteration on a large SCC."""
-_TRIAL_ROUNDS = 8
+_TRIAL_ROUNDS = 4
 """The rounds between judgements of the rate. Fewer misjudge a slow start; more are wasted."""
 _MOST_CHEAP_SWEEPS = 8
 """Sweeps in a round that keep the scheduler's choices. More would refine poor choices."""
@@ -225,7 +225,7 @@ class ValueIteration:
         for _ in range(0, sweeps * STEPS_IN_A_SWEEP, _STEPS_IN_A_LOOK):
             if (residual := self._advance(jacobi, _STEPS_IN_A_LOOK, own)) is None:
                 return False
-            before, broken = broken, np.count_nonzero(residual / margin > own / 4 + UNDERFLOW)
+            before, broken = broken, int((residual / margin > own / 4 + UNDERFLOW).sum())
             if not 0 < broken < before:
                 break
         return True
@@ -242,7 +242,7 @@ class ValueIteration:
         if self._jacobi is None and self._may_step:
             margin = 0 if self._guesser else self._operator.margin
             self._jacobi = self._jacobi_from(self._trial.values, margin)
-        residual = self._jacobi and self._advance(self._jacobi, count, self._values)
+        residual = self._advance(self._jacobi, count, self._values) if self._jacobi else None
         if residual is None:
             self._jacobi, self._may_step = None, False
         self._has_stepped = self._may_step
