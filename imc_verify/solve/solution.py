@@ -27,7 +27,8 @@ from imc_verify.solve.multiprecision import Multiprecision
 from imc_verify.solve.optimum import Optimum, Proposal
 from imc_verify.solve.policy.completion import complete
 from imc_verify.solve.policy.component import new_strategies
-from imc_verify.solve.scc.passes import Pass, Plan
+from imc_verify.solve.scc.passes import Pass
+from imc_verify.solve.scc.plan import Plan
 from imc_verify.support import progress
 
 if TYPE_CHECKING:
@@ -193,6 +194,7 @@ class Solution(Optimum):
         for side, known in zip(found.sides, self.sides, strict=True):
             side.prove(states, known.bound)
         found.strategies.values[states], found._is_near = self.strategies.values[states], True
+        found._was_iterated = self._was_iterated
         found._clamp_values()
         return found
 
@@ -241,6 +243,7 @@ class Solution(Optimum):
         hint = self.strategies.values if self._is_near else None
         plan = plan._replace(
             hint=hint,
+            values_did_prove=self._was_iterated,
             values_may_prove=self._values_may_prove,
             when_stalled=partial(self._try_collapsing, plan.allowance, budget),
         )

@@ -37,7 +37,8 @@ LEVEL_ENTRIES_AT_ONCE = 10_000_000
 UNPOLLED_EFFORT = 1 << 18
 """The same for the sum of squared SCC sizes between calls of Python."""
 POLLED_FROM = 2000
-"""Calling Python costs as much as a round of policy iteration on a smaller SCC."""
+"""Calling Python costs as much as a round of policy iteration on a smaller SCC, which is
+therefore not solved in turns."""
 
 # Rows and graphs
 
@@ -58,9 +59,13 @@ SCC_SORTED_FROM = 1000
 FEW_CYCLES = 30
 """So many SCCs get a call of the large kernel each. More calls cost more than loading it."""
 ITERATED_FROM = 50_000
-"""On an SCC of fewer entries, policy iteration is quick enough and gives tighter bounds."""
+"""On an SCC of fewer entries, policy iteration goes first: it gives tighter bounds."""
 RETRIED_FROM = 100
 """If policy iteration fails on fewer states, longer numbers cost less than a better start."""
+FIRST_TURN = 1024
+"""In Jacobi steps: about the work of policy iteration on a plane grid, when all goes well."""
+TRAPPED_FROM = 1e9
+"""From so many expected steps, plain doubles no longer prove the default precision."""
 WIDE_ROWS = 16
 """Past this mean length of rows, vectorised Jacobi steps gain more in a second than sweeps do."""
 SWEPT_FROM = 8

@@ -35,6 +35,7 @@ def alone(monkeypatch):
         raise OverBudgetError
 
     monkeypatch.setattr(thresholds, "DOUBLE_DOUBLES_FROM", 0)
+    monkeypatch.setattr(thresholds, "RETRIED_FROM", 10**9)  # So no small SCC gets an anchor.
     monkeypatch.setattr(Multiprecision, "_optimise", refuse)
     with forced(compiled=True):
         yield

@@ -98,7 +98,7 @@ def test_step_bounds(tmp_path, monkeypatch, text, query, expected):
     assert result.shortfall is None and result.bounds[0] <= expected <= result.bounds[1]
 
 
-@pytest.mark.parametrize(("rate", "last"), [(0.5, None), (0.9, None), (0.91, 16), (1.0, 16)])
+@pytest.mark.parametrize(("rate", "last"), [(0.5, None), (0.9, None), (0.91, 8), (1.0, 8)])
 def test_the_watcher_gives_up_on_a_geometric_error_that_would_miss_the_goal(rate, last):
     """0.9 to the power 200 is below 1e-9, and 0.91 to that power is not."""
     watcher = RateWatcher()

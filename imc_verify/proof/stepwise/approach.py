@@ -33,17 +33,9 @@ class Approach:
     def __init__(self, problem: Problem, sides: tuple[ProvenBounds, ProvenBounds]) -> None:
         self._problem, self._sides = problem, sides
         self._bounds = [side.bound.copy() for side in sides]
-        game = problem.game
-        if len(game.discounted) and game.leak > TINY and game.discounted[game.reward > 0].all():
-            most = game.reward.max() * (1 + game.rows.error) + TINY
-            np.minimum(self._bounds[1], most / (game.leak - TINY) * (1 + 4 * UNIT), self._bounds[1])
-            if game.discounted.all() and not problem.objective.terminal.any():
-                least = game.reward.min() * (1 - game.rows.error) - TINY
-                np.maximum(
-                    self._bounds[0],
-                    min(least / (game.leak + TINY) * (1 - 4 * UNIT), LARGEST),
-                    self._bounds[0],
-                )
+        low, high = _discounted_range(problem)
+        np.maximum(self._bounds[0], low, out=self._bounds[0])
+        np.minimum(self._bounds[1], high, out=self._bounds[1])
 
     def values(self) -> StateValues:
         """Return the best bounds of either kind."""
@@ -91,3 +83,15 @@ class Approach:
             steps.write(*((other, values) if is_upper else (values, other)))
             if is_enough():
                 return
+
+
+def _discounted_range(problem: Problem) -> tuple[float, float]:
+    """Bound every value by the least and the greatest reward, earned for ever under a discount."""
+    game = problem.game
+    if not (len(game.discounted) and game.leak > TINY and game.discounted[game.reward > 0].all()):
+        return 0.0, math.inf
+    error = game.rows.error + 4 * UNIT
+    most = (float(game.reward.max()) + TINY) / (game.leak - TINY) * (1 + error)
+    least = (float(game.reward.min()) - TINY) / (game.leak + TINY) * (1 - error)
+    never_ends = game.discounted.all() and not problem.objective.terminal.any()
+    return min(least, LARGEST) if never_ends else 0.0, most if most <= LARGEST else math.inf

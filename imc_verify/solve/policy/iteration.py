@@ -153,7 +153,7 @@ def sweep(
 @inline
 def _poll(space: Workspace, states: Indices, solves: bool) -> None:
     """Let Python count a round that `solves` or a sweep, report progress, or end the work."""
-    if len(states) >= thresholds.POLLED_FROM or not space.component.arithmetic.is_fixed_width:
+    if len(states) >= space.polled_from:
         ask(space.solver.poll, len(states), int(solves))
 
 

@@ -24,6 +24,7 @@ from imc_verify.solve.linear.solver import (
 )
 from imc_verify.solve.policy.component import Arithmetic, Component, SccCounts, Traversal
 from imc_verify.solve.policy.start import Heading
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import row_scratch
 
 EVALUATE, SUBMIT = range(2)
@@ -44,6 +45,8 @@ class Workspace(NamedTuple):
     """For each node, its value in the last round of policy iteration."""
     previous_outer: Vector
     """The same for strategy iteration."""
+    polled_from: int
+    """On so many states, each round and sweep calls `solver.poll`."""
     anchored: Callback
     """Takes EVALUATE and whether the moves are a candidate's, and returns whether that worked; or
     SUBMIT and whether the candidate is an upper bound, and returns whether that side is tight."""
@@ -111,8 +114,11 @@ def _workspace(
     component = Component(game, arithmetic, node, leader, next_member, SccCounts(), scratch)
     work = WorkList(following, allocate(4, np.int64))
     traversal = Traversal(reached, QueueFrontier(game.rows, predecessors, work))
+    polled_from = thresholds.POLLED_FROM if arithmetic.is_fixed_width else 0
     previous, outer = (allocate(nodes, np.float64) for _ in range(2))
-    return Workspace(component, solver, traversal, heading, previous, outer, solver.poll)
+    return Workspace(
+        component, solver, traversal, heading, previous, outer, polled_from, solver.poll
+    )
 
 
 def _most_entries(model: Model, nodes: int) -> int:

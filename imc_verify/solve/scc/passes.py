@@ -2,38 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
-from imc_verify.numeric.arrays import Vector, arrays
+from imc_verify.numeric.arrays import arrays
 from imc_verify.solve.budget import OverBudgetError
 from imc_verify.solve.graph.sccs import SCCs
 from imc_verify.solve.multiprecision import Multiprecision
 from imc_verify.solve.policy.component import new_strategies
 from imc_verify.solve.policy.workspace import double_workspace
+from imc_verify.solve.scc.plan import Plan
 from imc_verify.solve.scc.topological import Agenda, solve_sccs
 from imc_verify.solve.scc.turns import Turns
 from imc_verify.solve.values.task import Task
 from imc_verify.support import progress, thresholds
-
-
-class Plan(NamedTuple):
-    """How a pass goes about its work."""
-
-    allowance: float
-    """The relative slack that an SCC may add on each side."""
-    hint: Vector | None = None
-    """Values near the true ones."""
-    values_may_prove: bool = True
-    """Whether value iteration may have the last word on an SCC."""
-    escalates: bool = False
-    """Whether an SCC that doubles cannot prove gets longer numbers."""
-    hard: int = -1
-    """The first state of an SCC that is known to need them."""
-    when_stalled: Callable[[], object] = lambda: None
-    """Is called when the turns on an SCC go badly, and may end the pass by raising."""
 
 
 class Pass:
@@ -79,10 +61,8 @@ class Pass:
         states = self._sccs.postorder[start[index] : start[index + 1]]
         poll = partial(self._poll, len(states), 0)
         task = Task(longer.problem, states, longer.sides, longer.strategies, plan.allowance, poll)
-        turns = Turns(task, self._space, self._agenda)
-        is_proven = turns.solve(
-            plan.hint, plan.when_stalled, values_may_prove=plan.values_may_prove
-        )
+        turns = Turns(task, plan, self._space, self._agenda)
+        is_proven = turns.solve()
         self.iterations = max(self.iterations, turns.iterations)
         self.was_iterated |= turns.rounds > 0
         return is_proven

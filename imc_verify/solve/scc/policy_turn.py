@@ -9,7 +9,6 @@ import numpy as np
 from imc_verify.jit import may_compile
 from imc_verify.model.graph import NEVER
 from imc_verify.numeric.arrays import Indices, Vector
-from imc_verify.proof.values import relative_width
 from imc_verify.solve.graph.sccs import SCCs
 from imc_verify.solve.policy.anchoring import Anchoring, longest_time
 from imc_verify.solve.policy.workspace import EVALUATE, Workspace
@@ -19,8 +18,6 @@ from imc_verify.support import thresholds
 
 _SWEEP = 12
 """The work of one pass of policy iteration over the rows, in Jacobi steps."""
-_TRAPPED = 1e7
-"""From so many expected steps on, an anchor may gain more digits than it costs."""
 
 
 class _TurnOverError(Exception):
@@ -37,7 +34,7 @@ class PolicyTurns:
     def __init__(self, task: Task, space: Workspace, agenda: Agenda) -> None:
         self._task, self._outer_poll = task, space.solver.poll
         self._space = space._replace(
-            solver=space.solver._replace(poll=self._poll), anchored=self._anchored
+            solver=space.solver._replace(poll=self._poll), anchored=self._anchored, polled_from=0
         )
         self._agenda = agenda._replace(
             hard=-1, large_entries=NEVER, large_states=NEVER, retried_states=NEVER
@@ -101,7 +98,7 @@ class PolicyTurns:
             strategies.values[self._states] += strategies.base[0]
             counts.is_anchored = strategies.base[0] = self._agenda.spare.base[0] = 0
         anchor = np.array([self._anchoring.anchor])
-        if anchor[0] < 0 or not self._is_tight(anchor):
+        if anchor[0] < 0 or not self._task.is_tight(anchor):
             self._anchoring, self._may_anchor = None, False
             return self._run(self._states)
         try:
@@ -124,10 +121,6 @@ class PolicyTurns:
             self._space.component.node[states] = 0
         return not failures
 
-    def _is_tight(self, states: Indices) -> bool:
-        low, high = (side.bound[states] for side in self._task.sides)
-        return relative_width(low, high) <= 2 * self._task.allowance + self._task.inherited
-
     def _poll(self, size: int, solves: int) -> int:
         """Count a sweep, or a round of policy iteration, on an SCC of `size` states."""
         progress = self._space.solver.factors.progress
@@ -147,8 +140,8 @@ class PolicyTurns:
 
     def _look_for_trap(self) -> None:
         if self._may_anchor and self._anchoring is None:
-            needed = max(_TRAPPED, 1e14 * self._task.allowance)
-            if self._space.solver.factors.progress.thorough or longest_time(self._space) > needed:
+            is_thorough = self._space.solver.factors.progress.thorough
+            if is_thorough or longest_time(self._space) > thresholds.TRAPPED_FROM:
                 raise _TrappedError
 
     def _anchored(self, request: int, flag: int) -> int:

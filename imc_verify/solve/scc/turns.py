@@ -8,7 +8,6 @@ digits of doubles. So each goes on from the other's best, and the total stays ne
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -17,17 +16,15 @@ from imc_verify.objective.rewards import ReachabilityReward
 from imc_verify.proof.values import relative_width
 from imc_verify.solve.policy.restart import distances, keep_progress
 from imc_verify.solve.policy.workspace import Workspace
+from imc_verify.solve.scc.plan import Plan
 from imc_verify.solve.scc.policy_turn import PolicyTurns
 from imc_verify.solve.scc.topological import Agenda
 from imc_verify.solve.values.iteration import ValueIteration
 from imc_verify.solve.values.task import Task
 from imc_verify.support import thresholds
 
-_FIRST_TURN = 1024
-"""About the work of policy iteration on a plane grid, when all goes well."""
 _ONE_SOLVE = 64
 """The first turn where nobody has a choice, so that one linear solve would do."""
-_GROWTH = 2
 _RETRIES = 2
 """How often policy iteration starts again after it has ended far from a proof."""
 _FAR = 0.01
@@ -42,8 +39,8 @@ strategies would save rewards and not get on; more takes more steps to wear off.
 class Turns:
     """The work on one SCC."""
 
-    def __init__(self, task: Task, space: Workspace, agenda: Agenda) -> None:
-        self._task, self._space = task, space
+    def __init__(self, task: Task, plan: Plan, space: Workspace, agenda: Agenda) -> None:
+        self._task, self._plan, self._space = task, plan, space
         self._policies = PolicyTurns(task, space, agenda)
         self.rounds = 0
         """Sweeps and steps, if value iteration gave the proof."""
@@ -53,46 +50,48 @@ class Turns:
         """Those, or the linear solves."""
         return self.rounds or self._policies.solves
 
-    def solve(
-        self, hint: Vector | None, when_stalled: Callable[[], object], *, values_may_prove: bool
-    ) -> bool:
-        """Return whether the bounds became tight.
-
-        `hint` has values near the true ones. Policy iteration goes first on a small SCC.
-        """
-        task, retries = self._task, _RETRIES
-        is_fixed = task.choices == len(task.states) and task.problem.game.rows.looks_precise()
-        work, is_small = _FIRST_TURN, task.entries < thresholds.ITERATED_FROM
-        if is_small and hint is None:
-            outcome = self._policies.take(work, is_afresh=True)
+    def solve(self) -> bool:
+        """Return whether the bounds became tight. Policy iteration goes first on a small SCC."""
+        task, plan = self._task, self._plan
+        if plan.hint is not None:
+            if plan.values_may_prove and task.is_tight(task.states):
+                return True
+            steps = thresholds.FIRST_TURN if plan.values_did_prove else 0
+            return self._alternate(ValueIteration(task, plan.hint[task.states]), steps)
+        if task.entries < thresholds.ITERATED_FROM:
+            outcome = self._policies.take(thresholds.FIRST_TURN, is_afresh=True)
             if outcome is not None and (outcome or self._is_near()):
                 return outcome
-        values = ValueIteration(task, self._start() if hint is None else hint[task.states])
-        steps = 1 if hint is not None else _ONE_SOLVE if is_fixed else work
+        values = ValueIteration(task, self._start())
         is_wide = task.entries > thresholds.WIDE_ROWS * task.choices
-        may_sweep = (
-            values_may_prove and hint is None and not (is_wide or task.problem.objective.discount)
-        )
-        achieved = None
-        while not (may_sweep and values.sweep_to_proof()):
-            if task.problem.game.has_rewards and hint is None:
-                when_stalled()  # Free moves are then rare, so looking for them costs little.
-            if values.step_to_proof(steps) and values_may_prove:
-                break
+        may_sweep = plan.values_may_prove and not (is_wide or task.problem.objective.discount)
+        if may_sweep and values.sweep_to_proof():
+            self.rounds = values.rounds
+            return True
+        if task.problem.game.has_rewards:
+            plan.when_stalled()  # Free moves are then rare, so looking for them costs little.
+        return self._alternate(values, thresholds.FIRST_TURN)
+
+    def _alternate(self, values: ValueIteration, steps: int) -> bool:
+        """Take turns, of which the first has so many `steps`. Each is twice the one before."""
+        task, plan, policies = self._task, self._plan, self._policies
+        is_fixed = task.choices == len(task.states) and task.problem.game.rows.looks_precise()
+        steps = min(steps, _ONE_SOLVE) if is_fixed else steps
+        work, retries, achieved = thresholds.FIRST_TURN, _RETRIES, None
+        while not (values.step_to_proof(steps) and plan.values_may_prove):
             self._hand_over(values, achieved)
-            is_alone = is_fixed or (self._policies.is_trapped and not values.is_on_its_side)
-            outcome = self._policies.take(math.inf if is_alone else max(work, values.steps_needed))
-            if outcome is False or (outcome is None and work > _FIRST_TURN):
-                when_stalled()
-            achieved = self._policies.achieved()
-            values.learn(achieved)
-            if outcome is not None:
-                is_hopeless = is_fixed or not values.is_on_its_side or not retries
-                if outcome or is_hopeless or self._is_near():
-                    return outcome
+            is_alone = is_fixed or (policies.is_trapped and not values.is_on_its_side)
+            outcome = policies.take(math.inf if is_alone else max(work, values.steps_needed))
+            if outcome:
+                return True
+            if outcome is False or achieved is not None:
+                plan.when_stalled()
+            values.learn(achieved := policies.achieved())
+            if outcome is False:
+                if is_fixed or not values.is_on_its_side or not retries or self._is_near():
+                    return False
                 retries, achieved = retries - 1, None
-            steps = work = _GROWTH * work
-            may_sweep = False
+            steps = work = 2 * work + 1
         self.rounds = values.rounds
         return True
 

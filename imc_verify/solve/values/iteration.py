@@ -130,7 +130,7 @@ class ValueIteration:
         earlier, error, taken, guess = np.zeros(0), math.inf, 0, None
         aim, goal = _AIM * self._task.allowance, self._margin / 4
         try:
-            while (residual := self._step(min(steps, _STEPS_IN_A_LOOK))) is not None:
+            while (residual := self._step(min(steps + 1, _STEPS_IN_A_LOOK))) is not None:
                 taken, guess, size = taken + _STEPS_IN_A_LOOK, self._guess(residual), abs(residual)
                 change = float((size / (self._values + UNDERFLOW)).max())
                 width = 1 if guess is None else relative_width(*guess) - self._task.inherited
@@ -149,9 +149,8 @@ class ValueIteration:
                 earlier, self.steps_needed = size, needed if is_final else 0
                 if (is_final or taken >= steps) and taken + needed > 2 * steps:
                     is_away = residual <= 0 if self._first.is_upper else residual >= 0
-                    self.is_on_its_side = bool(
-                        (is_away | (size <= goal * self._values)).mean() > 0.5
-                    )
+                    is_away |= size <= goal * self._values
+                    self.is_on_its_side = bool(is_away.mean() > 0.5)
                     return False
         finally:
             if guess is not None:
@@ -163,11 +162,8 @@ class ValueIteration:
         is_better = values < self._values if self._first.is_upper else values > self._values
         is_better &= (values > 0) & (values <= self._operator.maximum)
         if is_better.any():
-            self._values[is_better], self._jacobi, self._has_choices = (
-                values[is_better],
-                None,
-                False,
-            )
+            self._values[is_better] = values[is_better]
+            self._jacobi, self._has_choices = None, False
 
     def propose_moves(self, achieved: Vector) -> None:
         """Give the task's strategies the best moves for the vector, in the states where it is
@@ -178,9 +174,8 @@ class ValueIteration:
 
     def propose_all_moves(self, blank: Vector) -> None:
         """The same in every state, going by `blank` where that is further on than the vector."""
-        self._write(
-            self._greedy((np.minimum if self._first.is_upper else np.maximum)(self._values, blank))
-        )
+        further = np.minimum if self._first.is_upper else np.maximum
+        self._write(self._greedy(further(self._values, blank)))
 
     def _take_round(self, operator: Operator, trial: Strategies) -> float:
         """Return the greatest relative change of its last sweep."""
@@ -299,8 +294,7 @@ class ValueIteration:
         if moves is not None:
             self._write(moves)
         task.strategies.values[task.states] = low + (high - low) / 2
-        allowed = (2 * task.allowance + 2 * self._task.inherited) * (low + UNDERFLOW)
-        return bool((high - low <= allowed).all())
+        return task.is_tight(task.states)
 
 
 def _shrinks_evenly(earlier: Vector, size: Vector, noise: Vector) -> bool:

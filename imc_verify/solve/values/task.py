@@ -8,6 +8,7 @@ from functools import cached_property
 
 from imc_verify.model.transform.restriction import Restriction, restricted
 from imc_verify.numeric.arrays import Indices
+from imc_verify.numeric.rounding import UNDERFLOW
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.values import relative_width
@@ -49,5 +50,11 @@ class Task:
 
     @cached_property
     def inherited(self) -> float:
-        """The relative width of the bounds of its exits."""
-        return relative_width(*(side.bound[self.exits] for side in self.sides))
+        """The relative width of the bounds of its exits, as far as doubles can hold that."""
+        low, high = (side.bound[self.exits] for side in self.sides)
+        return relative_width(low + UNDERFLOW, high + UNDERFLOW)
+
+    def is_tight(self, states: Indices) -> bool:
+        """Whether the bounds of these states add at most the allowance on each side to that."""
+        low, high = (side.bound[states] + UNDERFLOW for side in self.sides)
+        return relative_width(low, high) <= 2 * self.allowance + self.inherited

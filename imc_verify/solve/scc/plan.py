@@ -1,0 +1,27 @@
+"""What a pass over the SCCs is told."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from imc_verify.numeric.arrays import Vector
+
+
+class Plan(NamedTuple):
+    """How a pass goes about its work."""
+
+    allowance: float
+    """The relative slack that an SCC may add on each side."""
+    hint: Vector | None = None
+    """Values near the true ones."""
+    values_did_prove: bool = False
+    """Whether value iteration found those, so that it should lead again."""
+    values_may_prove: bool = True
+    """Whether value iteration may have the last word on an SCC."""
+    escalates: bool = False
+    """Whether an SCC that doubles cannot prove gets longer numbers."""
+    hard: int = -1
+    """The first state of an SCC that is known to need them."""
+    when_stalled: Callable[[], object] = lambda: None
+    """Is called when the turns on an SCC go badly, and may end the pass by raising."""

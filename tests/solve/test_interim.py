@@ -1,0 +1,100 @@
+"""Bounds in the meantime: for a time limit and for the line of progress. The clock counts."""
+
+import itertools
+import math
+import random
+import re
+from types import SimpleNamespace
+
+import numpy as np
+import oracle
+import pytest
+from building import OBJECTIVES, build, problem
+from gmpy2 import mpq
+from samples import NASTY, TENTHS, load_text, random_model
+from solve.test_random_games import measure_of, question
+
+import imc_verify
+from imc_verify.jit import forced
+from imc_verify.model.graph import predecessors_of
+from imc_verify.proof.stepwise.approach import Approach
+from imc_verify.solve import budget
+from imc_verify.solve.solution import Solution
+from imc_verify.support import progress, thresholds
+
+RING = """mdp
+module m
+  x : [0..2999];
+  [on] true -> [0.5,0.7] : (x'=mod(x+1,3000)) + [0.3,0.5] : true;
+  [far] true -> [0.5,0.7] : (x'=mod(7*x+1,3000)) + [0.3,0.5] : (x'=mod(x+1,3000));
+endmodule
+rewards "level" [on] true : -1; [far] true : -3; x>=0 : 2; endrewards
+"""
+DISCOUNTED, TRUTH = 'R{"level"}maxmin=? [ Cdiscount=0.999 ]', 1000
+
+
+@pytest.fixture
+def counting_clock(monkeypatch):
+    monkeypatch.setattr(budget, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+
+
+@pytest.mark.parametrize("is_vectorised", [False, True])
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_steps_from_the_proven_bounds_enclose_the_value(monkeypatch, objective, is_vectorised):
+    monkeypatch.setattr(thresholds, "SMALL_JOB", 0 if is_vectorised else 10**9)
+    gained = 0
+    for seed in range(12):
+        rng = random.Random(seed)
+        states = random_model(rng, choices=2, moving=3, numbers=NASTY if seed % 3 else TENTHS)
+        goal, blocked, reward = question(rng, states, objective)
+        model, measure = build(states), measure_of(objective, goal, blocked, reward)
+        for directions, expected in oracle.optimal(states, measure).items():
+            asked = problem(model, objective, directions, goal, blocked, reward)
+            solution = Solution(asked, predecessors_of(model))
+            approach = Approach(asked, solution.sides)
+            with forced(compiled=True):
+                for is_upper in (False, True, False):
+                    approach.advance(lambda: True, is_upper=is_upper)
+            found = approach.values()
+            assert all(found.low <= expected) and all(expected <= found.high), (seed, directions)
+            gained += (found.low > solution.lower).any()
+    assert gained
+
+
+@pytest.mark.usefixtures("counting_clock")
+def test_a_longer_limit_gives_tighter_bounds(tmp_path, monkeypatch):
+    """Each look of value iteration reads the clock, so each of these limits cuts the first turn."""
+    monkeypatch.setattr(thresholds, "ITERATED_FROM", 0)
+    text = """dtmc module m x : [0..300] init 5;
+    [] x>0 & x<300 -> [0.5,0.6] : (x'=x+1) + [0.4,0.5] : (x'=x-1); [] x=0 | x=300 -> true; endmodule"""
+    model, widths = load_text(tmp_path, text), []
+    for limit in (15, 60, 120):
+        with forced(compiled=True):
+            result = imc_verify.check(model, "Pmax=? [ F x=0 ]", time_limit=limit)
+        low, high = result.bounds
+        assert "time limit" in result.shortfall and 0 < low <= mpq(295, 300) <= high
+        widths.append(high - low)
+    assert widths[0] > widths[1] > widths[2]
+
+
+@pytest.mark.usefixtures("counting_clock")
+def test_a_discounted_query_is_never_left_without_bounds(tmp_path):
+    with forced(compiled=True):
+        result = imc_verify.check(load_text(tmp_path, RING), DISCOUNTED, time_limit=8)
+    assert "time limit" in result.shortfall
+    assert -1000 < result.bounds[0] <= TRUTH <= result.bounds[1] < 1000.001
+
+
+@pytest.mark.usefixtures("counting_clock")
+@pytest.mark.parametrize("shows", [False, True])
+def test_the_line_of_progress_has_the_bounds_of_the_user_s_value(tmp_path, monkeypatch, shows):
+    """The solver works on rewards that are shifted, so its own bounds would be off by 4,000."""
+    model, heard = load_text(tmp_path, RING), []
+    with forced(compiled=True), progress.listening(lambda text, _: heard.append(text), shows=shows):
+        result = imc_verify.check(model, DISCOUNTED, budget=math.inf, all_states=False)
+    shown = [re.match(r"in \[(\S+), (\S+)\], ", text) for text in heard]
+    bounds = np.array([list(map(float, found.groups())) for found in shown if found])
+    assert result.shortfall is None and bool(len(bounds)) == shows
+    if shows:
+        assert (bounds[:, 0] <= TRUTH).all() and (bounds[:, 1] >= TRUTH).all()
+        assert bounds[-1, 1] - bounds[-1, 0] < 2000
