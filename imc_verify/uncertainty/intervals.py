@@ -220,6 +220,8 @@ class IntervalRows(NamedTuple):
 
     def interior_point(self) -> Vector:
         """Share the spare mass in proportion to the intervals' widths."""
+        if self.lower is self.upper:
+            return self.lower
         starts, width = self.entry_start[:-1], self.upper - self.lower
         spare = np.maximum(1 - np.add.reduceat(self.lower, starts), self.unit)
         share = spare / np.maximum(np.add.reduceat(width, starts), spare)

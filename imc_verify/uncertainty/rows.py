@@ -154,7 +154,10 @@ class Rows(Protocol):
     def _replace(self, *, error: Number) -> Self: ...
 
     def interior_point(self) -> Vector:
-        """Return a mass for each entry, such that every row has its widest support."""
+        """Return a mass for each entry, such that every row has its widest support.
+
+        It may be an array of the rows themselves, so it must not be changed.
+        """
 
     def has_fixed_graph(self) -> bool:
         """True only if nature cannot drop any edge."""

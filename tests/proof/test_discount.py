@@ -20,7 +20,8 @@ from imc_verify.proof.stepwise.kernels import extrapolated
 from imc_verify.support import thresholds
 
 SWAY = [[{0: ("1/4", "1/2"), 1: ("1/2", "3/4")}], [{0: (1, 1)}]]
-LATER = """dtmc module m x : [0..1]; [] x=0 -> [0.25,0.5] : true + [0.5,0.75] : (x'=1); [] x=1 -> (x'=0);
+LATER = """dtmc module m x : [0..1];
+[] x=0 -> [0.25,0.5] : true + [0.5,0.75] : (x'=1); [] x=1 -> (x'=0);
 endmodule rewards x=1 : 1; endrewards"""
 
 

@@ -117,7 +117,9 @@ module m
   [home] hole -> (x'=0) & (y'=0);
 endmodule
 label "top" = x=N & y=N;
-rewards "cost" [up] true : 1; [on] true : 1; [down] true : 1; [off] true : 1; [home] true : 5; endrewards
+rewards "cost"
+  [up] true : 1; [on] true : 1; [down] true : 1; [off] true : 1; [home] true : 5;
+endrewards
 rewards "gain" true : x/N - y/(2*N); hole : -3; endrewards
 """
 

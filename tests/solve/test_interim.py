@@ -65,8 +65,10 @@ def test_steps_from_the_proven_bounds_enclose_the_value(monkeypatch, objective, 
 def test_a_longer_limit_gives_tighter_bounds(tmp_path, monkeypatch):
     """Each look of value iteration reads the clock, so each of these limits cuts the first turn."""
     monkeypatch.setattr(thresholds, "ITERATED_FROM", 0)
-    text = """dtmc module m x : [0..300] init 5;
-    [] x>0 & x<300 -> [0.5,0.6] : (x'=x+1) + [0.4,0.5] : (x'=x-1); [] x=0 | x=300 -> true; endmodule"""
+    text = """mdp module m x : [0..300] init 5;
+    [] x>0 & x<300 -> 0.6 : (x'=x+1) + 0.4 : (x'=x-1);
+    [] x>0 & x<300 -> [0.5,0.6] : (x'=x+1) + [0.4,0.5] : (x'=x-1);
+    [] x=0 | x=300 -> true; endmodule"""
     model, widths = load_text(tmp_path, text), []
     for limit in (15, 60, 120):
         with forced(compiled=True):

@@ -17,7 +17,7 @@ from imc_verify.objective.probability import Reachability
 from imc_verify.solve import solution
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.scc.turns import Turns
-from imc_verify.solve.values.iteration import RateWatcher
+from imc_verify.solve.values.sweeping import RateWatcher
 from imc_verify.support import thresholds
 
 

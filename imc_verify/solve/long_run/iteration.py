@@ -32,7 +32,7 @@ from imc_verify.solve.long_run.moves import (
     improve_drifts,
     route,
 )
-from imc_verify.solve.values.iteration import RateWatcher
+from imc_verify.solve.values.sweeping import RateWatcher
 from imc_verify.support import progress
 from imc_verify.uncertainty.rows import row_scratch
 

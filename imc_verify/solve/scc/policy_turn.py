@@ -18,6 +18,8 @@ from imc_verify.support import thresholds
 
 _SWEEP = 12
 """The work of one pass of policy iteration over the rows, in Jacobi steps."""
+_FEW_SOLVES = 10
+"""So many fit into the first turn however costly they are, since they are mostly enough."""
 
 
 class _TurnOverError(Exception):
@@ -39,7 +41,7 @@ class PolicyTurns:
         self._agenda = agenda._replace(
             hard=-1, large_entries=NEVER, large_states=NEVER, retried_states=NEVER
         )
-        self._states = np.sort(task.states)[::-1].copy()
+        self._states = task.ordered
         self._anchoring: Anchoring | None = None
         self._may_anchor = task.entries >= thresholds.DOUBLE_DOUBLES_FROM and may_compile()
         self._work_left = math.inf
@@ -129,7 +131,7 @@ class PolicyTurns:
                 raise _TurnOverError
             left = progress.unknowns - progress.eliminated
             solving = (8 * progress.work + 100 * left**1.5) / self._task.entries
-            self._work_left -= _SWEEP + solves * solving
+            self._work_left -= _SWEEP + solves * min(solving, thresholds.FIRST_TURN / _FEW_SOLVES)
         # A probability has digits to lose near 0, and its early moves often linger for no reason.
         is_due = (
             self._space.component.counts.solves % 4 == 1 and self._task.problem.game.has_rewards

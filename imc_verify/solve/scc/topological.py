@@ -14,17 +14,17 @@ import numpy as np
 from imc_verify.jit import Callback, ask, inline, kernel, run
 from imc_verify.numeric.arrays import Indices
 from imc_verify.numeric.rounding import LARGEST
-from imc_verify.objective.problem import is_discounted, reward_of
 from imc_verify.proof.claims import Side, submit, tighten
 from imc_verify.solve.graph.sccs import SCCs
 from imc_verify.solve.policy.candidates import ATTEMPTS, clamped, is_tight, merges, propose
 from imc_verify.solve.policy.component import Component, Strategies
 from imc_verify.solve.policy.games import strategy_iteration
+from imc_verify.solve.policy.greedy import take_best_move
 from imc_verify.solve.policy.quotient import release, separate
 from imc_verify.solve.policy.start import start
 from imc_verify.solve.policy.workspace import SUBMIT, Workspace
 from imc_verify.support import thresholds
-from imc_verify.uncertainty.rows import Rows, adopt_extreme_point, entries_of
+from imc_verify.uncertainty.rows import Rows, entries_of
 
 _FALLBACK_SWEEPS = 30
 """Bellman steps on an SCC that could not be proven. Each tightens its bounds a little."""
@@ -156,29 +156,11 @@ def _solve_acyclic_state(component: Component, agenda: Agenda, states: Indices) 
 @inline
 def step_once(component: Component, strategies: Strategies, state: int) -> bool:
     """Take the best move for the successors' values; False if the state is one of them."""
-    game, rows, scratch = component.game, component.game.rows, component.scratch
-    for entry in entries_of(rows, state):
-        if rows.successor[entry] == state:
+    game, one = component.game, component.arithmetic.one
+    for entry in entries_of(game.rows, state):
+        if game.rows.successor[entry] == state:
             return False
-    for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
-        first, end = rows.entry_start[choice], rows.entry_start[choice + 1]
-        if end == first + 1:
-            strategies.mass[first] = component.arithmetic.one
-        else:
-            for entry in range(first, end):
-                value = strategies.values[rows.successor[entry]]
-                scratch.key[entry - first] = -value if game.nature_maximises else value
-            adopt_extreme_point(rows, choice, scratch, strategies.mass)
-        total = 0 * component.arithmetic.one
-        for entry in range(first, end):
-            if strategies.mass[entry] > 0:
-                total += strategies.mass[entry] * strategies.values[rows.successor[entry]]
-        total = reward_of(game, choice) + (
-            game.discount * total if is_discounted(game, choice) else total
-        )
-        is_first = choice == rows.choice_start[state]
-        if is_first or (total > strategies.values[state]) == game.scheduler_maximises:
-            strategies.values[state], strategies.choice[state] = total, choice
+    strategies.values[state] = take_best_move(game, strategies, state, one, component.scratch)
     return True
 
 

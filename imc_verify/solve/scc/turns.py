@@ -23,8 +23,8 @@ from imc_verify.solve.values.iteration import ValueIteration
 from imc_verify.solve.values.task import Task
 from imc_verify.support import thresholds
 
-_ONE_SOLVE = 64
-"""The first turn where nobody has a choice, so that one linear solve would do."""
+_ON_A_CHAIN = 64
+"""The first steps where the scheduler has no choice. Policy iteration then needs no good start."""
 _RETRIES = 2
 """How often policy iteration starts again after it has ended far from a proof."""
 _FAR = 0.01
@@ -75,10 +75,11 @@ class Turns:
     def _alternate(self, values: ValueIteration, steps: int) -> bool:
         """Take turns, of which the first has so many `steps`. Each is twice the one before."""
         task, plan, policies = self._task, self._plan, self._policies
-        is_fixed = task.choices == len(task.states) and task.problem.game.rows.looks_precise()
-        steps = min(steps, _ONE_SOLVE) if is_fixed else steps
+        is_chain = task.choices == len(task.states)
+        is_fixed = is_chain and task.problem.game.rows.looks_precise()
+        blind = min(steps, _ON_A_CHAIN) if is_chain else steps
         work, retries, achieved = thresholds.FIRST_TURN, _RETRIES, None
-        while not (values.step_to_proof(steps) and plan.values_may_prove):
+        while not (values.step_to_proof(blind, 2 * steps) and plan.values_may_prove):
             self._hand_over(values, achieved)
             is_alone = is_fixed or (policies.is_trapped and not values.is_on_its_side)
             outcome = policies.take(math.inf if is_alone else max(work, values.steps_needed))
@@ -91,7 +92,7 @@ class Turns:
                 if is_fixed or not values.is_on_its_side or not retries or self._is_near():
                     return False
                 retries, achieved = retries - 1, None
-            steps = work = 2 * work + 1
+            blind = steps = work = 2 * work + 1
         self.rounds = values.rounds
         return True
 

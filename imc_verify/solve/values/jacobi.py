@@ -6,41 +6,55 @@ import math
 
 import numpy as np
 
-from imc_verify.numeric.arrays import Indices, Vector
-from imc_verify.objective.problem import Problem
+from imc_verify.numeric.arrays import Vector
 from imc_verify.proof.stepwise.vector_bounds import VectorBounds
 from imc_verify.solve.values.sweeps import FLOOR
+from imc_verify.solve.values.task import Task
 
+NOISE = 1 / 16
+"""The relative error of a step, as a share of the task's margin."""
 _VERY_MANY = 10**8
+_FOR_INFINITY = 1e100
 
 
 class Jacobi(VectorBounds):
-    """Steps on some states, each with a relative error of about `noise`. They prove nothing.
+    """Steps on an SCC, which prove nothing. Each adds the `margin`, as a sweep does.
 
-    Each step also adds the `margin`, as a sweep does. The steps are of no use if `capacity` is 0.
+    They start from `values`, and its exits keep the numbers that they have in `outside`.
     """
 
-    def __init__(
-        self, problem: Problem, values: Vector, states: Indices, noise: float, margin: float
-    ) -> None:
-        moving = np.zeros(len(values), np.bool_)
-        moving[states] = True
-        super().__init__(problem, values, values, moving, _VERY_MANY, 20 * _VERY_MANY * noise)
+    def __init__(self, task: Task, values: Vector, outside: Vector, margin: float) -> None:
+        start, moving, self._poll = (
+            np.zeros(len(outside)),
+            np.zeros(len(outside), np.bool_),
+            task.poll,
+        )
+        start[task.states], start[task.exits], moving[task.states] = (
+            values,
+            outside[task.exits],
+            True,
+        )
+        np.minimum(start, _FOR_INFINITY, out=start)
+        precision = 20 * _VERY_MANY * NOISE * task.margin
+        super().__init__(task.problem, start, start, moving, _VERY_MANY, precision)
         if self.capacity:
-            layout, self._slots = self._layout, self._layout.slot[states]
+            layout, self._slots = self._layout, self._layout.slot[task.states]
             if margin:
                 discount = layout.discount if len(layout.discount) else np.ones(len(layout.reward))
                 reward = layout.reward * (1 + margin) + math.copysign(FLOOR * self._scale, margin)
                 self._layout = layout._replace(reward=reward, discount=discount * (1 + margin))
                 self._steps = self._steps._replace(has_rewards=True)
 
-    def last_step(self) -> tuple[Vector, Vector]:
-        """Return the states' values before the last step and after it, within their range."""
-        vectors, top = (
-            np.split(self._steps.values, 2),
-            self._problem.objective.maximum * self._scale,
-        )
+    def step(self, count: int, values: Vector) -> Vector | None:
+        """Take some steps. Write the `values` before the last, and return by how much it changed
+        them; None if the steps cannot hold the numbers."""
+        self._poll()
+        if not (self.capacity and self.advance(count)):
+            return None
+        vectors = np.split(self._steps.values, 2)
         for vector in vectors:
-            np.clip(vector, 0, top, out=vector)
+            np.clip(vector, 0, self._problem.objective.maximum * self._scale, out=vector)
         before, after = (vectors[(self._computed + later) % 2][self._slots] for later in (1, 0))
-        return before / self._scale, after / self._scale
+        values[:] = before / self._scale
+        change: Vector = (after - before) / self._scale
+        return change

@@ -6,18 +6,29 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from imc_verify.model.transform.restriction import Restriction, restricted
-from imc_verify.numeric.arrays import Indices
-from imc_verify.numeric.rounding import UNDERFLOW
+import numpy as np
+
+from imc_verify.jit import kernel, run
+from imc_verify.numeric.arrays import Indices, Mask, Vector
+from imc_verify.numeric.rounding import UNDERFLOW, UNIT
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.values import relative_width
 from imc_verify.solve.policy.component import Strategies
+from imc_verify.uncertainty.rows import Rows, entries_of
+
+_MARGIN = 2e-5
+"""The margin of a step, as a share of the SCC's allowance. More would save sweeps, but overrun the
+allowance on shorter paths."""
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What value iteration and policy iteration share."""
+    """What value iteration and policy iteration share. Its vectors have a number for each state.
+
+    The *first* side is the one whose friends must make progress. Value iteration should start
+    there, since from the other it can stop at a wrong fixed point.
+    """
 
     problem: Problem
     states: Indices
@@ -28,33 +39,76 @@ class Task:
     allowance: float
     poll: Callable[[], object]
 
+    @property
+    def first(self) -> ProvenBounds:
+        """The first side."""
+        return self.sides[not self.problem.objective.least]
+
+    @property
+    def second(self) -> ProvenBounds:
+        """The other side."""
+        return self.sides[self.problem.objective.least]
+
     @cached_property
-    def part(self) -> Restriction:
-        """The rows of the SCC alone."""
-        return restricted(self.problem.model.rows, self.states)
+    def margin(self) -> float:
+        """What each step adds to a value relatively, so that rounding cannot break a claim."""
+        rounding = self.problem.game.rows.error + (self.problem.model.longest_row + 4) * UNIT
+        return max(_MARGIN * self.allowance, 8 * rounding)
 
-    @property
-    def exits(self) -> Indices:
-        """The states outside that it leads to."""
-        return self.part.exits
+    @cached_property
+    def ordered(self) -> Indices:
+        """The states by falling number, in which their rows are read in sequence."""
+        return np.sort(self.states)[::-1].copy()
 
-    @property
+    @cached_property
     def choices(self) -> int:
         """How many it has."""
-        return len(self.part.choices)
+        start = self.problem.model.rows.choice_start
+        return int((start[self.ordered + 1] - start[self.ordered]).sum())
 
-    @property
+    @cached_property
     def entries(self) -> int:
         """How many it has."""
-        return len(self.part.entries)
+        rows = self.problem.model.rows
+        first, end = (rows.entry_start[rows.choice_start[self.ordered + at]] for at in (0, 1))
+        return int((end - first).sum())
+
+    @cached_property
+    def exits(self) -> Indices:
+        """The states outside that it leads to."""
+        is_next = np.zeros(self.problem.model.state_count, np.bool_)
+        run(_mark_successors, self.entries, self.problem.model.rows, self.ordered, is_next)
+        is_next[self.ordered] = False
+        return np.flatnonzero(is_next).astype(np.int32)
 
     @cached_property
     def inherited(self) -> float:
-        """The relative width of the bounds of its exits, as far as doubles can hold that."""
-        low, high = (side.bound[self.exits] for side in self.sides)
-        return relative_width(low + UNDERFLOW, high + UNDERFLOW)
+        """The relative width of the bounds of its exits."""
+        return self._width(self.exits)
 
     def is_tight(self, states: Indices) -> bool:
         """Whether the bounds of these states add at most the allowance on each side to that."""
-        low, high = (side.bound[states] + UNDERFLOW for side in self.sides)
-        return relative_width(low, high) <= 2 * self.allowance + self.inherited
+        return self._width(states) <= 2 * self.allowance + self.inherited
+
+    def submit(self, side: ProvenBounds, values: Vector) -> bool:
+        """Let the proof check a claim."""
+        claim = np.empty(len(side.bound))
+        claim[self.states] = values
+        return side.prove(self.ordered, claim)
+
+    def finish(self) -> bool:
+        """Return whether the bounds are tight, and if so take their middle for the values."""
+        if is_tight := self.is_tight(self.ordered):
+            low, high = (side.bound[self.ordered] for side in self.sides)
+            self.strategies.values[self.ordered] = low + (np.minimum(high, 2 * low) - low) / 2
+        return is_tight
+
+    def _width(self, states: Indices) -> float:
+        return relative_width(*(side.bound[states] + UNDERFLOW for side in self.sides))
+
+
+@kernel
+def _mark_successors(rows: Rows, states: Indices, is_next: Mask) -> None:
+    for state in states:
+        for entry in entries_of(rows, state):
+            is_next[rows.successor[entry]] = True
