@@ -13,6 +13,7 @@ double-double, and that is how the proof checks it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -34,6 +35,8 @@ _LONG = 1e6
 """Longer paths cost so many digits that another anchor is worth a factorisation."""
 _SEARCHES = 3
 """The anchors that are tried for one chain. A chain with several traps has no good one."""
+_WORSE = 100
+"""After a search in vain, paths must grow by this factor before the next."""
 _REFINEMENTS = 4
 
 
@@ -61,7 +64,7 @@ class Anchoring:
         """A state that paths often visit, once one is found."""
         self._factored: System | None = None
         """The system that the factors are for, before the edges to the anchor were cut."""
-        self._escape = np.zeros(0)
+        self._escape, self._tolerated = np.zeros(0), _LONG
 
     def evaluate(self, moves: Strategies) -> bool:
         """Set the base and the differences; False if doubles fail."""
@@ -117,35 +120,53 @@ class Anchoring:
         if self._factored and all(np.array_equal(*pair) for pair in pairs):
             self._cut(whole)
             return True
-        self._factored, farthest = None, 0
-        for search in range(_SEARCHES):
-            if search or self.anchor < 0:
-                visits = np.zeros(count)
-                steps = 4 * 4**search * count
-                found = run(_much_visited, 2 * steps, whole, farthest, steps, visits)
-                self.anchor = int(component.leader[found])
-            times = self._times(whole, is_last=search == _SEARCHES - 1)
-            if times is not None and times.max() < _LONG:
-                break
-            farthest = count * (search + 1) // _SEARCHES if times is None else int(times.argmax())
-        escape = None if times is None else _solved(space, whole.leak)
+        self._factored = None
+        escape = _solved(space, whole.leak) if self._choose_anchor(whole) else None
         if escape is None:
             return False
         self._factored, self._escape = whole, escape
         return True
 
-    def _times(self, whole: System, *, is_last: bool) -> Vector | None:
+    def _choose_anchor(self, whole: System) -> bool:
+        """Factor with the anchor so far, or with a better one; False if doubles fail.
+
+        Random walks look for one: from where paths are longest, and then from the best so far.
+        """
+        component, start = self._space.component, 0
+        longest: dict[int, float] = {}
+        factored = -1
+        for search in range(_SEARCHES):
+            if search or self.anchor < 0:
+                visits, steps = np.zeros(len(whole.leak)), 4 * 2**search * len(whole.leak)
+                found = run(_much_visited, 2 * steps, whole, start, steps, visits)
+                self.anchor = int(component.leader[found])
+            if self.anchor not in longest:
+                times, factored = self._times(whole, is_thorough=False), self.anchor
+                longest[self.anchor] = math.inf if times is None else float(times.max())
+            self.anchor = min(longest, key=longest.__getitem__)
+            if longest[self.anchor] < self._tolerated:
+                break
+            start = component.node[self.anchor] - 1
+            if search == 0 and times is not None:
+                start = int(times.argmax())
+        best = longest[self.anchor]
+        self._tolerated = min(max(_WORSE * best, _LONG), _LONG**2)
+        if factored == self.anchor and best < math.inf:
+            return True
+        return self._times(whole, is_thorough=best == math.inf) is not None
+
+    def _times(self, whole: System, *, is_thorough: bool) -> Vector | None:
         """Factor, and return the steps until the anchor or an exit; None if doubles fail."""
         solver, count = self._space.solver, len(whole.leak)
         self._cut(whole)
-        for solver.factors.progress.thorough in (False, True)[: 1 + is_last]:
-            tools = solver.factors, count, solver.schur, solver.poll
-            if run(factor, 20 * len(whole.column), solver.system, *tools):
-                times = _solved(self._space, np.ones(count))
-                is_whole = solver.factors.progress.eliminated == count
-                if times is not None and times.min() > 0 and (is_whole or times.max() < _LONG**2):
-                    return times
-        return None
+        solver.factors.progress.thorough = is_thorough
+        tools = solver.factors, count, solver.schur, solver.poll
+        if not run(factor, 20 * len(whole.column), solver.system, *tools):
+            return None
+        times = _solved(self._space, np.ones(count))
+        is_whole = solver.factors.progress.eliminated == count
+        is_sound = times is not None and times.min() > 0 and (is_whole or times.max() < _LONG**2)
+        return times if is_sound else None
 
     def _cut(self, whole: System) -> None:
         """Write the system, with the edges that enter the anchor turned into leaks."""
