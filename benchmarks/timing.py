@@ -1,12 +1,14 @@
-"""Wall time and peak memory of a process that prints a line of JSON."""
+"""Wall time, CPU time and peak memory of a process that prints a line of JSON."""
 
 from __future__ import annotations
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -21,28 +23,50 @@ class Run:
     seconds: float
     megabytes: float
     answer: dict[str, Any]
+    cpu_seconds: float
+    was_ended: bool
+    """Whether it was killed, at its time limit or by the system."""
 
 
-def typical_run(command: list[str], repeats: int, *, warm: bool = False) -> Run:
-    """Return the run of median time; one that takes over ten seconds is not repeated.
+def typical_run(
+    command: list[str],
+    repeats: int,
+    *,
+    warm: bool = False,
+    limit: float = threading.TIMEOUT_MAX,
+    by_cpu: bool = False,
+) -> Run:
+    """Return the run of median wall or CPU time; one that takes over ten seconds is not repeated.
 
-    With `warm`, a first run, which may compile kernels, is not counted.
+    With `warm`, a first run, which may compile kernels, is not counted. A run is ended after
+    `limit` seconds.
     """
     if warm:
-        _run(command)
-    runs = [_run(command)]
-    if runs[0].seconds < _LONG:
-        runs += [_run(command) for _ in range(repeats - 1)]
-    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+        _run(command, limit)
+    runs = [_run(command, limit)]
+    if runs[0].seconds < _LONG and not runs[0].was_ended:
+        runs += [_run(command, limit) for _ in range(repeats - 1)]
+    return sorted(runs, key=lambda run: run.cpu_seconds if by_cpu else run.seconds)[len(runs) // 2]
 
 
-def _run(command: list[str]) -> Run:
+def _run(command: list[str], limit: float) -> Run:
     with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
         process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
+        # `process.kill` would first poll, and could take the usage away from `wait4`.
+        timer = threading.Timer(limit, os.kill, (process.pid, signal.SIGKILL))
+        timer.daemon = True
+        timer.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        timer.cancel()
         seconds = time.perf_counter() - started
+        process.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
-        answers = [json.loads(line) for line in output if line.startswith("{")]
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Run(seconds, megabytes, answers[0] if answers and not process.returncode else {})
+        lines = [] if process.returncode else [line for line in output if line.startswith("{")]
+    return Run(
+        seconds,
+        usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+        json.loads(lines[0]) if lines else {},
+        usage.ru_utime + usage.ru_stime,
+        process.returncode == -signal.SIGKILL,
+    )

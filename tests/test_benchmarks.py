@@ -1,12 +1,15 @@
 """The benchmarks still run, on sizes too small to time."""
 
+import re
+import sys
 from fractions import Fraction
 
 import pytest
 
 import imc_verify
-from benchmarks import against_storm, bellman, certificates, scaling
+from benchmarks import against_storm, bellman, certificates, planning, scaling
 from benchmarks.abstraction import abstraction
+from benchmarks.timing import typical_run
 from imc_verify import formats
 
 
@@ -66,3 +69,55 @@ def test_every_claim_is_certified(shape, claim):
         len(certificates.measure(shape, 100 if claim == "reward bound" else 25, claim)["seconds"])
         == 3
     )
+
+
+LADDER = """mdp
+const int N = 5;
+module ladder
+  x : [1..N];
+  [] true -> (x'=min(x+1, N));
+endmodule
+label "goal" = x=N;
+label "bad" = false;
+rewards "cost" true : 1; endrewards
+"""
+
+
+@pytest.fixture
+def ladder(tmp_path):
+    (tmp_path / "ladder.prism").write_text(LADDER)
+    return planning.Subject(tmp_path / "ladder.prism", "relative=0.5", repeats=1)
+
+
+@pytest.mark.parametrize("path", sorted(planning.MODELS.glob("*.prism")), ids=lambda p: p.stem)
+def test_a_planning_model_has_what_the_queries_name(path, tmp_path):
+    text, count = re.subn(r"const int N = \d+;", "const int N = 12;", path.read_text())
+    (tmp_path / path.name).write_text(text)
+    model = imc_verify.load(tmp_path / path.name)
+    assert count == 1 and {"cost", "yield"} <= set(model.rewards)
+    assert imc_verify.check(model, 'Pmax>0 [ F "goal" | "bad" ]').value
+
+
+def test_a_table_of_witnesses_marks_what_is_not_proven(ladder, tmp_path):
+    *_, row, _, summary = planning.cost_table([ladder], ["path", "average"], tmp_path / "w.json")
+    name, _, states, _, path, average = row.strip("| ").split(" | ")
+    assert (name, states, average) == ("`ladder`", "5", "unproven") and float(path) > 0
+    assert summary.startswith("1 of 2 cells") and (tmp_path / "w.json").exists()
+
+
+def test_ten_times_the_ladder_takes_ten_times_the_steps(ladder, tmp_path, monkeypatch):
+    def answer(subject, query, key):
+        return imc_verify.check(imc_verify.load(subject.model), query).value
+
+    monkeypatch.setattr(planning.Subject, "answer", answer)
+    *_, row = planning.growth_table([ladder], ["path"], tmp_path)
+    name, proven, *_, steps = row.strip("| ").split(" | ")
+    assert "N = 50;" in planning.enlarged(ladder.model, tmp_path).read_text()
+    assert (name, proven) == ("path", "1 of 1") and 49 / 4 <= float(steps) <= 1.1 * 49 / 4
+
+
+def test_a_run_is_ended_at_its_limit():
+    run = typical_run(
+        [sys.executable, "-c", "print('{'); import time; time.sleep(99)"], 3, limit=0.1
+    )
+    assert run.was_ended and str(planning.Ratio(run, run)) == "ended"
