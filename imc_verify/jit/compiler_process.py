@@ -62,7 +62,7 @@ def _new_worker(is_checked: bool) -> Worker:
 def _compile_here(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, bytes]:
     _set_up()
     try:
-        from imc_verify.jit.compiler import object_code
+        from imc_verify.jit.compiler.linking import object_code
 
         return object_code(function, arguments)
     except Exception:

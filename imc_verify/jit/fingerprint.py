@@ -17,14 +17,7 @@ import numpy as np
 
 from imc_verify.jit.decorators import KERNELS
 
-_TOOLCHAIN_FILES = (
-    "compiler.py",
-    "double_double_lowering.py",
-    "lanes_lowering.py",
-    "decorators.py",
-    "lowering.py",
-    "native.py",
-)
+_TOOLCHAIN_FILES = ("compiler/*.py", "decorators.py", "native.py")
 
 
 def fingerprint(entry: Callable[..., Any], signature: str, classes: tuple[type, ...] = ()) -> str:
@@ -56,7 +49,8 @@ def _toolchain() -> str:
 
     from imc_verify.jit.native import processor
 
-    sources = [Path(__file__).with_name(name).read_bytes() for name in _TOOLCHAIN_FILES]
+    files = (path for pattern in _TOOLCHAIN_FILES for path in Path(__file__).parent.glob(pattern))
+    sources = [path.read_bytes() for path in sorted(files)]
     tools = (sys.version_info[:2], llvmlite.__version__, _numba_release(), processor(), sources)
     return hashlib.sha256(repr(tools).encode()).hexdigest()
 

@@ -17,8 +17,8 @@ from numba.core import cgutils, imputils
 from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from imc_verify.jit.compiler.double_double_lowering import double_double
 from imc_verify.jit.decorators import DOUBLE_DOUBLE, Counters
-from imc_verify.jit.double_double_lowering import double_double
 
 WORD = ir.IntType(64)
 

@@ -12,8 +12,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from imc_verify.jit import lanes
+from imc_verify.jit.compiler.lowering import Span, item_address
 from imc_verify.jit.lanes import WIDTH
-from imc_verify.jit.lowering import Span, item_address
 
 _DOUBLES, _BITS = (ir.VectorType(item, WIDTH) for item in (ir.DoubleType(), ir.IntType(64)))
 _SIGN = ir.Constant(_BITS, [-(2**63)] * WIDTH)
