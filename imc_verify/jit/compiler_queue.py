@@ -17,7 +17,10 @@ _MOST_COMPILERS = 4
 
 
 class CompilerQueue:
-    """Has a thread for each compiler that is at work, and stores what they make."""
+    """Has a thread for each compiler that is at work, and stores what they make.
+
+    Of several compilers, one is kept for needed kernels, so that a wrong guess delays none.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -25,6 +28,7 @@ class CompilerQueue:
         self._waiting: dict[Variant, tuple[Any, ...]] = {}
         self._needed: set[Variant] = set()
         self._threads = 0
+        self._compiling: set[Variant] = set()
 
     def submit(
         self, variant: Variant, arguments: tuple[Any, ...], *, is_needed: bool
@@ -36,18 +40,25 @@ class CompilerQueue:
             if variant not in self._results:
                 self._results[variant] = Future()
                 self._waiting[variant] = compiler_process.specimen(arguments)
-                if self._threads < min(cores(), _MOST_COMPILERS):
-                    threading.Thread(target=self._serve, daemon=True).start()
-                    self._threads += 1
+            if variant in self._waiting and self._threads < _compilers():
+                threading.Thread(target=self._serve, daemon=True).start()
+                self._threads += 1
             return self._results[variant]
 
+    def _next(self) -> Variant | None:
+        may_guess = len(self._compiling - self._needed) < max(1, _compilers() - 1)
+        allowed = [variant for variant in self._waiting if may_guess or variant in self._needed]
+        return max(allowed, key=self._needed.__contains__, default=None)
+
     def _serve(self) -> None:
+        variant = None
         while True:
             with self._lock:
-                if not self._waiting:
+                self._compiling -= {variant}
+                if (variant := self._next()) is None:
                     self._threads -= 1
                     return
-                variant = max(self._waiting, key=self._needed.__contains__)
+                self._compiling.add(variant)
                 arguments, result = self._waiting.pop(variant), self._results[variant]
             try:
                 code = compiler_process.compile_kernel(
@@ -60,6 +71,10 @@ class CompilerQueue:
                 result.set_exception(error)
             else:
                 result.set_result(code)
+
+
+def _compilers() -> int:
+    return min(cores(), _MOST_COMPILERS)
 
 
 def compiler_queue() -> CompilerQueue:

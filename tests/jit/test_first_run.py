@@ -4,6 +4,7 @@ import os
 import select
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from building import build, problem
 from gmpy2 import mpq
 
-from imc_verify.jit import cache, forced, launch
+from imc_verify.jit import cache, compiler_process, compiler_queue, forced, launch
 from imc_verify.model.graph import predecessors_of
 from imc_verify.objective.probability import Reachability
 from imc_verify.solve import topological
@@ -147,3 +148,21 @@ def test_waiting_for_a_compiler_costs_no_budget(monkeypatch):
         now[0] += 2
         with pytest.raises(OverBudgetError):
             budget.poll()
+
+
+def test_a_needed_kernel_does_not_wait_for_those_compiled_ahead(monkeypatch):
+    release = threading.Event()
+
+    def compile_kernel(name, arguments, is_checked):
+        assert name == "needed" or release.wait(30)
+        return name, b""
+
+    monkeypatch.setattr(compiler_process, "compile_kernel", compile_kernel)
+    monkeypatch.setattr(compiler_queue, "cores", lambda: 2)
+    monkeypatch.setattr(compiler_queue, "store", lambda variant, code: None)
+    queue, names = compiler_queue.CompilerQueue(), ["first", "second", "needed"]
+    variants = [cache.Variant(name, "()", False) for name in names]
+    results = [queue.submit(variant, (), is_needed=False) for variant in variants]
+    assert queue.submit(variants[2], (), is_needed=True).result(20) == ("needed", b"")
+    release.set()
+    assert [result.result(20)[0] for result in results] == names
