@@ -1,7 +1,7 @@
 """Kernels: one source that runs as plain Python or as cached machine code.
 
-A kernel is a function under `@kernel` or `@inline`, in the subset of Python that numba compiles
-without its runtime: it allocates nothing, and takes numbers, contiguous one-dimensional arrays,
+A kernel is a function under `@kernel` or `@inline`, in a subset of Python that `compiler` turns
+into machine code: it allocates nothing, and takes numbers, contiguous one-dimensional arrays,
 callbacks, `Counters`, and named tuples of those. A named tuple's methods may be kernels too, and
 their caller is compiled for each class that it meets.
 

@@ -1,7 +1,7 @@
 """Vectors of eight doubles, which compiled kernels hold in SIMD registers, and atomic counters.
 
 Lanes support `+`, `-`, `*` and `abs`. The compiler may fuse a product with a sum, which saves a
-rounding. What stands here is the meaning; `lanes_lowering.py` has the machine code.
+rounding. What stands here is the meaning; `compiler/lanes_lowering.py` has the machine code.
 """
 
 from __future__ import annotations

@@ -1,8 +1,8 @@
 """Load and call a kernel's object code, without importing numba, which takes half a second.
 
 The call follows numba's native convention: `status = f(&result, &exception, arguments...)`, with
-plain tuples flattened. As `lowering` expects, an array is its address and length, and a named tuple
-is the address of its flattened fields, which take a word of 64 bits each.
+plain tuples flattened. As `compiler.lowering` expects, an array is its address and length, and a
+named tuple is the address of its flattened fields, which take a word of 64 bits each.
 """
 
 from __future__ import annotations

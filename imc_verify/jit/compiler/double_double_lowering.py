@@ -170,10 +170,10 @@ def _pack(builder: Any, head: Any, tail: Any) -> Any:
     return builder.insert_value(builder.insert_value(_PAIR(ir.Undefined), head, 0), tail, 1)
 
 
-def _define(functions: list[Any], rule: Callable[..., Any], arity: int, result: Any) -> None:
-    """Put a rule into `ARITHMETIC`, and let these functions call it if given a double-double."""
+def _define(function: Any, rule: Callable[..., Any], arity: int, result: Any) -> None:
+    """Put a rule into `ARITHMETIC`, and let this function call it if given a double-double."""
     kind = ir.FunctionType(_PAIR if result == double_double else ir.IntType(1), [_PAIR] * arity)
-    definition = ir.Function(ARITHMETIC, kind, f"double_double_{functions[0].__name__}")
+    definition = ir.Function(ARITHMETIC, kind, f"double_double_{function.__name__}")
     body = ir.IRBuilder(definition.append_basic_block())
     value = rule(
         *([_Double(body, body.extract_value(x, at)) for at in (0, 1)] for x in definition.args)
@@ -191,10 +191,9 @@ def _define(functions: list[Any], rule: Callable[..., Any], arity: int, result: 
             return builder.call(called, values)
         return reduce(lambda left, right: builder.call(called, [left, right]), values)
 
-    for function in functions:
-        members = {"key": function, "generic": signature_of}
-        infer_global(function)(type("Template", (AbstractTemplate,), members))
-        lower_builtin(function, types.VarArg(DoubleDoubleType))(lower)
+    members = {"key": function, "generic": signature_of}
+    infer_global(function)(type("Template", (AbstractTemplate,), members))
+    lower_builtin(function, types.VarArg(DoubleDoubleType))(lower)
 
 
 def _widen(context: Any, builder: Any, kind: Any, _: Any, value: Any) -> Any:
@@ -208,15 +207,15 @@ def _model(manager: Any, kind: Any) -> Any:
 register_model(DoubleDoubleType)(_model)
 for _kind in _PLAIN:
     imputils.lower_cast(_kind, DoubleDoubleType)(_widen)
-_define([operator.add, operator.iadd], _sum, 2, double_double)
-_define([operator.sub, operator.isub], _difference, 2, double_double)
-_define([operator.mul, operator.imul], _product, 2, double_double)
-_define([operator.truediv, operator.itruediv], _quotient, 2, double_double)
-_define([operator.neg], _negative, 1, double_double)
-_define([abs], _magnitude, 1, double_double)
-_define([math.floor], _floor, 1, double_double)
-_define([min], partial(_extreme, "<"), 2, double_double)
-_define([max], partial(_extreme, ">"), 2, double_double)
+_define(operator.add, _sum, 2, double_double)
+_define(operator.sub, _difference, 2, double_double)
+_define(operator.mul, _product, 2, double_double)
+_define(operator.truediv, _quotient, 2, double_double)
+_define(operator.neg, _negative, 1, double_double)
+_define(abs, _magnitude, 1, double_double)
+_define(math.floor, _floor, 1, double_double)
+_define(min, partial(_extreme, "<"), 2, double_double)
+_define(max, partial(_extreme, ">"), 2, double_double)
 for _name, _relation in {
     "lt": "<",
     "le": "<=",
@@ -225,4 +224,4 @@ for _name, _relation in {
     "ge": ">=",
     "gt": ">",
 }.items():
-    _define([getattr(operator, _name)], partial(_compare, _relation), 2, types.boolean)
+    _define(getattr(operator, _name), partial(_compare, _relation), 2, types.boolean)

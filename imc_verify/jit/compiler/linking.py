@@ -17,7 +17,7 @@ from imc_verify.jit.native import target_machine
 def object_code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, bytes]:
     """Compile `function` for arguments like these; return its symbol and the object file."""
     symbol, result, library = translate(function, tuple(map(type_of, arguments)))
-    if result not in (types.int64, types.boolean, types.none):
+    if not isinstance(result, types.Integer | types.Boolean | types.NoneType):
         raise TypeError(f"{function.__name__} must return an integer, a Boolean or nothing")
     module, machine = _link(library), target_machine()
     _optimise(module, symbol, machine)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -14,6 +15,8 @@ from numba.core import callconv, cgutils, codegen, compiler, registry, targetcon
 from imc_verify.jit.compiler import lanes_lowering  # noqa: F401
 from imc_verify.jit.compiler.lowering import WORD, Packed, type_of
 from imc_verify.jit.native import ASK_SYMBOL
+
+_BLAS = "scipy.linalg.cython_blas"
 
 
 class Value(NamedTuple):
@@ -54,12 +57,20 @@ class Translated(NamedTuple):
     library: Library
 
 
+def _load_operations(context: Any) -> None:
+    """Numba would also import scipy's linear algebra, for a fifth of this process's start."""
+    sys.modules.setdefault(_BLAS, None)  # type: ignore[arg-type]
+    context.refresh()
+    if sys.modules[_BLAS] is None:
+        del sys.modules[_BLAS]
+
+
 codegen.JITCPUCodegen._library_class = Library
 codegen.JITCPUCodegen.set_env = lambda *_: None
 _FLAGS = compiler.Flags()
 _FLAGS.nrt, _FLAGS.error_model = False, "numpy"
 _TYPING, _TARGET = registry.cpu_target.typing_context, registry.cpu_target.target_context
-_TARGET.refresh()
+_load_operations(_TARGET)
 _CONTEXT = _TARGET.subtarget(
     enable_nrt=False, error_model=callconv.create_error_model("numpy", _TARGET)
 )
