@@ -15,8 +15,8 @@ from gmpy2 import mpq
 from imc_verify.jit import cache, compiler_process, compiler_queue, forced, launch
 from imc_verify.model.graph import predecessors_of
 from imc_verify.objective.probability import Reachability
-from imc_verify.solve import topological
 from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.solve.scc import topological
 from imc_verify.solve.solution import Solution, _rehearse
 
 SCRIPT = """
