@@ -9,7 +9,6 @@ import numpy as np
 from imc_verify.jit import may_compile
 from imc_verify.model.graph import NEVER
 from imc_verify.numeric.arrays import Indices, Vector
-from imc_verify.proof.values import relative_width
 from imc_verify.solve.graph.sccs import SCCs
 from imc_verify.solve.policy.anchoring import Anchoring, longest_time
 from imc_verify.solve.policy.workspace import EVALUATE, Workspace
@@ -19,8 +18,8 @@ from imc_verify.support import thresholds
 
 _SWEEP = 12
 """The work of one pass of policy iteration over the rows, in Jacobi steps."""
-_TRAPPED = 1e7
-"""From so many expected steps on, an anchor may gain more digits than it costs."""
+_FEW_SOLVES = 10
+"""So many fit into the first turn however costly they are, since they are mostly enough."""
 
 
 class _TurnOverError(Exception):
@@ -37,12 +36,12 @@ class PolicyTurns:
     def __init__(self, task: Task, space: Workspace, agenda: Agenda) -> None:
         self._task, self._outer_poll = task, space.solver.poll
         self._space = space._replace(
-            solver=space.solver._replace(poll=self._poll), anchored=self._anchored
+            solver=space.solver._replace(poll=self._poll), anchored=self._anchored, polled_from=0
         )
         self._agenda = agenda._replace(
             hard=-1, large_entries=NEVER, large_states=NEVER, retried_states=NEVER
         )
-        self._states = np.sort(task.states)[::-1].copy()
+        self._states = task.ordered
         self._anchoring: Anchoring | None = None
         self._may_anchor = task.entries >= thresholds.DOUBLE_DOUBLES_FROM and may_compile()
         self._work_left = math.inf
@@ -101,7 +100,7 @@ class PolicyTurns:
             strategies.values[self._states] += strategies.base[0]
             counts.is_anchored = strategies.base[0] = self._agenda.spare.base[0] = 0
         anchor = np.array([self._anchoring.anchor])
-        if anchor[0] < 0 or not self._is_tight(anchor):
+        if anchor[0] < 0 or not self._task.is_tight(anchor):
             self._anchoring, self._may_anchor = None, False
             return self._run(self._states)
         try:
@@ -124,10 +123,6 @@ class PolicyTurns:
             self._space.component.node[states] = 0
         return not failures
 
-    def _is_tight(self, states: Indices) -> bool:
-        low, high = (side.bound[states] for side in self._task.sides)
-        return relative_width(low, high) <= 2 * self._task.allowance + self._task.inherited
-
     def _poll(self, size: int, solves: int) -> int:
         """Count a sweep, or a round of policy iteration, on an SCC of `size` states."""
         progress = self._space.solver.factors.progress
@@ -136,7 +131,7 @@ class PolicyTurns:
                 raise _TurnOverError
             left = progress.unknowns - progress.eliminated
             solving = (8 * progress.work + 100 * left**1.5) / self._task.entries
-            self._work_left -= _SWEEP + solves * solving
+            self._work_left -= _SWEEP + solves * min(solving, thresholds.FIRST_TURN / _FEW_SOLVES)
         # A probability has digits to lose near 0, and its early moves often linger for no reason.
         is_due = (
             self._space.component.counts.solves % 4 == 1 and self._task.problem.game.has_rewards
@@ -147,8 +142,8 @@ class PolicyTurns:
 
     def _look_for_trap(self) -> None:
         if self._may_anchor and self._anchoring is None:
-            needed = max(_TRAPPED, 1e14 * self._task.allowance)
-            if self._space.solver.factors.progress.thorough or longest_time(self._space) > needed:
+            is_thorough = self._space.solver.factors.progress.thorough
+            if is_thorough or longest_time(self._space) > thresholds.TRAPPED_FROM:
                 raise _TrappedError
 
     def _anchored(self, request: int, flag: int) -> int:
