@@ -10,6 +10,7 @@ import threading
 from argparse import Namespace
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,17 @@ module walk
   [] x=0 | x=N -> true;
 endmodule
 rewards x>0 : x/N; endrewards
+"""
+_SLOPE = """mdp
+const int N;
+formula up = x<200 ? 0.4 : 0.8;
+module slope
+  x : [0..N];
+  [a] true -> up : (x'=min(x+1,N)) + 1-up : (x'=max(x-1,0));
+  [b] true -> up-0.1 : (x'=min(x+1,N)) + 1.1-up : (x'=max(x-1,0));
+endmodule
+rewards "steps" true : 1; endrewards
+rewards "late" x>100 : 1; endrewards
 """
 _GAME = """mdp
 module game
@@ -125,6 +137,19 @@ def _value_iteration(folder: Path) -> None:
     imc_verify.check(_tangle(thresholds.ITERATED_FROM // 6, 0.2), 'Pmin=? [ F "goal" ]')
 
 
+def _planning(kind: str, folder: Path) -> None:
+    """The slope traps paths at its foot, where the second reward is free."""
+    (folder / "slope.prism").write_text(_SLOPE, "utf-8")
+    length = thresholds.ITERATED_FROM // 4 + 1
+    model = imc_verify.widen(imc_verify.load(folder / "slope.prism", {"N": length}), kind, 0.01)
+    for reward, path in (
+        ("steps", f"F x={length}"),
+        ("late", f"F x={length}"),
+        ("late", "Cdiscount=0.5"),
+    ):
+        imc_verify.check(model, f'R{{"{reward}"}}minmax=? [ {path} ]', witness=True, budget=0)
+
+
 def _iterative_linear_solver(folder: Path) -> None:
     imc_verify.check(_tangle(5003, 1e-4), 'Pmin=? [ F "goal" ]')
     rehearse_larger_pools()
@@ -157,6 +182,8 @@ REHEARSALS: list[Callable[[Path], None]] = [
     _double_doubles,
     _value_iteration,
     _balls,
+    partial(_planning, "absolute"),
+    partial(_planning, "tv"),
     _iterative_linear_solver,
     _ltl,
     _long_run,
