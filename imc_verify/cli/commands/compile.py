@@ -12,6 +12,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -137,7 +138,7 @@ def _value_iteration(folder: Path) -> None:
     imc_verify.check(_tangle(thresholds.ITERATED_FROM // 6, 0.2), 'Pmin=? [ F "goal" ]')
 
 
-def _planning(kind: str, folder: Path) -> None:
+def _planning(kind: Literal["absolute", "tv"], folder: Path) -> None:
     """The slope traps paths at its foot, where the second reward is free."""
     (folder / "slope.prism").write_text(_SLOPE, "utf-8")
     length = thresholds.ITERATED_FROM // 4 + 1

@@ -76,16 +76,20 @@ class Anchoring:
         anchor = component.node[self.anchor] - 1
         if moves.margin[0] == 0:  # The base may have been greater by many orders.
             values[states] = moves.base[0] = 0
-        for _ in range(_REFINEMENTS):
+        for refinement in range(_REFINEMENTS):
             run(set_right_side, self._work(), component, space.solver, moves, True)
             earned = _solved(space, system.right[: len(self._escape)].copy())
             if earned is None or not abs(change := earned[anchor] / self._escape[anchor]) < LARGEST:
                 return False
+            if refinement == 0 and moves.margin[0] == 0:
+                component.cancelled[states] = abs(earned[node])
             correction = (earned - change * self._escape)[node]
             correction[node == anchor] = 0
             values[states] = values[component.leader[node]] + correction
             moves.base[0] += change
-            if (abs(correction) <= 1e6 * UNIT * abs(values[states])).all():
+            if (
+                abs(correction) <= 1e6 * UNIT * (abs(values[states]) + component.cancelled[states])
+            ).all():
                 break
         return True
 

@@ -80,6 +80,8 @@ class Component(NamedTuple):
     """Links the states of each node in a ring."""
     counts: SccCounts
     scratch: RowScratch
+    cancelled: Vector
+    """If `counts.is_anchored`, for each state the size of what cancelled in its value."""
 
 
 class Traversal(NamedTuple):
@@ -88,6 +90,12 @@ class Traversal(NamedTuple):
     reached: Indices
     """For each node."""
     frontier: QueueFrontier
+
+
+@inline
+def magnitude(component: Component, values: Vector, state: int) -> Number:
+    """Return the size of the numbers whose rounding errors a state's value has."""
+    return abs(values[state]) + (component.cancelled[state] if component.counts.is_anchored else 0)
 
 
 @inline
@@ -130,7 +138,8 @@ def rise(
         return 0 if component.node[successor] == component.node[state] else math.inf
     base = strategies.base[0] if component.node[successor] == 0 else 0
     step = (strategies.values[successor] - base) - strategies.values[state]
-    return step + bonus(component, strategies, choice, strategies.values[state], step)
+    size = magnitude(component, strategies.values, state)
+    return step + bonus(component, strategies, choice, size, step)
 
 
 @inline

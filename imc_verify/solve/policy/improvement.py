@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Number
-from imc_verify.solve.policy.component import Component, Strategies, drift, rise
+from imc_verify.solve.policy.component import Component, Strategies, drift, magnitude, rise
 from imc_verify.uncertainty.rows import adopt_row
 
 KEEP_VALUES, SWEEP_FORWARD, SWEEP_BACKWARD = range(3)
@@ -59,10 +59,10 @@ def improve(
 
 
 @inline
-def _noise(component: Component, strategies: Strategies, value: Number) -> Number:
+def _noise(component: Component, strategies: Strategies, state: int) -> Number:
     """Return the least gain that justifies a change. Less is rounding, or within the margin."""
     share = max(2 * component.arithmetic.unit, abs(strategies.margin[0]) / 4)
-    return share * abs(value) + component.arithmetic.floor / 4
+    return share * magnitude(component, strategies.values, state) + component.arithmetic.floor / 4
 
 
 @inline
@@ -90,7 +90,7 @@ def _improve_choice(component: Component, strategies: Strategies, state: int, ri
         return False
     best, noise = (
         _advantage(component, strategies, state, current),
-        _noise(component, strategies, strategies.values[state]),
+        _noise(component, strategies, state),
     )
     if component.game.scheduler_maximises == rises and abs(best) < math.inf and (best < 0) == rises:
         best = 0 * component.arithmetic.one
@@ -127,7 +127,7 @@ def _improve_row(component: Component, strategies: Strategies, state: int, choic
             old_endless, new_endless = old_endless + old, new_endless + new
         elif old != new and component.node[rows.successor[first + item]] != component.node[state]:
             gain += (old - new) * key
-            noise += abs(old - new) * _noise(component, strategies, strategies.values[state]) / 2
+            noise += abs(old - new) * _noise(component, strategies, state) / 2
             noise += max(old, new) * abs(key) * 2 * component.arithmetic.unit
     if old_endless > 0 or new_endless > 0:
         better = old_endless == 0 if maximises else new_endless == 0
@@ -152,7 +152,7 @@ def _improve_leaders(component: Component, strategies: Strategies, states: Indic
         if leader != state and _beats(
             _advantage(component, strategies, state, strategies.choice[state]),
             _advantage(component, strategies, leader, strategies.choice[leader]),
-            _noise(component, strategies, strategies.values[state]),
+            max(_noise(component, strategies, state), _noise(component, strategies, leader)),
             strategies.margin[0] > 0,
         ):
             component.leader[node] = state

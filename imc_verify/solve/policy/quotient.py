@@ -5,7 +5,7 @@ from __future__ import annotations
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.objective.problem import is_discounted, reward_of
-from imc_verify.solve.policy.component import Component
+from imc_verify.solve.policy.component import Component, magnitude
 
 _TIED = 128
 """Values within this many margins of each other count as equal. More loosens the bounds; fewer
@@ -46,8 +46,9 @@ def merge_ties(
     for place in range(len(states)):
         parent[place] = place
     for state in states:
-        gap = _TIED * abs(margin * values[state])
-        if abs(values[state]) < 1e5 * component.arithmetic.floor:
+        size = magnitude(component, values, state)
+        gap = _TIED * abs(margin) * size
+        if size < 1e5 * component.arithmetic.floor:
             gap = -1 if margin > 0 else 1e5 * component.arithmetic.floor
         for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
             if reward_of(component.game, choice) == 0 and not is_discounted(component.game, choice):

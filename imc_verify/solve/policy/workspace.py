@@ -49,7 +49,8 @@ class Workspace(NamedTuple):
     """On so many states, each round and sweep calls `solver.poll`."""
     anchored: Callback
     """Takes EVALUATE and whether the moves are a candidate's, and returns whether that worked; or
-    SUBMIT and whether the candidate is an upper bound, and returns whether that side is tight."""
+    SUBMIT and whether the candidate is an upper bound, and returns whether that is tight at the
+    anchor."""
 
 
 def double_workspace(
@@ -111,7 +112,9 @@ def _workspace(
     node, next_member, following = (allocate(model.state_count, np.int32) for _ in range(3))
     leader, reached = (allocate(nodes, np.int32) for _ in range(2))
     scratch = row_scratch(model.longest_row, allocate)
-    component = Component(game, arithmetic, node, leader, next_member, SccCounts(), scratch)
+    component = Component(
+        game, arithmetic, node, leader, next_member, SccCounts(), scratch, allocate(0, np.float64)
+    )
     work = WorkList(following, allocate(4, np.int64))
     traversal = Traversal(reached, QueueFrontier(game.rows, predecessors, work))
     polled_from = thresholds.POLLED_FROM if arithmetic.is_fixed_width else 0

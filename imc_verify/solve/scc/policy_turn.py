@@ -81,7 +81,9 @@ class PolicyTurns:
                     self._look_for_trap()
                     return False
             except _TrappedError:
-                task = self._task
+                task, cancelled = self._task, np.zeros(self._task.problem.model.state_count)
+                component = self._space.component._replace(cancelled=cancelled)
+                self._space = self._space._replace(component=component)
                 self._anchoring = Anchoring(task.problem, self._space, self._states, task.poll)
             return self._take_anchored()
         except _TurnOverError:
@@ -94,17 +96,17 @@ class PolicyTurns:
         counts, strategies = self._space.component.counts, self._task.strategies
         counts.is_anchored = True
         try:
-            if self._run(self._states):
-                return True
+            has_bounds = self._run(self._states)
         finally:
             strategies.values[self._states] += strategies.base[0]
             counts.is_anchored = strategies.base[0] = self._agenda.spare.base[0] = 0
-        anchor = np.array([self._anchoring.anchor])
-        if anchor[0] < 0 or not self._task.is_tight(anchor):
+        if not has_bounds:
             self._anchoring, self._may_anchor = None, False
             return self._run(self._states)
+        if self._task.is_tight(self._states):
+            return True
         try:
-            return self._run(self._states[self._states != anchor[0]])
+            return self._run(self._states[self._states != self._anchoring.anchor])
         finally:
             self._space.previous_outer[: len(self._states)] = np.nan
 
@@ -153,6 +155,7 @@ class PolicyTurns:
             if request == EVALUATE:
                 return self._anchoring.evaluate(spare if flag else task.strategies)
             self._anchoring.submit(task.sides[flag], spare)
-            values = task.strategies.base[0] + task.strategies.values[self._states]
-            slack = abs(task.sides[flag].bound[self._states] - values)
-            return bool((slack <= (task.allowance + task.inherited) * values).all())
+            anchor = self._anchoring.anchor
+            value = task.strategies.base[0] + task.strategies.values[anchor]
+            slack = abs(task.sides[flag].bound[anchor] - value)
+            return bool(slack <= (task.allowance + task.inherited) * value)
