@@ -189,6 +189,10 @@ def _is_multiple(bound: float, scale: float) -> bool:
 def _normalise_rows(rows: IntervalRows, attend: Callback) -> None:
     warned = False
     for choice in range(len(rows.denominator)):
+        first = rows.entry_start[choice]
+        is_alone = rows.entry_start[choice + 1] == first + 1
+        if is_alone and rows.lower[first] == rows.upper[first] == rows.denominator[choice] == 1:
+            continue
         lower_sum, upper_sum, valid, precise, positive = 0.0, 0.0, True, True, 0
         for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
             low, high = rows.lower[entry], rows.upper[entry]
