@@ -69,7 +69,9 @@ class Objective:
     def terminal_values(self, elsewhere: float) -> Vector:
         """Return the value of each terminal state, and `elsewhere` in the others."""
         values = np.full(len(self.goal), elsewhere)
-        values[self.goal], values[self.blocked] = self.payoffs
+        for states, payoff in zip((self.goal, self.blocked), self.payoffs, strict=True):
+            if payoff != elsewhere:
+                values[states] = payoff
         return values
 
     def on(self, derived: Derived) -> Self:

@@ -74,7 +74,8 @@ class ProvenBounds:
     def prove(self, states: Indices, claim: Vector) -> bool:
         """Record `claim[states]` if it can be proven."""
         work = 20 * len(states) * self.problem.model.transition_count / len(self.bound)
-        return bool(run(submit, work, self.problem.game, self.side, states, claim))
+        side = self.side._replace(previous=np.empty(len(states)))
+        return bool(run(submit, work, self.problem.game, side, states, claim))
 
     def prove_exactly(
         self, states: Indices, claim: Vector, poll: Callback = _idle, outside: Vector | None = None

@@ -43,6 +43,7 @@ class Side(NamedTuple):
     maximum: Number
     status: NDArray[np.int8]
     previous: Vector
+    """For each place in the states of a claim, the bound before it."""
     predecessors: Predecessors
     """A hint on which states to look at again."""
     work: WorkList
@@ -65,20 +66,21 @@ def tighten(game: Game, side: Side, state: int) -> None:
 @kernel
 def submit(game: Game, side: Side, states: Indices, claim: Vector) -> bool:
     """Record `claim[state]` for all of `states` if that can be proven; else change nothing."""
-    for state in states:
+    for place in range(len(states)):
+        state = states[place]
         if side.status[state] == TERMINAL or not _is_admissible(game, side, claim[state]):
             return False
+        side.previous[place] = side.bound[state]
     for state in states:
         if side.status[state] == PROVEN:
-            side.previous[state] = side.bound[state]
             side.bound[state] = claim[state]
             side.status[state] = CLAIMED
             push(side.work, game.rows, state)
     proven = _accept_listed(game, side)
     for state in states:
         proven = proven and side.status[state] == PROVEN
-    for state in states:
-        previous = side.previous[state]
+    for place in range(len(states)):
+        state, previous = states[place], side.previous[place]
         side.bound[state] = _tighter(side, claim[state], previous) if proven else previous
         side.status[state] = PROVEN
     return proven
