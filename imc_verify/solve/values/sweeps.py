@@ -47,7 +47,36 @@ def start_at_extremes(operator: Operator, trial: Strategies) -> None:
 def take_round(operator: Operator, trial: Strategies, cheap: int) -> None:
     """Modified policy iteration: some sweeps with the current choices, and then one over all."""
     for sweep in range(cheap + 1):
-        _sweep(operator, trial, sweep == cheap, (cheap - sweep) % 2 == 1)
+        if sweep == cheap and operator.is_precise and not operator.is_capped:
+            _sweep_points(operator, trial)
+        else:
+            _sweep(operator, trial, sweep == cheap, (cheap - sweep) % 2 == 1)
+
+
+@inline
+def _sweep_points(operator: Operator, trial: Strategies) -> None:
+    """Do a full `_sweep` where nature has no choice and nothing is capped, in half the time."""
+    game, rows, change = operator.game, operator.game.rows, 0.0
+    sign, floor = 1.0 if game.scheduler_maximises else -1.0, FLOOR / abs(operator.margin)
+    for state in range(len(trial.choice)):
+        incumbent = chosen = trial.choice[state]
+        best = -math.inf
+        for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
+            total = 0.0
+            for entry in range(rows.entry_start[choice], rows.entry_start[choice + 1]):
+                total += trial.mass[entry] * trial.values[rows.successor[entry]]
+            total = game.discount * total if is_discounted(game, choice) else total
+            total = sign * (reward_of(game, choice) + total)
+            chosen = (
+                choice if (total > best) | ((total == best) & (choice == incumbent)) else chosen
+            )
+            best = max(best, total)
+        best *= sign
+        best += operator.margin * best + (FLOOR if operator.margin > 0 else -FLOOR)
+        best = min(max(best, 0.0), operator.maximum)
+        change = max(change, abs(best - trial.values[state]) / (best + floor))
+        trial.values[state], trial.choice[state] = best, chosen
+    operator.change[0] = change
 
 
 @inline
