@@ -121,7 +121,9 @@ class ProvenBounds:
 
         game, asking = (
             games.of_side(is_upper=self.is_upper),
-            side._replace(exact_verdict=exact_verdict),
+            side._replace(
+                exact_verdict=exact_verdict, previous=double_doubles(len(states), np.float64)
+            ),
         )
         with forced(compiled=True):
             is_proven = bool(run(submit, 0, game, asking, states, claim))
@@ -183,7 +185,6 @@ class ProvenBounds:
         return self.side._replace(
             bound=double_doubles(model.state_count, np.float64),
             status=self.side.status.copy(),
-            previous=double_doubles(model.state_count, np.float64),
             work=work_list(model.state_count),
             scratch=row_scratch(model.longest_row, double_doubles),
         )

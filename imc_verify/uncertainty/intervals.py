@@ -252,8 +252,8 @@ class IntervalRows(NamedTuple):
     def selected(
         self, pattern: Pattern, choices: Indices, entries: Indices, points: Vector | None = None
     ) -> IntervalRows:
-        lower, denominator = self.lower.take(entries), self.denominator.take(choices)
-        upper = lower if self.upper is self.lower else self.upper.take(entries)
+        lower, denominator = self.lower[entries], self.denominator[choices]
+        upper = lower if self.upper is self.lower else self.upper[entries]
         if points is not None:
             lower[entries < 0] = upper[entries < 0] = points
             denominator[choices < 0] = 0

@@ -34,10 +34,7 @@ class PolicyTurns:
     """Work is counted in Jacobi steps on the SCC, and never timed, so that results do not vary."""
 
     def __init__(self, task: Task, space: Workspace, agenda: Agenda) -> None:
-        self._task, self._outer_poll = task, space.solver.poll
-        self._space = space._replace(
-            solver=space.solver._replace(poll=self._poll), anchored=self._anchored, polled_from=0
-        )
+        self._task, self._outer = task, space
         self._agenda = agenda._replace(
             hard=-1, large_entries=NEVER, large_states=NEVER, retried_states=NEVER
         )
@@ -46,6 +43,12 @@ class PolicyTurns:
         self._may_anchor = task.entries >= thresholds.DOUBLE_DOUBLES_FROM and may_compile()
         self._work_left = math.inf
         self.solves = 0
+
+    @property
+    def _space(self) -> Workspace:
+        """As an attribute, its callbacks would keep this object's memory until a collection."""
+        solver = self._outer.solver._replace(poll=self._poll)
+        return self._outer._replace(solver=solver, anchored=self._anchored, polled_from=0)
 
     @property
     def is_trapped(self) -> bool:
@@ -57,7 +60,7 @@ class PolicyTurns:
         task = self._task
         if task.problem.is_game:
             place = np.searchsorted(self._states[::-1], task.states)
-            return self._space.previous_outer[len(self._states) - 1 - place]
+            return self._outer.previous_outer[len(self._states) - 1 - place]
         if task.problem.nature_maximises == task.problem.objective.least:
             return task.strategies.values[task.states]
         return np.full(len(task.states), np.nan)
@@ -72,7 +75,7 @@ class PolicyTurns:
         Return whether the bounds became tight; None if the work did not suffice to tell.
         """
         self._work_left = work
-        self._space.previous_outer[: len(self._states)] = np.nan
+        self._outer.previous_outer[: len(self._states)] = np.nan
         try:
             try:
                 if self._anchoring is None:
@@ -82,8 +85,8 @@ class PolicyTurns:
                     return False
             except _TrappedError:
                 task, cancelled = self._task, np.zeros(self._task.problem.model.state_count)
-                component = self._space.component._replace(cancelled=cancelled)
-                self._space = self._space._replace(component=component)
+                component = self._outer.component._replace(cancelled=cancelled)
+                self._outer = self._outer._replace(component=component)
                 self._anchoring = Anchoring(task.problem, self._space, self._states, task.poll)
             return self._take_anchored()
         except _TurnOverError:
@@ -93,7 +96,7 @@ class PolicyTurns:
         """Values far below the anchor's lose their digits. Once that has bounds, it is an exit like
         any other, and they are solved for again without it."""
         assert self._anchoring is not None
-        counts, strategies = self._space.component.counts, self._task.strategies
+        counts, strategies = self._outer.component.counts, self._task.strategies
         counts.is_anchored = True
         try:
             has_bounds = self._run(self._states)
@@ -108,7 +111,7 @@ class PolicyTurns:
         try:
             return self._run(self._states[self._states != self._anchoring.anchor])
         finally:
-            self._space.previous_outer[: len(self._states)] = np.nan
+            self._outer.previous_outer[: len(self._states)] = np.nan
 
     def _run(self, states: Indices, *, is_afresh: bool = False) -> bool:
         failures: list[int] = []
@@ -122,12 +125,12 @@ class PolicyTurns:
         try:
             self.solves = max(self.solves, solve_range(self._space, agenda, 0, 1))
         finally:
-            self._space.component.node[states] = 0
+            self._outer.component.node[states] = 0
         return not failures
 
     def _poll(self, size: int, solves: int) -> int:
         """Count a sweep, or a round of policy iteration, on an SCC of `size` states."""
-        progress = self._space.solver.factors.progress
+        progress = self._outer.solver.factors.progress
         if size:
             if self._work_left <= 0:
                 raise _TurnOverError
@@ -136,15 +139,15 @@ class PolicyTurns:
             self._work_left -= _SWEEP + solves * min(solving, thresholds.FIRST_TURN / _FEW_SOLVES)
         # A probability has digits to lose near 0, and its early moves often linger for no reason.
         is_due = (
-            self._space.component.counts.solves % 4 == 1 and self._task.problem.game.has_rewards
+            self._outer.component.counts.solves % 4 == 1 and self._task.problem.game.has_rewards
         )
         if progress.thorough or (size and solves and is_due):
             self._look_for_trap()
-        return self._outer_poll(size, 0)
+        return self._outer.solver.poll(size, 0)
 
     def _look_for_trap(self) -> None:
         if self._may_anchor and self._anchoring is None:
-            is_thorough = self._space.solver.factors.progress.thorough
+            is_thorough = self._outer.solver.factors.progress.thorough
             if is_thorough or longest_time(self._space) > thresholds.TRAPPED_FROM:
                 raise _TrappedError
 
