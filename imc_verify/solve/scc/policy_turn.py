@@ -10,6 +10,7 @@ from imc_verify.jit import may_compile
 from imc_verify.model.graph import NEVER
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.solve.graph.sccs import SCCs
+from imc_verify.solve.linear.elimination import ITERATIVE
 from imc_verify.solve.policy.anchoring import Anchoring, longest_time
 from imc_verify.solve.policy.workspace import EVALUATE, Workspace
 from imc_verify.solve.scc.topological import Agenda, solve_range
@@ -18,8 +19,8 @@ from imc_verify.support import thresholds
 
 _SWEEP = 12
 """The work of one pass of policy iteration over the rows, in Jacobi steps."""
-_FEW_SOLVES = 10
-"""So many fit into the first turn however costly they are, since they are mostly enough."""
+_FREE_ROUNDS = 6
+"""So many rounds are mostly enough, so they do not count however much they cost."""
 
 
 class _TurnOverError(Exception):
@@ -41,7 +42,7 @@ class PolicyTurns:
         self._states = task.ordered
         self._anchoring: Anchoring | None = None
         self._may_anchor = task.entries >= thresholds.DOUBLE_DOUBLES_FROM and may_compile()
-        self._work_left = math.inf
+        self._work_left, self._rounds = math.inf, 0
         self.solves = 0
 
     @property
@@ -129,14 +130,16 @@ class PolicyTurns:
         return not failures
 
     def _poll(self, size: int, solves: int) -> int:
-        """Count a sweep, or a round of policy iteration, on an SCC of `size` states."""
+        """Count a sweep, a round that `solves`, or without a `size` a step of a linear solver."""
         progress = self._outer.solver.factors.progress
-        if size:
-            if self._work_left <= 0:
-                raise _TurnOverError
-            left = progress.unknowns - progress.eliminated
-            solving = (8 * progress.work + 100 * left**1.5) / self._task.entries
-            self._work_left -= _SWEEP + solves * min(solving, thresholds.FIRST_TURN / _FEW_SOLVES)
+        if size and self._work_left <= 0:
+            raise _TurnOverError
+        work = _SWEEP * (1 if size else progress.method == ITERATIVE and not progress.thorough)
+        if solves:
+            left = (progress.unknowns - progress.eliminated) * (progress.method != ITERATIVE)
+            work += (8 * progress.work + 100 * left**1.5) / self._task.entries
+        self._rounds += solves
+        self._work_left -= work if self._rounds > _FREE_ROUNDS else 0
         # A probability has digits to lose near 0, and its early moves often linger for no reason.
         is_due = (
             self._outer.component.counts.solves % 4 == 1 and self._task.problem.game.has_rewards

@@ -14,9 +14,8 @@ import numpy as np
 
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.numeric.rounding import UNDERFLOW
-from imc_verify.proof.values import relative_width
 from imc_verify.solve.policy.greedy import adopt_best_moves
-from imc_verify.solve.values.guesses import guesser_for
+from imc_verify.solve.values.guesses import Claims, guesser_for
 from imc_verify.solve.values.sweeping import MOST_ROUNDS, Sweeping
 from imc_verify.solve.values.task import Task
 
@@ -74,16 +73,19 @@ class ValueIteration:
                 taken, size = taken + count, abs(residual)
                 guess = guesser(self._values, residual) if guesser else None
                 change = float((size / (self._values + UNDERFLOW)).max())
-                width = 1 if guess is None else relative_width(*guess) - task.inherited
+                width = math.inf if guess is None else _width(guess, self._values) - task.inherited
                 if guess is not None and (width <= aim or change <= goal):
                     claims, guess = guess, None
                     return self._prove_guess(claims)
                 if change <= goal:
                     return self.sweep_to_proof(max(most // _STEPS_IN_A_SWEEP, _STEPS_IN_A_LOOK))
-                before, error = error, min(change / goal, width / aim if width < 0.5 else math.inf)
+                before, error = error, min(change / goal, width / aim)
                 rate = math.log(before / error) / count if error < before else 0
                 needed = math.log(error) / rate if 0 < rate < math.inf else math.inf
-                is_final = _shrinks_evenly(earlier, size, goal * self._values)
+                # A discount shrinks it evenly from the start, though its span may fall much faster.
+                is_final = not task.problem.objective.discount and _shrinks_evenly(
+                    earlier, size, goal * self._values
+                )
                 earlier, self.steps_needed = size, needed if is_final else 0
                 if (is_final or taken >= steps) and taken + needed > most:
                     is_away = self._sign * residual <= goal * self._values
@@ -118,7 +120,7 @@ class ValueIteration:
         adopt_best_moves(task.problem, task.strategies._replace(values=every), states)
         task.strategies.values[states] = every[states]
 
-    def _prove_guess(self, claims: tuple[Vector, Vector]) -> bool:
+    def _prove_guess(self, claims: Claims) -> bool:
         task, self._jacobi, self._may_guess = self._task, None, False
         if not all([task.submit(*pair) for pair in zip(task.sides, claims, strict=True)]):  # noqa: C419
             return False
@@ -151,6 +153,11 @@ class ValueIteration:
             before, broken = broken, int((residual / margin > values / 4 + UNDERFLOW).sum())
             if not 0 < broken < before:
                 return
+
+
+def _width(claims: Claims, values: Vector) -> float:
+    with np.errstate(over="ignore"):
+        return float(((claims[1] - claims[0]) / (values + UNDERFLOW)).max())
 
 
 def _shrinks_evenly(earlier: Vector, size: Vector, noise: Vector) -> bool:
