@@ -107,7 +107,8 @@ class Answering:
         first, *finer = formulas.accuracies()
         numbers = replace(formulas.numbers(node, needed, first, side), exact=None)
         for accuracy in [EXACT] if exact else finer:
-            loose = numbers[self._loose(node, numbers, needed)]
+            asked = needed if exact else self._loose(node, numbers, needed)
+            loose = numbers[asked]
             if self._budget.timed_out or not (exact or may_improve(loose.low, loose.high).any()):
                 break
             size = max(self._model.transition_count, formulas.steps)
@@ -120,13 +121,13 @@ class Answering:
             ):
                 break
             try:
-                better = formulas.numbers(node, needed, accuracy, side)
+                better = formulas.numbers(node, asked, accuracy, side)
             except OverBudgetError:
                 break
             # Both enclose the value, so they meet. That holds an exact value against doubles too.
             shared = np.maximum(numbers.low, better.low), np.minimum(numbers.high, better.high)
-            require_enclosure(shared[0][needed], shared[1][needed])
-            numbers = numbers.replaced(needed, better)
+            require_enclosure(shared[0][asked], shared[1][asked])
+            numbers = numbers.replaced(asked, better)
             if exact:
                 return replace(numbers, exact=better.exact), None
         return numbers, self._shortfall(numbers, self._still_loose(node, numbers, needed))
