@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,16 @@ from numpy.typing import NDArray
 
 from imc_verify.errors import option
 from imc_verify.explore.pacing import Pace
+from imc_verify.explore.search.batches import BATCH_MOVES, new_batches
 from imc_verify.explore.search.breadth_first import (
-    BATCH_MOVES,
     BATCH_TOO_SMALL,
     INDEXED_PER_BRANCH,
-    Batch,
+    Scratch,
     advance,
 )
-from imc_verify.explore.search.moves import MOVE, Branches, ProgramTables
+from imc_verify.explore.search.moves import ProgramTables
 from imc_verify.explore.search.rows import Merging, Output, Tally
+from imc_verify.explore.search.scouting import can_scout, rest, ring_for, with_scout
 from imc_verify.explore.search.state_table import StateTable
 from imc_verify.jit import run
 from imc_verify.model.limits import (
@@ -62,7 +64,7 @@ class Search:
         self._is_chain, self._is_precise = is_chain, is_precise
         self._pace = Pace(_BRANCH_MICROSECONDS)
         self._table = StateTable(initial.ravel(), width, np.zeros(0, np.int32))
-        self._batch = _new_batch(8 * BATCH_MOVES, width)
+        self._scratch = _new_scratch(8 * BATCH_MOVES, width)
         self.output = Output(
             choice_start=np.zeros(1, np.int32),
             entry_start=np.zeros(1, np.int32),
@@ -97,24 +99,25 @@ class Search:
             if getattr(tally, name) > tally.choices:
                 setattr(tally, name, 0)
         self._table = self._table._replace(slots=np.zeros(0, np.int32))
-        self._batch = _new_batch(len(self._batch.hashes), self._table.width)
+        self._scratch = _new_scratch(len(self._scratch.hashes), self._table.width)
 
     def ends_small(self, rules: ProgramTables) -> bool:
         """Explore while the model is small, and return whether that was all of it."""
         try:
-            return self._advance(
-                rules, min(thresholds.SMALL_STATES, self._max_states), thresholds.SMALL_ENTRIES
-            )
+            most_states = min(thresholds.SMALL_STATES, self._max_states)
+            return self._advance(rules, most_states, thresholds.SMALL_ENTRIES, may_scout=False)
         except TooLargeError:
             return False
 
     def complete(self, rules: ProgramTables) -> Longs:
         """Explore the rest, cut `output` to size, and return the states."""
-        if not self._advance(rules, self._max_states, MOST_ENTRIES):
+        if not self._advance(rules, self._max_states, MOST_ENTRIES, may_scout=can_scout(rules)):
             raise beyond_max_states("reachable states", self._max_states)
         return self._trim()
 
-    def _advance(self, rules: ProgramTables, most_states: int, most_entries: int) -> bool:
+    def _advance(
+        self, rules: ProgramTables, most_states: int, most_entries: int, *, may_scout: bool
+    ) -> bool:
         """Return whether the search ends within these sizes."""
         tally, pace = self.output.tally, self._pace
         tally.most_states, tally.most_entries = most_states, most_entries
@@ -124,17 +127,26 @@ class Search:
                     return True
                 self._reserve()
                 before, waiting = tally.entries, tally.states - tally.indexed
-                work = pace.work(max(pace.items, len(self._batch.hashes) // 4))
-                arguments = rules, self._table, self._batch, self.output, self._is_chain
-                if run(advance, work, *arguments, pace.items) == BATCH_TOO_SMALL:
+                work = pace.work(max(pace.items, len(self._scratch.hashes) // 4))
+                search, batches = partial(self._run, work), self._scratch.batches
+                batches.restart(tally.expanded, tally.states)
+                if may_scout:
+                    outcome = with_scout(search, rules, pace.items, batches, tally)
+                else:
+                    outcome = search(rules, pace.items)
+                if outcome == BATCH_TOO_SMALL:
                     self._enlarge_batch()
                 indexed = waiting - (tally.states - tally.indexed)
                 pace.done(tally.entries - before + indexed // INDEXED_PER_BRANCH)
-                self._check_limits(len(self._batch.hashes))
+                self._check_limits(len(self._scratch.hashes))
                 progress.report(f"exploring: {tally.states:,} states")
         except MemoryError:
             raise self._out_of_memory() from None
         return False
+
+    def _run(self, work: float, rules: ProgramTables, effort: int) -> int:
+        arrays = self._table, self._scratch, self.output
+        return run(advance, work, rules, *arrays, self._is_chain, effort)
 
     def _check_limits(self, batch_size: int) -> None:
         tally = self.output.tally
@@ -159,15 +171,15 @@ class Search:
         )
 
     def _enlarge_batch(self) -> None:
-        size = len(self._batch.hashes)
+        size = len(self._scratch.hashes)
         if size > max(self._max_states, 2**20):
             raise beyond_max_states("transitions from one state", self._max_states)
         self._check_limits(2 * size)
-        self._batch = _new_batch(2 * size, self._table.width)
+        self._scratch = _new_scratch(2 * size, self._table.width)
 
     def _reserve(self) -> None:
         """Let every array hold one batch at least, replacing them one at a time."""
-        tally, size, width = self.output.tally, len(self._batch.hashes), self._table.width
+        tally, size, width = self.output.tally, len(self._scratch.hashes), self._table.width
         states, choices, entries, shares = tally.states, tally.choices, tally.entries, tally.shares
         if states + size >= len(self.output.choice_start):
             capacity = _capacity_for(states + size, 8 * width + 4)
@@ -226,13 +238,11 @@ def _grown(array: NDArray[Any], capacity: int, used: int) -> NDArray[Any]:
     return grown
 
 
-def _new_batch(size: int, width: int) -> Batch:
-    moves, keys = np.empty(size * MOVE, np.int64), np.empty(size * width, np.int64)
-    return Batch(
-        Branches(moves, keys, np.empty(size), np.empty(size)),
+def _new_scratch(size: int, width: int) -> Scratch:
+    return Scratch(
+        new_batches(size, width, ring_for(size), rest),
         Merging(
             np.empty(size, np.int64), np.full(4 * size, -1, np.int32), np.empty(size, np.int64)
         ),
         hashes=np.empty(size, np.int64),
-        end_move=np.empty(BATCH_MOVES, np.int64),
     )
