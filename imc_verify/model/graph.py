@@ -110,13 +110,33 @@ def work_list(state_count: int) -> WorkList:
 def push(work: WorkList, rows: Rows, state: int) -> None:
     """List a state, unless it is listed."""
     if work.following[state] == 0:
-        lane = 2 if len(entries_of(rows, state)) > thresholds.LIGHT_UP_TO else 0
-        if work.ends[lane] == 0:
-            work.ends[lane] = state + 1
+        # A branch lets the processor go on while it waits for the lengths, which a value would not.
+        if len(entries_of(rows, state)) > thresholds.LIGHT_UP_TO:
+            _append(work, 2, state)
         else:
-            work.following[work.ends[lane + 1] - 1] = state + 2
-        work.ends[lane + 1] = state + 1
-        work.following[state] = 1
+            _append(work, 0, state)
+
+
+@inline
+def _append(work: WorkList, lane: int, state: int) -> None:
+    if work.ends[lane] == 0:
+        work.ends[lane] = state + 1
+    else:
+        work.following[work.ends[lane + 1] - 1] = state + 2
+    work.ends[lane + 1] = state + 1
+    work.following[state] = 1
+
+
+@inline
+def peek(work: WorkList) -> int:
+    """Return the first light state of the list; -1 if there is none."""
+    return int(work.ends[0] - 1)
+
+
+@inline
+def behind(work: WorkList, state: int) -> int:
+    """Return the state of the same weight that follows a listed one; -1 if there is none."""
+    return int(work.following[state] - 2)
 
 
 @inline

@@ -15,7 +15,8 @@ class _Probability(FixedPoint):
     def qualitative(self, attract: Attract) -> Qualitative:
         attractor = attract(self.goal)
         positive, sure = attractor.positive(), attractor.almost_sure()
-        values = np.where(sure.states, *self.payoffs)
+        values = np.zeros(len(self.goal))  # Pages without a 1 cost no memory.
+        np.copyto(values, 1.0, where=sure.states == bool(self.payoffs[0]))
         return Qualitative.between(sure, positive, values, sure.level)
 
     def spoiling_order(self, qualitative: Qualitative) -> Longs:

@@ -73,10 +73,14 @@ class Qualitative:
 
     @classmethod
     def between(cls, inner: Region, outer: Region, values: Vector, level: Longs) -> Qualitative:
-        """Leave the states between two regions open. They rank after those of the inner one."""
+        """Leave the states between two regions open. They rank after those of the inner one.
+
+        The result takes over the arrays of the inner region.
+        """
         inside = inner.states
-        between = outer.states & ~inside
+        outside = ~inside
+        between = outer.states & outside
         offset = inner.rank.max(initial=0, where=inside)
-        rank = inner.rank
-        np.add(outer.rank, offset, out=rank, where=between)
-        return cls(values, between, rank, np.where(inside, inner.choice, outer.choice), level)
+        np.add(outer.rank, offset, out=inner.rank, where=between)
+        np.copyto(inner.choice, outer.choice, where=outside)
+        return cls(values, between, inner.rank, inner.choice, level)

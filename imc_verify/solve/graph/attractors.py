@@ -9,8 +9,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from imc_verify.jit import Counters, counters, inline, kernel, run
+from imc_verify.jit import Counters, counters, inline, kernel, run, together
 from imc_verify.model.graph import NEVER, Arbiter, Predecessors, arbiter_of, enters
 from imc_verify.numeric.arrays import Indices, Longs, Mask
 from imc_verify.objective.problem import Game, Problem, reward_of
@@ -19,6 +20,8 @@ from imc_verify.solve.graph.search import ScanningFrontier, grow, scanning_front
 
 _RANKING, _DROPPING, _UNRANKING = range(3)
 """The three searches, by what happens to a state that passes the test."""
+_DROPPED, _TERMINAL, _OPEN = range(3)
+"""The status of a state. The searches read it in place of the level, which misses the cache more."""
 
 
 @counters
@@ -42,7 +45,7 @@ class _Analysis(NamedTuple):
     rule: int
     has_fixed_graph: bool
     is_chain: bool
-    movable: Mask
+    status: NDArray[np.int8]
     rank: Longs
     level: Longs
     choice: Indices
@@ -77,15 +80,21 @@ class Attraction:
     ) -> None:
         model, count = problem.model, problem.model.state_count
         self._work = 6 * model.transition_count
+        (rank, choice), (level, has_fixed_graph) = together(
+            count,
+            lambda: (np.full(count, NEVER), model.rows.choice_start[:-1].copy()),
+            lambda: (np.full(count, NEVER), model.rows.has_fixed_graph()),
+        )
+        np.copyto(rank, 0, where=goal)
         self._analysis = _Analysis(
             problem.game,
             rule,
-            model.rows.has_fixed_graph(),
+            has_fixed_graph,
             model.choice_count == count,
-            ~(goal | problem.objective.blocked),
-            np.where(goal, 0, NEVER),
-            np.full(count, NEVER),
-            model.rows.choice_start[:-1].copy(),
+            np.int8(_OPEN) - (goal | problem.objective.blocked),
+            rank,
+            level,
+            choice,
             np.empty(count, np.int32),
             np.zeros(count, np.bool_),
             _AnalysisCounts(),
@@ -100,7 +109,8 @@ class Attraction:
         Call this before `almost_sure`, which changes the ranks in place.
         """
         analysis = self._analysis
-        return Region(analysis.rank.copy(), analysis.choice.copy(), analysis.level)
+        choice = analysis.choice if analysis.is_chain else analysis.choice.copy()
+        return Region(analysis.rank.copy(), choice, analysis.level)
 
     def almost_sure(self) -> Region:
         """Return the states that reach the goal with probability 1."""
@@ -130,21 +140,26 @@ def _analyse(analysis: _Analysis, confines: bool) -> None:
 
 @kernel
 def _number_breadth_first(analysis: _Analysis, marks: Longs) -> None:
-    """Number the movable states that have a path to one marked 0, in the order of their distance.
+    """Number the open states that have a path to one marked 0, in the order of their distance.
 
     This is `grow` for the case that any edge will do. It needs no test, and so reads no row.
+    It borrows the arrays of the suspects, of which there are none.
     """
-    queue, end = analysis.suspects, 0
+    queue, is_unmet, end = analysis.suspects, analysis.is_suspect, 0
     for state in range(len(marks)):
+        is_unmet[state] = marks[state] == NEVER and _is_open(analysis, state)
         if marks[state] == 0:
             queue[end], end = state, end + 1
     head = 0
     while head < end:
         for state in analysis.frontier.sources_of(queue[head]):
-            if marks[state] == NEVER and analysis.movable[state]:
+            if is_unmet[state]:
                 analysis.counts.ranks += 1
-                marks[state], queue[end], end = analysis.counts.ranks, state, end + 1
+                marks[state], is_unmet[state] = analysis.counts.ranks, False
+                queue[end], end = state, end + 1
         head += 1
+    for state in range(len(marks)):
+        is_unmet[state] = False
 
 
 @kernel
@@ -217,8 +232,8 @@ def _drop_unranked(analysis: _Analysis) -> int:
     for place in range(count):
         state = analysis.suspects[place]
         analysis.is_suspect[state] = False
-        if analysis.rank[state] == NEVER and analysis.level[state] == NEVER:
-            analysis.level[state] = analysis.counts.levels
+        if analysis.rank[state] == NEVER and analysis.status[state] != _DROPPED:
+            analysis.level[state], analysis.status[state] = analysis.counts.levels, _DROPPED
             analysis.suspects[dropped], dropped = state, dropped + 1
     return dropped
 
@@ -242,6 +257,7 @@ def _drop_if_cornered(analysis: _Analysis, state: int, level: int) -> bool:
         _suspect(analysis, state)
         return False
     analysis.level[state], analysis.rank[state] = level, NEVER
+    analysis.status[state] = _DROPPED
     return True
 
 
@@ -257,7 +273,7 @@ def _unrank_if_stranded(analysis: _Analysis, state: int) -> bool:
 
 @inline
 def _is_open(analysis: _Analysis, state: int) -> bool:
-    return bool(analysis.movable[state] and analysis.level[state] == NEVER)
+    return bool(analysis.status[state] == _OPEN)
 
 
 @inline
@@ -285,15 +301,17 @@ def _advances(analysis: _Analysis, choice: int, limit: int) -> bool:
     """The test of `_wins` for one choice, in which nature makes the move that suits its side."""
     game, arbiter = analysis.game, analysis.arbiter
     reaches = game.nature_maximises == game.least
-    rewarded = reward_of(game, choice) > 0
+    rewarded = analysis.rule != IGNORE_REWARDS and reward_of(game, choice) > 0
     if rewarded and analysis.rule == SHUN_REWARDS:
         return False
+    # Where nature can drop no edge, its will does not matter, and a willing one reads no bounds.
+    spoils, helps = analysis.has_fixed_graph or not reaches, analysis.has_fixed_graph or reaches
     if analysis.counts.levels and enters(
-        game.rows, choice, analysis.level, NEVER, True, not reaches, arbiter
+        game.rows, choice, analysis.status, _TERMINAL, True, spoils, arbiter
     ):
         if analysis.rule != SEEK_REWARDS:
             return False
         limit = 1
-    elif rewarded and analysis.rule == SEEK_REWARDS:
+    elif limit > NEVER or (rewarded and analysis.rule == SEEK_REWARDS):
         return True
-    return enters(game.rows, choice, analysis.rank, limit, True, reaches, arbiter)
+    return enters(game.rows, choice, analysis.rank, limit, True, helps, arbiter)

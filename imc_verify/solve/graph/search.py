@@ -13,10 +13,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from imc_verify.jit import Counters, counters, inline
-from imc_verify.model.graph import Predecessors, WorkList, pop, push, work_list
+from imc_verify.model.graph import Predecessors, WorkList, behind, peek, pop, push, work_list
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import Rows
+
+_FETCHED_AT_ONCE = 64
+"""More overlap more cache misses, and may leave the cache again before they are used."""
 
 
 class Admission(Protocol):
@@ -97,6 +100,10 @@ class _ScanPosition(Counters):
     cursor: int
     taken: int
     """How many states this pass has gone by, and how many of them were listed."""
+    fetched: int
+    """How many states at the head of the queue `_fetch_ahead` has read."""
+    checksum: int
+    """Uses what it read, so that the compiler keeps the reads."""
 
 
 class ScanningFrontier(NamedTuple):
@@ -137,11 +144,29 @@ class ScanningFrontier(NamedTuple):
                 if self.is_listed[state]:
                     self.is_listed[state] = False
                     self.queue.enlist(state)
+        if scan.fetched <= 0:
+            _fetch_ahead(self.queue, scan)
+        scan.fetched -= 1
         return self.queue.take_next()
 
     @inline
     def sources_of(self, state: int) -> Indices:
         return self.queue.sources_of(state)
+
+
+@inline
+def _fetch_ahead(queue: QueueFrontier, scan: _ScanPosition) -> None:
+    """Read the first successor and predecessor of the next states in the queue.
+
+    These reads do not depend on each other, so their cache misses overlap.
+    """
+    rows, sources = queue.rows, queue.predecessors
+    state, count, total = peek(queue.work), 0, 0
+    while state >= 0 and count < _FETCHED_AT_ONCE:
+        total += rows.successor[rows.entry_start[rows.choice_start[state]]]
+        total += sources.state[min(sources.start[state], len(sources.state) - 1)]
+        state, count = behind(queue.work, state), count + 1
+    scan.fetched, scan.checksum = count, total
 
 
 def scanning_frontier(rows: Rows, predecessors: Predecessors) -> ScanningFrontier:
