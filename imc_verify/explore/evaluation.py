@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from imc_verify.explore.machine.sums import GuardedAmount, GuardedSum, Meter
-from imc_verify.explore.ranges import Box, Guard, conjuncts, field_mask, split_guard
+from imc_verify.explore.ranges import Box, Guard, conjuncts, field_mask, leading_box, split_guard
 from imc_verify.language.expression.tree import Constant, Expression, Type
 from imc_verify.model.model import Model
 from imc_verify.model.valuations import Field, Valuations
@@ -45,20 +45,32 @@ def satisfying(
 ) -> Mask:
     """Do what `evaluate_condition` does, before there is a model."""
     fields, words = valuations.fields, valuations.words
-    split = [split_guard(part, fields) for part in conjuncts(condition, "|")]
-    guards = [guard for guard in split if guard is not None]
+    parts = list(conjuncts(condition, "|"))
+    guards = [guard for part in parts if (guard := split_guard(part, fields)) is not None]
     if any(guard.rest for guard in guards):
         terms = [GuardedAmount(Guard({}, ()), condition)]
+        # Outside these, the condition is false before anything that could fail is evaluated.
+        boxes = [leading_box(part, fields) for part in parts]
+        if all(boxes) and sum(map(len, boxes)) <= thresholds.FEW_RANGES:
+            needed = _in_any(boxes, fields, words, needed)
     elif sum(len(guard.box) for guard in guards) > thresholds.FEW_RANGES:
         # A list of states or boxes, however long, goes through the index.
         one = Constant(Type.INT, condition.source, condition.offset, 1)
         terms = [GuardedAmount(guard, one) for guard in guards]
     else:
-        holds = np.zeros(len(words), np.bool_)
-        for guard in guards:
-            holds |= _in_box(guard.box, fields, words)
-        return holds if needed is None else holds & needed
+        return _in_any([guard.box for guard in guards], fields, words, needed)
     return np.not_equal(_where_needed(GuardedSum(terms, fields), words, needed, meter)[0], 0)
+
+
+def _in_any(
+    boxes: Sequence[Box], fields: Sequence[Field], words: Longs, needed: Mask | None
+) -> Mask:
+    """Return the `needed` states in some box. Taken in blocks, the temporaries stay in the cache."""
+    holds, stride = np.zeros(len(words), np.bool_), max(1, thresholds.STATES_TESTED_AT_ONCE)
+    for first in range(0, len(words), stride):
+        for box in boxes:
+            holds[first : first + stride] |= _in_box(box, fields, words[first : first + stride])
+    return holds if needed is None else holds & needed
 
 
 def _in_box(box: Box, fields: Sequence[Field], words: Longs) -> Mask:

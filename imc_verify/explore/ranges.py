@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 from imc_verify.language.expression.tree import Constant, Expression, Operation, Variable
@@ -138,6 +139,12 @@ def split_guard(condition: Expression, fields: Sequence[Field]) -> Guard | None:
                 return None
             box[variable] = least, greatest
     return Guard(box, tuple(rest))
+
+
+def leading_box(condition: Expression, fields: Sequence[Field]) -> Box:
+    """Return ranges that a conjunction tests before any operand of another form."""
+    ranges = takewhile(bool, (as_range(part, fields) for part in conjuncts(condition)))
+    return {single[0]: single[1:] for single in ranges if single}
 
 
 def _hull(condition: Expression, fields: Sequence[Field]) -> list[tuple[int, int, int]]:

@@ -7,7 +7,9 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from imc_verify.support import thresholds
 from imc_verify.support.cores import cores
@@ -44,6 +46,13 @@ def together(
     if failures:
         raise failures[0]
     return result, results[0]
+
+
+def private_copy(tables: Any) -> Any:
+    """Copy every array in nested named tuples, for a second thread that needs their scratch."""
+    if isinstance(tables, tuple):
+        return type(tables)(*map(private_copy, tables))
+    return tables.copy() if isinstance(tables, np.ndarray) else tables
 
 
 def yield_core() -> None:

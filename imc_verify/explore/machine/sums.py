@@ -24,12 +24,13 @@ from imc_verify.explore.search.guard_index import (
 )
 from imc_verify.explore.states import State, bits_read
 from imc_verify.jit import inline, kernel, run
+from imc_verify.jit.threads import private_copy, together
 from imc_verify.language.expression.evaluate import Notice
 from imc_verify.language.expression.tree import Expression
 from imc_verify.model.valuations import Field
 from imc_verify.numeric.arrays import Longs, Mask, Vector
 from imc_verify.numeric.exact import Rational, nearest
-from imc_verify.support import progress
+from imc_verify.support import progress, thresholds
 
 # What a state and an instruction cost when interpreted. More compiles the kernel sooner.
 _STATE_MICROSECONDS, _INSTRUCTION_MICROSECONDS = 6, 0.3
@@ -93,8 +94,7 @@ class GuardedSum:
         flat, first = np.ascontiguousarray(words).ravel(), 0
         while first < count:
             end = min(first + pace.items, count)
-            work = pace.work(count - first)
-            run(_add_terms, work, self._tables, flat, width, first, end, sums)
+            self._add(pace.work(count - first), flat, width, first, end, sums)
             pace.done(end - first)
             first = end
         undecided = np.flatnonzero(np.isnan(values))
@@ -103,6 +103,18 @@ class GuardedSum:
         if self._notice is not None and approximated.any():
             self._seek_irrational(words[approximated], self._notice)
         return values, exact
+
+    def _add(self, work: float, flat: Longs, width: int, first: int, end: int, sums: _Sums) -> None:
+        """Run the kernel on some states, with half of them on a second core if they are many."""
+
+        def add_in(tables: _Tables, first: int, end: int) -> Callable[[], int]:
+            return lambda: run(_add_terms, work, tables, flat, width, first, end, sums)
+
+        if end - first < thresholds.THREADED_FROM:
+            add_in(self._tables, first, end)()
+        else:
+            middle, own = (first + end) // 2, private_copy(self._tables)
+            together(end - first, add_in(self._tables, first, middle), add_in(own, middle, end))
 
     def amounts(self, state: State) -> list[tuple[Expression, Rational]]:
         """Return the amounts that count in a state, with their exact values."""

@@ -5,9 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NoReturn
-
-import numpy as np
+from typing import NoReturn
 
 from imc_verify.explore.machine.interpreter import INSTRUCTION, LOG, POWER
 from imc_verify.explore.search.batches import BLOCK, LEAD, Batches
@@ -16,7 +14,7 @@ from imc_verify.explore.search.commands import COMMAND, TAKEN
 from imc_verify.explore.search.moves import ProgramTables
 from imc_verify.explore.search.rows import Tally
 from imc_verify.explore.search.updates import Fallback
-from imc_verify.jit import together
+from imc_verify.jit.threads import private_copy, together
 from imc_verify.support import thresholds
 
 # A longer ring keeps the search supplied while the scout sleeps, and fills more of the CPU's cache.
@@ -65,7 +63,7 @@ def with_scout(
     is_wide = tally.states - tally.expanded > (LEAD + 1) * BLOCK
     if not (is_wide and batches.ring > 1 and tally.entries >= thresholds.THREADED_FROM):
         return search(rules, effort)
-    own = _copied(rules)._replace(fallback=Fallback(*[_decline] * len(rules.fallback)))
+    own = private_copy(rules)._replace(fallback=Fallback(*[_decline] * len(rules.fallback)))
 
     def lead() -> int:
         try:
@@ -84,10 +82,3 @@ def with_scout(
 
 def _decline(_: int, __: int) -> NoReturn:
     raise _NeedsPythonError
-
-
-def _copied(value: Any) -> Any:
-    """Copy every array in nested named tuples, since the kernel keeps its scratch among them."""
-    if isinstance(value, tuple):
-        return type(value)(*map(_copied, value))
-    return value.copy() if isinstance(value, np.ndarray) else value
