@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -128,13 +127,7 @@ class Search:
                 self._reserve()
                 before, waiting = tally.entries, tally.states - tally.indexed
                 work = pace.work(max(pace.items, len(self._scratch.hashes) // 4))
-                search, batches = partial(self._run, work), self._scratch.batches
-                batches.restart(tally.expanded, tally.states)
-                if may_scout:
-                    outcome = with_scout(search, rules, pace.items, batches, tally)
-                else:
-                    outcome = search(rules, pace.items)
-                if outcome == BATCH_TOO_SMALL:
+                if self._slice(rules, work, may_scout) == BATCH_TOO_SMALL:
                     self._enlarge_batch()
                 indexed = waiting - (tally.states - tally.indexed)
                 pace.done(tally.entries - before + indexed // INDEXED_PER_BRANCH)
@@ -144,9 +137,17 @@ class Search:
             raise self._out_of_memory() from None
         return False
 
-    def _run(self, work: float, rules: ProgramTables, effort: int) -> int:
-        arrays = self._table, self._scratch, self.output
-        return run(advance, work, rules, *arrays, self._is_chain, effort)
+    def _slice(self, rules: ProgramTables, work: float, may_scout: bool) -> int:
+        """Run the kernel for one slice of the work."""
+        table, scratch, output = self._table, self._scratch, self.output
+
+        def search(tables: ProgramTables, effort: int) -> int:
+            return run(advance, work, tables, table, scratch, output, self._is_chain, effort)
+
+        scratch.batches.restart(output.tally.expanded, output.tally.states)
+        if may_scout:
+            return with_scout(search, rules, self._pace.items, scratch.batches, output.tally)
+        return search(rules, self._pace.items)
 
     def _check_limits(self, batch_size: int) -> None:
         tally = self.output.tally
