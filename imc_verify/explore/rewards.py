@@ -97,19 +97,23 @@ class RewardBuilder:
         fields, words = self.valuations.fields, self.valuations.words
         action = Field("", False, 0, words.shape[1], 0, len(self.action_names).bit_length())
         total = GuardedSum(terms, (*fields, action), self._notice)
-        rewarded = list({term.guard.box[len(fields)][0] for term in terms})
-        plain = np.flatnonzero(np.isin(self.actions, rewarded, kind="table"))
         mixed = np.ascontiguousarray(self.shares[:, 0])
         owners = np.repeat(np.arange(len(words), dtype=np.int32), np.diff(self.choice_start))
 
         def amounts_of(choices: Longs | Indices, actions: Indices) -> Vector:
             return _checked(total, np.column_stack([words.take(owners[choices], axis=0), actions]))
 
-        values = np.zeros(len(self.actions))
-        stride = max(1, thresholds.REWARDED_CHOICES_AT_ONCE)
-        for first in range(0, len(plain), stride):
-            block = plain[first : first + stride]
-            values[block] = amounts_of(block, self.actions[block])
+        values = self._by_action(terms, total)
+        if values is None:
+            rewarded = list({term.guard.box[len(fields)][0] for term in terms})
+            plain = np.flatnonzero(np.isin(self.actions, rewarded, kind="table"))
+            values, stride = (
+                np.zeros(len(self.actions)),
+                max(1, thresholds.REWARDED_CHOICES_AT_ONCE),
+            )
+            for first in range(0, len(plain), stride):
+                block = plain[first : first + stride]
+                values[block] = amounts_of(block, self.actions[block])
         amounts, moves = amounts_of(mixed, self.shares[:, 1]), np.bincount(mixed)[mixed]
         np.add.at(
             values, mixed, np.maximum(abs(amounts) / moves, np.minimum(abs(amounts), LEAST_DOUBLE))
@@ -129,6 +133,17 @@ class RewardBuilder:
         return Amounts(
             values, exactly, ROUNDING * (most + (most > 1)), _denominator(terms) * (most == 1)
         )
+
+    def _by_action(self, terms: Sequence[GuardedAmount], total: GuardedSum) -> Vector | None:
+        """Return each choice's reward from a table, if no term reads the state and no sum is too
+        large. A choice with a negative action gets 0."""
+        for guard, amount in terms:
+            if len(guard.box) > 1 or guard.rest or not isinstance(amount, Constant):
+                return None
+        samples = np.zeros((len(self.action_names), self.valuations.words.shape[1] + 1), np.int64)
+        samples[:, -1] = np.arange(len(samples))
+        table = np.append(0.0, total.doubles(samples)[0])
+        return table.take(self.actions + 1, mode="clip") if np.isfinite(table).all() else None
 
 
 def _denominator(terms: Sequence[GuardedAmount]) -> int:

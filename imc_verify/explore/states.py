@@ -59,6 +59,8 @@ def bits_read(expressions: Iterable[Expression], fields: Sequence[Field], width:
 
 def irrational_constant(expressions: Iterable[Expression]) -> Location | None:
     """Return the place of a constant in these expressions that was rounded, if there is one."""
-    below = chain.from_iterable(map(leaves, expressions))
-    constants = (leaf for leaf in below if isinstance(leaf, Constant))
-    return next((constant.irrational for constant in constants if constant.irrational), None)
+    for expression in expressions:
+        for leaf in (expression,) if isinstance(expression, Constant) else leaves(expression):
+            if isinstance(leaf, Constant) and leaf.irrational:
+                return leaf.irrational
+    return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -141,6 +142,7 @@ class _Writer:
         self.lower: list[float] = []
         self.upper: list[float] = []
         self._assembler = assembler
+        self._rounded = cache(round_distribution)  # Generated models repeat distributions.
         self._places = [
             (field.word, field.shift, field_mask(field), field.low, variable.high - field.low)
             for field, variable in zip(fields, variables, strict=True)
@@ -154,7 +156,7 @@ class _Writer:
             if isinstance(update.lower, Constant) and isinstance(update.upper, Constant)
         ]
         # Wrong constants count as varying: they are an error only in a state that uses them.
-        fixed = round_distribution(bounds) if len(bounds) == len(updates) else None
+        fixed = self._rounded(tuple(bounds)) if len(bounds) == len(updates) else None
         self.lower += fixed.lower if fixed else [0.0] * len(updates)
         self.upper += fixed.upper if fixed else [0.0] * len(updates)
         for update in updates:
