@@ -65,7 +65,7 @@ def satisfying(
 def _in_any(
     boxes: Sequence[Box], fields: Sequence[Field], words: Longs, needed: Mask | None
 ) -> Mask:
-    """Return the `needed` states in some box. Taken in blocks, the temporaries stay in the cache."""
+    """Return the `needed` states in some box. Blocks keep the temporaries in the cache."""
     holds, stride = np.zeros(len(words), np.bool_), max(1, thresholds.STATES_TESTED_AT_ONCE)
     for first in range(0, len(words), stride):
         for box in boxes:

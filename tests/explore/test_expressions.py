@@ -14,6 +14,7 @@ from imc_verify.explore.machine import sums
 from imc_verify.language import parse_program
 from imc_verify.language.expression.evaluate import evaluate
 from imc_verify.language.expression.tree import Source
+from imc_verify.support import thresholds
 
 DECIMALS = ["0.1", "0.3", "2.5", "0.28400000000000003", "0.3333333333333333", "1e-30", "1e25"]
 EVERYWHERE = """dtmc
@@ -115,6 +116,23 @@ def test_random_conditions_are_decided_exactly(compiled):
         with jit.forced(compiled=compiled):
             holds = evaluate_condition(model, expression, defined)
         assert holds.tolist() == list(map(bool, values)), text
+
+
+@both_ways
+def test_conditions_are_decided_in_blocks_and_on_two_threads(compiled, monkeypatch):
+    monkeypatch.setattr(thresholds, "THREADED_FROM", 0)
+    monkeypatch.setattr(thresholds, "STATES_TESTED_AT_ONCE", 7)
+    for text, model, expression, values, defined in random_cases(boolean, 40):
+        with jit.forced(compiled=compiled):
+            holds = evaluate_condition(model, expression, defined)
+        assert holds.tolist() == list(map(bool, values)), text
+
+
+def test_a_range_hides_a_fault_only_if_it_is_tested_first():
+    model, guarded = with_formula("y>0 & x>=1 & x<3 & mod(4, y)=0 | y=3 & mod(x, y)=1")
+    assert evaluate_condition(model, guarded).tolist() == exact_values(model, guarded)
+    with pytest.raises(InputError, match="y=0"):
+        evaluate_condition(*with_formula("x>=1 & mod(4, y)=0 & y>0"))
 
 
 @both_ways

@@ -182,3 +182,16 @@ def test_more_distinct_bounds_than_the_cache_holds_are_not_confused():
     first = rows.entry_start[:-1][moving]
     assert (rows.lower[first] == x[moving] / 2e5).all()
     assert (rows.upper[first] == x[moving] / 1e5).all()
+
+
+@pytest.mark.parametrize("guard", ["true", "x+x>=0"], ids=["table", "by state"])
+def test_constant_action_rewards_add_up_and_are_averaged_in_a_chain(guard):
+    model = built(f"""dtmc
+        module m x : [0..4];
+          [a] x<=1 -> (x'=x+1); [b] x=1 | x=2 -> (x'=x+1); [] x=3 -> (x'=4);
+        endmodule
+        rewards "r" [a] {guard} : 0.1; [a] true : 0.2; [b] true : -5; [] true : 7; endrewards""")
+    amounts = model.rewards["r"].choices
+    expected = [Fraction(3, 10), Fraction(-47, 20), -5, 7, 0]
+    assert [amounts.exactly(choice) for choice in range(5)] == expected
+    assert amounts.values.tolist() == list(map(float, expected))

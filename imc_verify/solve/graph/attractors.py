@@ -21,7 +21,7 @@ from imc_verify.solve.graph.search import ScanningFrontier, grow, scanning_front
 _RANKING, _DROPPING, _UNRANKING = range(3)
 """The three searches, by what happens to a state that passes the test."""
 _DROPPED, _TERMINAL, _OPEN = range(3)
-"""The status of a state. The searches read it in place of the level, which misses the cache more."""
+"""The status of a state. The searches read it, since the wider level misses the cache more."""
 
 
 @counters
