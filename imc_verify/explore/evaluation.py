@@ -30,7 +30,9 @@ def evaluate_number(
     """
     valuations = model.valuations
     terms = GuardedSum([GuardedAmount(Guard({}, ()), expression)], valuations.fields, finite=False)
-    values, exact = _where_needed(terms, valuations.words, needed)
+    values, exact = np.zeros(model.state_count), np.ones(model.state_count, np.bool_)
+    where = _selection(needed)
+    values[where], exact[where] = terms.doubles(valuations.words[where])
     return (
         np.where(exact, values, np.fmax(np.nextafter(values, -np.inf), -np.inf)),
         np.where(exact, values, np.fmin(np.nextafter(values, np.inf), np.inf)),
@@ -59,7 +61,9 @@ def satisfying(
         terms = [GuardedAmount(guard, one) for guard in guards]
     else:
         return _in_any([guard.box for guard in guards], fields, words, needed)
-    return np.not_equal(_where_needed(GuardedSum(terms, fields), words, needed, meter)[0], 0)
+    holds, where = np.zeros(len(words), np.bool_), _selection(needed)
+    holds[where] = GuardedSum(terms, fields).doubles(words[where], meter)[0] != 0
+    return holds
 
 
 def _in_any(
@@ -82,11 +86,6 @@ def _in_box(box: Box, fields: Sequence[Field], words: Longs) -> Mask:
     return inside
 
 
-def _where_needed(
-    terms: GuardedSum, words: Longs, needed: Mask | None, meter: Meter | None = None
-) -> tuple[Vector, Mask]:
-    if needed is None or needed.all():
-        return terms.doubles(words, meter)
-    values, exact = np.zeros(len(words)), np.ones(len(words), np.bool_)
-    values[needed], exact[needed] = terms.doubles(words[needed], meter)
-    return values, exact
+def _selection(needed: Mask | None) -> Longs | slice:
+    """Return an index for the `needed` states that copies nothing if they are all."""
+    return slice(None) if needed is None or needed.all() else np.flatnonzero(needed)
