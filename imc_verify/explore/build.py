@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imc_verify.errors import InputError, Location
 from imc_verify.explore.evaluation import satisfying
@@ -95,7 +96,6 @@ def explore(
     labels["deadlock"] = partial(_as_mask, deadlocks, len(valuations.words))
     # Only action rewards need to know which choices are deadlocks or mixtures.
     actions = output.action if rewarded else np.zeros(0, np.int32)
-    spare = None if rewarded else output.action
     shares = output.shares.reshape(-1, 2)
     rewards = RewardBuilder(valuations, output.choice_start, names, actions, shares)
     return Model(
@@ -107,7 +107,7 @@ def explore(
         labels=Lazy(labels),
         rewards=Lazy({name: partial(rewards.build, its) for name, its in program.rewards.items()}),
         action_names=names,
-        actions=np.maximum(output.action, 0, out=spare) if len(names) > 1 else None,
+        actions=_narrowed(output.action, len(names)) if len(names) > 1 else None,
         constants={
             name: value if isinstance(value, int) else nearest(value)
             for name, value in program.given.items()
@@ -153,6 +153,12 @@ def _owners(output: Output, action: int) -> Indices:
     """Return the states whose only choice is a self-loop with this action."""
     choices = np.flatnonzero(output.action == action).astype(np.int32)
     return np.searchsorted(output.choice_start, choices).astype(np.int32)
+
+
+def _narrowed(actions: Indices, count: int) -> NDArray[np.integer]:
+    """Return the actions in the narrowest type that holds them, with 0 for a negative one."""
+    narrow = np.empty(len(actions), np.min_scalar_type(-count))
+    return np.maximum(actions, 0, out=narrow, casting="unsafe")
 
 
 def _as_mask(states: Indices, count: int) -> Mask:

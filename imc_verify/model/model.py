@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from typing import Any, Generic, Literal, NoReturn, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imc_verify.errors import ImcVerifyError, InputError, Location, UnsupportedError
 from imc_verify.model.amounts import Rewards
@@ -98,7 +99,7 @@ class Model:
     rewards: Mapping[str, Rewards] = field(default_factory=dict)
     """In the order of the source. An unnamed structure is `#1`, `#2`, … by its position."""
     action_names: tuple[str, ...] = ("",)
-    actions: Indices | None = None
+    actions: NDArray[np.integer] | None = None
     """For each choice, an index into `action_names`; None if no choice has a name."""
     constants: Mapping[str, bool | int | float] = field(default_factory=dict)
     """The values given for undefined constants."""
