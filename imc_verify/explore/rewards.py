@@ -107,10 +107,8 @@ class RewardBuilder:
         if values is None:
             rewarded = list({term.guard.box[len(fields)][0] for term in terms})
             plain = np.flatnonzero(np.isin(self.actions, rewarded, kind="table"))
-            values, stride = (
-                np.zeros(len(self.actions)),
-                max(1, thresholds.REWARDED_CHOICES_AT_ONCE),
-            )
+            values = np.zeros(len(self.actions))
+            stride = max(1, thresholds.REWARDED_CHOICES_AT_ONCE)
             for first in range(0, len(plain), stride):
                 block = plain[first : first + stride]
                 values[block] = amounts_of(block, self.actions[block])
