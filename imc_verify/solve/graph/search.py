@@ -18,8 +18,9 @@ from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import Rows
 
-_FETCHED_AT_ONCE = 64
-"""More overlap more cache misses, and may leave the cache again before they are used."""
+_LOOKAHEAD = 64
+"""The queued states whose rows are read ahead. More overlap more cache misses, and may leave the
+cache again before they are used."""
 
 
 class Admission(Protocol):
@@ -162,7 +163,7 @@ def _fetch_ahead(queue: QueueFrontier, scan: _ScanPosition) -> None:
     """
     rows, sources = queue.rows, queue.predecessors
     state, count, total = peek(queue.work), 0, 0
-    while state >= 0 and count < _FETCHED_AT_ONCE:
+    while state >= 0 and count < _LOOKAHEAD:
         total += rows.successor[rows.entry_start[rows.choice_start[state]]]
         total += sources.state[min(sources.start[state], len(sources.state) - 1)]
         state, count = behind(queue.work, state), count + 1
