@@ -74,7 +74,8 @@ class ProvenBounds:
     def prove(self, states: Indices, claim: Vector) -> bool:
         """Record `claim[states]` if it can be proven."""
         work = 20 * len(states) * self.problem.model.transition_count / len(self.bound)
-        return bool(run(submit, work, self.problem.game, self.side, states, claim))
+        side = self.side._replace(previous=np.empty(len(states)))
+        return bool(run(submit, work, self.problem.game, side, states, claim))
 
     def prove_exactly(
         self, states: Indices, claim: Vector, poll: Callback = _idle, outside: Vector | None = None
@@ -120,7 +121,9 @@ class ProvenBounds:
 
         game, asking = (
             games.of_side(is_upper=self.is_upper),
-            side._replace(exact_verdict=exact_verdict),
+            side._replace(
+                exact_verdict=exact_verdict, previous=double_doubles(len(states), np.float64)
+            ),
         )
         with forced(compiled=True):
             is_proven = bool(run(submit, 0, game, asking, states, claim))
@@ -182,7 +185,6 @@ class ProvenBounds:
         return self.side._replace(
             bound=double_doubles(model.state_count, np.float64),
             status=self.side.status.copy(),
-            previous=double_doubles(model.state_count, np.float64),
             work=work_list(model.state_count),
             scratch=row_scratch(model.longest_row, double_doubles),
         )
