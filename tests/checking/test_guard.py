@@ -18,9 +18,9 @@ from imc_verify.model.amounts import Amounts
 from imc_verify.objective.rewards import ReachabilityReward, TotalReward
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.values import StateValues, may_improve
-from imc_verify.solve import solution
 from imc_verify.solve.budget import OverBudgetError
 from imc_verify.solve.multiprecision import Multiprecision
+from imc_verify.solve.scc import passes
 from imc_verify.solve.solution import Solution
 
 FORK = """dtmc module m s : [0..3];
@@ -30,14 +30,14 @@ FORK = """dtmc module m s : [0..3];
 @pytest.fixture
 def crossing(monkeypatch):
     """Put the lower bound of the first state far too high, after each solve."""
-    solve = solution.solve_sccs
+    solve = passes.solve_sccs
 
     def faulty(space, task):
         solves = solve(space, task)
         task.lower.bound[0] = 0.9
         return solves
 
-    monkeypatch.setattr(solution, "solve_sccs", faulty)
+    monkeypatch.setattr(passes, "solve_sccs", faulty)
 
 
 @pytest.mark.parametrize(
