@@ -76,7 +76,7 @@ class Turns:
         """Take turns, of which the first has so many `steps`. Each is twice the one before."""
         task, plan, policies = self._task, self._plan, self._policies
         is_chain = task.choices == len(task.states)
-        is_fixed = is_chain and task.problem.game.rows.looks_precise()
+        is_fixed = self._is_fixed()
         blind = min(steps, _ON_A_CHAIN) if is_chain else steps
         work, retries, achieved = thresholds.FIRST_TURN, _RETRIES, None
         while not (values.step_to_proof(blind, 2 * steps) and plan.values_may_prove):
@@ -123,6 +123,11 @@ class Turns:
     def _distance(self) -> Indices:
         return distances(self._space, self._task.states, self._ends())
 
+    def _is_fixed(self) -> bool:
+        """Whether nobody has a choice, so that one linear solve gives the values."""
+        task = self._task
+        return task.choices == len(task.states) and task.problem.game.rows.looks_precise()
+
     def _is_near(self) -> bool:
         return relative_width(*(side.bound[self._task.states] for side in self._task.sides)) < _FAR
 
@@ -135,9 +140,9 @@ class Turns:
         """
         problem, states = self._task.problem, self._task.states
         if problem.objective.least or problem.objective.maximum == 1:
-            return np.full(len(states), 0.0 if problem.objective.least else 1.0)
+            return (np.zeros if problem.objective.least else np.ones)(len(states))
         assert isinstance(problem.objective, ReachabilityReward)
-        if problem.scheduler_maximises and problem.nature_maximises:
+        if self._is_fixed() or (problem.scheduler_maximises and problem.nature_maximises):
             return np.zeros(len(states))
         beyond = self._task.sides[1].bound[self._ends()].max(initial=0)
         step = _PER_STEP * float(abs(problem.game.reward).max())

@@ -55,7 +55,7 @@ class ValueIteration:
         is_proven = sweeping.settle(most, is_watched=is_watched) and sweeping.prove(
             most, shortcut or None
         )
-        self.rounds += sweeping.rounds
+        self._values, self.rounds = sweeping.values, self.rounds + sweeping.rounds
         return is_proven
 
     def step_to_proof(self, steps: int, most: int) -> bool:

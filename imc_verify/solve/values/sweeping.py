@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imc_verify.jit import kernel, run
+from imc_verify.jit import run
 from imc_verify.model.transform.restriction import restricted
-from imc_verify.numeric.arrays import Indices, Vector, arrays
+from imc_verify.numeric.arrays import Vector, arrays
 from imc_verify.numeric.rounding import LARGEST
 from imc_verify.solve.policy.component import Strategies
 from imc_verify.solve.values.sweeps import Operator, start_at_extremes, take_round
@@ -47,10 +47,10 @@ class RateWatcher:
 
 
 class Sweeping:
-    """Sweeps on a packed copy of the SCC's rows. They go on from `values`, and update them."""
+    """Sweeps on a packed copy of the SCC's rows. It serves for one attempt at a proof."""
 
     def __init__(self, task: Task, values: Vector) -> None:
-        self._task, self._values, self.rounds = task, values, 0
+        self._task, self.rounds = task, 0
         model, game, objective = task.problem.model, task.problem.game, task.problem.objective
         part = self._part = restricted(model.rows, task.states)
         game = game._replace(
@@ -67,6 +67,8 @@ class Sweeping:
         mass = game.rows.interior_point() if is_precise else np.empty(task.entries)
         choice = game.rows.choice_start[:-1].copy()
         self._trial, self._has_choices = Strategies(every, choice, mass, *np.zeros((2, 1))), False
+        self.values = every[: len(values)]
+        """The vector of the first side, between calls."""
         if not is_precise:
             run(start_at_extremes, 100 * task.entries, self._operator, self._trial)
 
@@ -79,7 +81,6 @@ class Sweeping:
                 is_watched and watcher.is_too_slow(count, change, goal, most - count)
             ):
                 break
-        self._values[:] = self._trial.values[: len(self._values)]
         return change <= goal
 
     def prove(self, most: int, shortcut: Callable[[Vector], object] | None = None) -> bool:
@@ -89,19 +90,30 @@ class Sweeping:
         If a few do not suffice, the `shortcut` may bring its vector nearer.
         """
         task, part, trial = self._task, self._part, self._trial
-        if 10 * task.margin > task.allowance or not task.submit(task.first, self._values):
+        if 10 * task.margin > task.allowance or not task.submit(task.first, self.values):
             return False
         task.strategies.choice[task.states] = part.choices[trial.choice]
-        run(_scatter, task.entries, trial.mass, part.entries, task.strategies.mass)
-        own, outside = np.split(trial.values, [len(self._values)])
-        outside[:] = np.minimum(task.second.bound[part.exits], LARGEST)
+        if not self._operator.is_precise:
+            task.strategies.mass[part.entries] = trial.mass
+        trial.values[len(task.states) :] = np.minimum(task.second.bound[part.exits], LARGEST)
+        is_settled = self._mend(most, shortcut)
+        if not (is_settled and task.submit(task.second, self.values)):
+            self.values[:] = task.first.bound[task.states]
+            is_settled = False
+        if self._operator.is_precise:  # Their masses are the same now, and the rest can be freed.
+            entries, mass = part.entries, trial.mass
+            del part, trial, self._part, self._trial, self._operator
+            task.strategies.mass[entries] = mass
+        return is_settled and task.finish()
+
+    def _mend(self, most: int, shortcut: Callable[[Vector], object] | None) -> bool:
         capped = self._operator._replace(margin=-self._operator.margin, is_capped=True)
         for count in range(most):
             if shortcut and count == _TRIAL_ROUNDS:
-                shortcut(own)
+                shortcut(self.values)
                 self._has_choices = False
             if self._take_round(capped) == 0:
-                return task.submit(task.second, own) and task.finish()
+                return True
         return False
 
     def _take_round(self, operator: Operator) -> float:
@@ -112,10 +124,3 @@ class Sweeping:
         run(take_round, 100 * task.entries, operator, self._trial, cheap)
         self.rounds, self._has_choices = self.rounds + 1, True
         return float(operator.change[0])
-
-
-@kernel
-def _scatter(source: Vector, places: Indices, target: Vector) -> None:
-    """Unlike numpy, this needs no copy of the places in 64 bits."""
-    for item in range(len(places)):
-        target[places[item]] = source[item]

@@ -91,10 +91,9 @@ class Task:
         return self._width(states) <= 2 * self.allowance + self.inherited
 
     def submit(self, side: ProvenBounds, values: Vector) -> bool:
-        """Let the proof check a claim."""
-        claim = np.empty(len(side.bound))
-        claim[self.states] = values
-        return side.prove(self.ordered, claim)
+        """Let the proof check a claim, which takes the place of the strategies' values."""
+        self.strategies.values[self.states] = values
+        return side.prove(self.ordered, self.strategies.values)
 
     def finish(self) -> bool:
         """Return whether the bounds are tight, and if so take their middle for the values."""
