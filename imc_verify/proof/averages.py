@@ -70,9 +70,11 @@ class ProvenAverages:
     def prove_constants(self) -> None:
         """Record the least and the greatest gain of a region, which bound every state's."""
         gains, count = self.gains, len(self.idle)
-        ends: list[Rational] = [float(gains.lower.min()), float(gains.upper.max())]
-        if len(gains.exact) == len(gains.lower):
-            ends = [min(gains.exact.values()), max(gains.exact.values())]
+        for side, bound in zip(self.sides, (gains.lower.min(), gains.upper.max()), strict=True):
+            side.tighten(bound)
+        if len(gains.exact) < len(gains.lower):
+            return
+        ends = min(gains.exact.values()), max(gains.exact.values())
         for side, end, rounding in zip(self.sides, ends, (round_down, round_up), strict=True):
             side.record(np.full(count, rounding(end)), lambda end=end: [end] * count)  # type: ignore[misc]
 
@@ -151,8 +153,11 @@ class _Side:
         self.bound = np.full(len(averages.idle), trivial)
         self._records: list[Callable[[], list[Rational]]] = []
 
-    def record(self, bound: Vector, unrounded: Callable[[], list[Rational]]) -> None:
+    def tighten(self, bound: Vector | float) -> None:
         (np.minimum if self._is_upper else np.maximum)(self.bound, bound, out=self.bound)
+
+    def record(self, bound: Vector, unrounded: Callable[[], list[Rational]]) -> None:
+        self.tighten(bound)
         self._records.append(unrounded)
 
     def unrounded(self) -> list[Rational]:

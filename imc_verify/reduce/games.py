@@ -3,42 +3,34 @@
 Fixing either player's strategy leaves a one-player problem, and the two values enclose that of the
 game. Strategies that are optimal for a discount close enough to 1 are optimal for these objectives
 too (Blackwell; Liggett and Lippman), so the discount approaches 1 until the two values meet.
+For a gain, one bias for all states is tried first.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
-from gmpy2 import mpq
 
-from imc_verify.model.graph import predecessors_of
-from imc_verify.model.transform.long_run import with_leak
 from imc_verify.model.transform.policy import with_choices, with_vertices
-from imc_verify.numeric.arrays import Indices, Longs, Mask
-from imc_verify.objective.base import Objective
+from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.gain import Gain
-from imc_verify.objective.problem import Problem
 from imc_verify.objective.question import Question
-from imc_verify.objective.rewards import IdlingTotal, ReachabilityReward, SignedReward
+from imc_verify.objective.rewards import IdlingTotal
 from imc_verify.proof.evidence import Proof
 from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues, are_apart
-from imc_verify.reduce.reduction import Reduction
+from imc_verify.reduce.reduction import Reduced, Reduction
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.solved import EXACT, Found, Request, Solved
 from imc_verify.solve.questions.solver import Solver
 from imc_verify.solve.questions.strategy import Strategy
-from imc_verify.solve.solution import Solution
+from imc_verify.solve.questions.unbounded import Unbounded
 from imc_verify.solve.witness import FINEST_WITNESS
 
-_DIGITS_IN_DOUBLES = (8, 12, 5)
-"""The first leaks, as powers of 1/10. A smaller one looks further ahead, but leaves doubles fewer
-digits to tell moves apart."""
-_FIRST_EXACT_DIGITS = 20
-"""The later leaks are solved for in rationals, and each is the square of the one before."""
 _SHARE = 0.45
 """Of the precision, for each of the two one-player problems."""
 _GUIDING = 1e-6
@@ -56,8 +48,12 @@ class _Enclosing(Solved):
     """Keeps the latest pair of strategies, since a later pair is no worse."""
 
     def __init__(self, question: Question, solver: Solver) -> None:
+        from imc_verify.solve.long_run.strategies import GameStrategies  # For a quick start.
+
         self._question, self._problem, self._solver = question, question.problem, solver
-        self._whole = solver.core(question) if isinstance(question.measure, Gain) else None
+        self._proposer = GameStrategies(self._problem)
+        whole = self._proposer.one_bias
+        self._whole = None if whole is None else Unbounded(lambda _: whole)
         """For a gain, the graph and one bias for all states, which may be enough."""
         self._attempt = 0
         self._pair = self._new_pair()
@@ -69,6 +65,9 @@ class _Enclosing(Solved):
         return None if self._whole is None else self._whole.signs(needed, budget)
 
     def strategy(self, precision: float, budget: Budget) -> Strategy:
+        if self._whole is not None:
+            with suppress(OverBudgetError):
+                return self._whole.strategy(precision, budget)
         everywhere = np.ones(self._problem.model.state_count, np.bool_)
         request = Request(max(precision, FINEST_WITNESS) / 2, everywhere, budget)
         found, sides = self._search(request, needs_pair=True)
@@ -98,7 +97,7 @@ class _Enclosing(Solved):
             is_tight = not _are_apart(found, request)
             if known is not None:
                 found = Found(found.values.meet(known.values)).after(found, known)
-            is_last = self._attempt >= len(_DIGITS_IN_DOUBLES) - 1
+            is_last = self._attempt + 1 >= self._proposer.attempts_in_doubles
             is_stuck = is_last or _are_apart(below, request) or _are_apart(above, request)
             if is_tight or (budget.is_spent and (is_stuck or budget.timed_out)):
                 break
@@ -125,52 +124,32 @@ class _Enclosing(Solved):
     def _new_pair(self) -> tuple[Solved, Solved]:
         """Return the answers with the maximiser fixed, and with the minimiser fixed."""
         question, problem, solver = self._question, self._problem, self._solver
-        strategies = cache(partial(_discounted_strategies, problem, self._attempt))
+        strategies = cache(partial(self._proposer.proposed, self._attempt))
 
         def against_scheduler(budget: Budget) -> Solved:
             chosen = with_choices(problem.model, strategies(budget)[0])
-            return Reduction(question, Question.of(problem.on(chosen)), chosen).solved(solver)
+            inner = Question.of(problem.on(chosen))
+            return Reduced(Reduction(question, inner, chosen), self._solved(inner, budget))
 
         def against_nature(budget: Budget) -> Solved:
             model = with_vertices(problem.model, strategies(budget)[1], budget.poll).model()
             side = problem.scheduler_maximises
-            return solver.solve(Question(model, problem.objective, (side, side)))
+            return self._solved(Question(model, problem.objective, (side, side)), budget)
 
         first, second = (
             solver.deferred(question, it) for it in (against_scheduler, against_nature)
         )
         return (first, second) if problem.scheduler_maximises else (second, first)
 
+    def _solved(self, inner: Question, budget: Budget) -> Solved:
+        """Return the answer to a question with one player."""
+        if self._whole is None:
+            return self._solver.solve(inner)
+        optimum = self._proposer.with_one_player(inner.problem, budget)
+        return Unbounded(lambda _: optimum)
+
 
 def _are_apart(found: Found, request: Request) -> bool:
     assert request.accuracy is not EXACT
     values = found.values
     return bool(are_apart(values.low, values.high, request.accuracy, request.needed).any())
-
-
-def _discounted_strategies(problem: Problem, attempt: int, budget: Budget) -> tuple[Indices, Longs]:
-    """Solve a discounted game. Return the scheduler's choices, and nature's order of the states."""
-    budget.poll()
-    count, later = problem.model.state_count, attempt - len(_DIGITS_IN_DOUBLES)
-    digits = _DIGITS_IN_DOUBLES[attempt] if later < 0 else _FIRST_EXACT_DIGITS << later
-    leaking = problem.on(with_leak(problem.model, mpq(1, 10**digits)))
-    everywhere, inner = np.ones(leaking.model.state_count, np.bool_), leaking.objective
-    given = inner.goal | (np.arange(len(everywhere)) == 2 * count), ~everywhere, inner.reward
-    objective: Objective = (
-        SignedReward(*given, inner.shift)
-        if isinstance(inner, IdlingTotal)
-        else ReachabilityReward(*given)
-    )
-    solution = Solution(replace(leaking, objective=objective), predecessors_of(leaking.model))
-    qualitative = solution.qualitative
-    if later < 0:
-        solution.refine(1, ~everywhere, budget)  # No bound is wanted, only the strategies.
-        order = np.lexsort((qualitative.open[:count], solution.strategies.values[:count]))
-    else:
-        order = np.array(sorted(range(count), key=solution.exact(everywhere, budget).__getitem__))
-    rank = np.empty(count, np.int64)
-    rank[order[::-1] if problem.nature_maximises else order] = np.arange(count)
-    choices = np.where(qualitative.open, solution.strategies.choice, qualitative.choice)[:count]
-    # Where doubles failed, a state still has choice 0 of the model, which is not its own.
-    start = problem.model.rows.choice_start
-    return np.clip(choices, start[:-1], start[1:] - 1), rank

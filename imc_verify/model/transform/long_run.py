@@ -6,7 +6,7 @@ import numpy as np
 
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import NEW, Derived, starts, with_rows
-from imc_verify.numeric.arrays import Indices, Longs, union
+from imc_verify.numeric.arrays import Indices, Longs, Mask, union
 from imc_verify.numeric.exact import Rational
 from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.uncertainty.rows import Pattern
@@ -32,6 +32,13 @@ def with_stops(model: Model, component: Longs) -> Derived:
     choices = np.concatenate([np.full(len(targets), NEW), kept])[order].astype(np.int32)
     choice_start = starts(np.bincount(source).astype(np.int32))
     return with_rows(model, choice_start, choices, targets[order[choices < 0]])
+
+
+def with_absorbing(model: Model, states: Mask) -> Derived:
+    """Replace each choice of these states by a new one that stays. All keep their numbers."""
+    owners = model.owners()
+    choices = np.where(states[owners], NEW, np.arange(model.choice_count)).astype(np.int32)
+    return with_rows(model, model.rows.choice_start, choices, owners[choices < 0])
 
 
 def with_leak(model: Model, leak: Rational) -> Derived:

@@ -22,6 +22,8 @@ from imc_verify.uncertainty.rows import Pattern
 _RARE = 1000
 """A reference is replaced if it is visited so many times less than the average state. A lower
 limit saves digits, and costs factorisations."""
+_SELDOM = 0.01
+"""The same for the probability that a leak ends a path before it comes back."""
 _WALKS = 4
 _LONGEST_WALK = 100_000_000
 """Each walk that looks for a reference is 8 times as long as the last, up to these limits."""
@@ -37,13 +39,16 @@ class Chain:
         self.count, self.source, self.column, self.weight = count, source, column, weight
         self.start = _starts(source, count)
         self.outflow = self.sums(weight)
+
+    def closed_classes(self) -> Longs:
+        """Return the closed class of each node; -1 if it is transient."""
+        count, source, column = self.count, self.source, self.column
         graph = Pattern(np.arange(count + 1, dtype=np.int32), self.start, column)
         scc = sccs_in(graph, np.ones(count, np.bool_)).numbers(count)
         is_closed = np.ones(scc.max() + 1, np.bool_)
         if len(is_closed) > 1:
             is_closed[scc[source[scc[source] != scc[column]]]] = False
-        self.closed_class: Longs = np.where(is_closed, np.cumsum(is_closed) - 1, -1)[scc]
-        """For each node; -1 if it is transient."""
+        return np.where(is_closed, np.cumsum(is_closed) - 1, -1)[scc]
 
     def sums(self, terms: Vector, edges: Any = slice(None)) -> Vector:
         """Add up a term for each edge, or for some, at their sources."""
@@ -94,7 +99,8 @@ class Cycles:
 
         If the arithmetic `rounds`, random walks look for references that are visited often.
         """
-        classes, recurrent = chain.closed_class, np.flatnonzero(chain.closed_class >= 0)
+        classes = chain.closed_classes()
+        recurrent = np.flatnonzero(classes >= 0)
         sizes = np.bincount(classes[recurrent])
         references = self.references = np.zeros(len(sizes), np.int32)
         references[classes[recurrent]] = recurrent
@@ -121,6 +127,25 @@ class Cycles:
             self.time = time
         return time is not None
 
+    def prepare_leaking(self, chain: Chain, starts: Indices, group: Longs, leak: float) -> bool:
+        """Like `prepare`, with one reference for each group, if paths also end at the rate `leak`.
+
+        Any node can then be a reference. It is where a walk from the group's start lingers, or, if
+        paths do not come back there, one from as far away as can be.
+        """
+        sizes = np.bincount(group)
+        is_poor = sizes > 1
+        for _ in range(2):
+            _wander(chain, starts, np.where(is_poor, 2 * sizes + 16, 0))
+            self.references = starts.copy()
+            if (time := self._times(chain, leak)) is None:
+                return False
+            self.time = time
+            if not (is_poor := time[starts] * chain.outflow[starts] * leak > _SELDOM).any():
+                break
+            starts[is_poor] = best_in_groups(group, time)[is_poor]
+        return True
+
     def earned(self, reward: Vector, scale: Vector | None = None) -> Vector | None:
         """Return the expected reward in that `time`; None if doubles fail.
 
@@ -139,13 +164,14 @@ class Cycles:
         solution = system.solution[:count].copy()
         return solution if np.isfinite(solution).all() else None
 
-    def _times(self, chain: Chain) -> Vector | None:
+    def _times(self, chain: Chain, rate: float = 0) -> Vector | None:
         self._poll(0, 0)
         ends = np.zeros(chain.count, np.bool_)
         ends[self.references] = True
         leaks = ends[chain.column]
         leak, inner = chain.sums(chain.weight[leaks], leaks), ~leaks
-        leak[np.diff(chain.start) == 0] = self._one
+        leak[ends & (np.diff(chain.start) == 0)] = self._one
+        leak += rate
         start = _starts(chain.source[inner], chain.count)
         parts: tuple[Any, ...] = start, chain.column[inner], chain.weight[inner], leak
         solver = self._solver
@@ -202,6 +228,9 @@ def _walk(
             outflow = 0.0
             for slot in range(start[node], start[node + 1]):
                 outflow += weight[slot]
+            if outflow == 0:
+                places[index] = node
+                break
             if 2 * step >= steps[index]:
                 visits[node] += 1 / outflow
                 if visits[node] > visits[places[index]]:

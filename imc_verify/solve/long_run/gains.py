@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -20,15 +21,16 @@ from imc_verify.proof.averages import ProvenAverages
 from imc_verify.proof.gain import Bias, Regions
 from imc_verify.proof.signs import BETWEEN, Signs
 from imc_verify.proof.values import are_apart
-from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.solve.budget import Budget
 from imc_verify.solve.graph.attractors import Attraction
 from imc_verify.solve.graph.end_components import levels_of_components
-from imc_verify.solve.long_run.iteration import Iteration
+from imc_verify.solve.long_run.discounted import Discounted
+from imc_verify.solve.long_run.iteration import DOUBLES, Iteration
 from imc_verify.solve.long_run.moves import Moves
 from imc_verify.solve.multiprecision import BITS, GUARD_BITS
 from imc_verify.support import thresholds
 
-DOUBLES, RATIONALS = (1.0, UNIT), (mpq(1), 0)
+RATIONALS = mpq(1), 0
 _FINEST = 3 * UNIT
 """Doubles that enclose a number may be this far apart."""
 _BONUS = 8
@@ -47,7 +49,10 @@ def gain_signs(problem: Problem, predecessors: Predecessors) -> Signs:
 class Gains:
     """Proven gains, which get tighter on request. Methods may raise OverBudgetError."""
 
-    def __init__(self, problem: Problem, predecessors: Predecessors, budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, predecessors: Predecessors, budget: Budget, bias: Bias | None
+    ) -> None:
+        """`bias` is one to start from, if a related problem gave one."""
         model = problem.model
         self._problem, self._predecessors = problem, predecessors
         everywhere = np.ones(model.state_count, np.bool_)
@@ -69,9 +74,11 @@ class Gains:
         self._moves = Moves(model.rows.choice_start[:-1].copy(), np.zeros(model.transition_count))
         self._is_solved = np.zeros(len(self.proven.lower), np.bool_)
         """Whether a component has moves. One that has none needs only the best rewards."""
-        self._bias = Bias(np.zeros(model.state_count), np.zeros(model.state_count))
+        self.bias = Bias(np.zeros(model.state_count), np.zeros(model.state_count))
         self.iterations = 0
-        self.proven.prove(~self._is_solved, self._bias)
+        self.proven.prove(~self._is_solved, self.bias)
+        if bias is not None:
+            self.bias.head[:], self.bias.tail[:] = bias
 
     def refine(self, allowance: float, budget: Budget) -> None:
         """Bring the bounds within a relative `allowance`, in as few digits as will do."""
@@ -124,7 +131,7 @@ class Gains:
             work.copy_moves(moves)
         if self._idle is not None and len(idle):
             tools = self._problem, self._predecessors, self._idle, idle, numbers, budget.poll
-            work = Iteration(*tools)
+            work = Discounted(*tools)
             work.take_best_moves()
             work.copy_moves(moves)
         return moves
@@ -132,51 +139,58 @@ class Gains:
     def _loose(self, allowance: float) -> Mask:
         return are_apart(self.proven.lower, self.proven.upper, allowance, ~self.has_idle)
 
-    def _iteration(self, chosen: Mask, numbers: tuple[Any, Any], budget: Budget) -> Iteration:
+    def _iteration(self, chosen: Mask, numbers: tuple[Any, Any], budget: Budget) -> Discounted:
         states = self.proven.states_of(chosen)
-        return Iteration(
+        return Discounted(
             self._problem, self._predecessors, self.regions, states, numbers, budget.poll
         )
 
     def _solve_in_doubles(self, allowance: float, budget: Budget) -> None:
+        """Plain policy iteration gives the tightest bounds, but on its way it may meet moves that
+        doubles cannot evaluate. It comes first only on small regions."""
         if not (loose := self._loose(allowance)).any():
             return
         work = self._iteration(loose, DOUBLES, budget)
-
-        def is_proven() -> bool:
-            still = self._loose(allowance)
-            self.proven.prove(still, work.bias)
-            self._adopt(work, still)
-            return not self._loose(allowance).any()
-
-        if work.entries >= thresholds.GAINS_SWEPT_FROM:
-            try:
-                has_converged = work.iterate_values(allowance / 2)
-            except OverBudgetError:
-                is_proven()
-                raise
-            if has_converged and is_proven():
+        start = deepcopy(self.bias)
+        if is_small := work.entries < thresholds.GAINS_SWEPT_FROM:
+            work.head_for_best_rewards()
+            if self._iterate_policies(work, allowance):
                 return
-        work.head_for_best_rewards()
-        try:
-            is_solved = work.iterate_policies(allowance)
-        finally:
-            is_done = is_proven()
-            states = self.proven.states_of(loose)
-            for kept, found in zip(self._bias, work.bias, strict=True):
-                kept[states] = found[states]
-        if is_done or not is_solved:
-            return
+        work.bias.head[:], work.bias.tail[:] = start
+        for _ in work.biases(allowance / 2):
+            if self._is_proven(work, allowance):
+                return
+        if not self._iterate_policies(work, allowance) and not is_small:
+            work.head_for_best_rewards()
+            self._iterate_policies(work, allowance)
+
+    def _iterate_policies(self, work: Iteration, allowance: float) -> bool:
+        """Go on from the current moves, if need be with a bonus. Return whether that was enough."""
+        is_solved = work.iterate_policies(allowance)
+        if (is_done := self._is_proven(work, allowance)) or not is_solved:
+            return is_done
         bonus = _BONUS * work.drifts.doubt
-        for signed in (bonus, -bonus):
-            if work.iterate_policies(allowance, signed) and is_proven():
-                return
+        return any(
+            work.iterate_policies(allowance, signed) and self._is_proven(work, allowance)
+            for signed in (bonus, -bonus)
+        )
+
+    def _is_proven(self, work: Iteration, allowance: float) -> bool:
+        """Submit the bias for the regions that are still loose; return whether none is left."""
+        still = self._loose(allowance)
+        self.proven.prove(still, work.bias)
+        self.averages.prove_constants()
+        self._adopt(work, still)
+        states = self.proven.states_of(still)
+        for kept, found in zip(self.bias, work.bias, strict=True):
+            kept[states] = found[states] if np.isfinite(found[states]).all() else 0
+        return not self._loose(allowance).any()
 
     def _solve_again(
         self, chosen: Mask, numbers: tuple[Any, Any], allowance: float, budget: Budget
     ) -> None:
         work, states = self._iteration(chosen, numbers, budget), self.proven.states_of(chosen)
-        head, tail = (part[states] for part in self._bias)
+        head, tail = (part[states] for part in self.bias)
         if np.isfinite(head + tail).all() and head.any():
             pairs = zip(head.tolist(), tail.tolist(), strict=True)
             work.bias.head[states] = [(mpq(high) + mpq(low)) * numbers[0] for high, low in pairs]

@@ -8,6 +8,7 @@ head for the best of them (Puterman, *Markov Decision Processes*, chapters 8 and
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +19,7 @@ from imc_verify.model.graph import Predecessors
 from imc_verify.numeric.arrays import Indices, Vector, arrays, members, tables, view_of
 from imc_verify.numeric.error_free import two_sum
 from imc_verify.numeric.exact import stored_bound
+from imc_verify.numeric.rounding import UNIT
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.gain import Bias, Regions
 from imc_verify.solve.graph.search import queue_frontier
@@ -32,18 +34,24 @@ from imc_verify.solve.long_run.moves import (
     improve_drifts,
     route,
 )
-from imc_verify.solve.values.sweeping import RateWatcher
 from imc_verify.support import progress
 from imc_verify.uncertainty.rows import row_scratch
 
+DOUBLES = 1.0, UNIT
+"""The `numbers` of an iteration in doubles."""
 _DAMPING = 0.8
 """The share of its drift that a sweep adds to the bias. Below 1, a periodic chain converges."""
 _MOST_SWEEPS = 600
 """If the rate says that more sweeps are still needed, linear solves should be cheaper."""
+_TRIAL_SWEEPS = 8
+"""The sweeps between judgements of the rate. Fewer misjudge a slow start; more are wasted."""
+_TINY_GAIN = 1e-3
+"""Below this share of the first drifts, a gain that is still unknown may be far smaller. Sweeps
+would have to find each of its leading zeros."""
 _REFINEMENTS = 8
 _DOUBTFUL_ROUNDS = 6
-"""The most corrections of a solve, and the most rounds whose switches may be rounding noise. Beyond
-these, longer numbers are cheaper."""
+"""The most corrections of a solve that gain few digits, and the most rounds whose switches may be
+rounding noise. Beyond these, longer numbers are cheaper."""
 
 
 class Iteration:
@@ -118,25 +126,35 @@ class Iteration:
         mass = self.moves.mass[entries]
         into.mass[entries] = mass if self._is_double else list(map(stored_bound, mass))
 
-    def iterate_values(self, allowance: float) -> bool:
-        """Sweep until each region's drifts agree to the allowance; False if that takes long."""
+    def iterate_values(self, allowance: float) -> Iterator[None]:
+        """Sweep until each region's drifts agree to the allowance, unless that takes long.
+
+        Yield at the end, and whenever the sweeps have doubled.
+        """
         order = np.argsort(self._group, kind="stable") if len(self._used) > 1 else slice(None)
         firsts = np.searchsorted(self._group[order], np.arange(len(self._used)))
         where = self._states if len(self._states) < self._model.state_count else slice(None)
-        best, watcher = self.drifts.best, RateWatcher()
+        best, earlier, first = self.drifts.best, math.inf, 0.0
         for sweep in range(2 * _MOST_SWEEPS):
             self._poll(0, 0)
             self._improve(0, is_fresh=sweep == 0)
             self.rounds += 1
             low, high = (end.reduceat(best[order], firsts) for end in (np.minimum, np.maximum))
             if (high - low <= allowance * low).all():
-                return True
+                break
             progress.report(f"iterating on end components of {len(best):,} states")
-            span, goal = float((high - low).max()), allowance * abs(float(high.max()))
-            if watcher.is_too_slow(sweep, span, goal, _MOST_SWEEPS):
-                return False
+            if sweep % _TRIAL_SWEEPS == 0:
+                span, goal = float((high - low).max()), allowance * abs(float(high.max()))
+                rate, earlier = min(span / earlier, 1), span
+                first = first or span
+                if not (span > 0 and span * rate ** (_MOST_SWEEPS / _TRIAL_SWEEPS) <= goal):
+                    break
+                if goal < allowance * _TINY_GAIN * first and 2 * low.max() < high.max():
+                    break
+                if sweep >= 2 * _TRIAL_SWEEPS and sweep.bit_count() == 1:
+                    yield
             self.bias.head[where] += _DAMPING * (best - (low[self._group] if len(low) > 1 else low))
-        return False
+        yield
 
     def iterate_policies(self, allowance: float, bonus: Vector | None = None) -> bool:
         """Evaluate and improve the moves until none gains a share of the allowance.
@@ -219,11 +237,14 @@ class Iteration:
             self.head_for(self._states[references[best]], keeps=True)
         return None
 
-    def _solve(self, chain: Chain, reward: Vector, allowance: float, *, is_near: bool) -> bool:
+    def _solve(
+        self, chain: Chain, reward: Vector, allowance: float, *, is_near: bool, leak: float = 0
+    ) -> bool:
         """Refine the gain and the bias until each drift equals the gain; False if that fails.
 
         Equal means up to rounding and a share of the allowance. If `is_near`, the refinement starts
-        from the current vectors, and otherwise from 0.
+        from the current vectors, and otherwise from 0. A `leak` adds its share of the bias to the
+        gain, and must be the one that the solver was prepared with.
         """
         cycles, group, gain = self._cycles, self._group, self._gain
         references = cycles.references[np.argsort(group[cycles.references])]
@@ -232,18 +253,25 @@ class Iteration:
         if not is_near:
             head[:] = tail[:] = gain[:] = 0 * self._one
         is_settled = False
-        for attempt in range(_REFINEMENTS):
+        attempt, stalled, largest = 0, 0, math.inf
+        while stalled < _REFINEMENTS:
             if attempt or is_near:
                 steps = head[chain.column] - head[chain.source]
                 steps += tail[chain.column] - tail[chain.source]
                 steps *= chain.weight
-                residual = reward + chain.sums(steps) - gain[group]
-                size = chain.sums(abs(steps)) + abs(reward) + 2 * self._unit * abs(head)
+                wanted = gain[group] + leak * head
+                residual = reward + chain.sums(steps) - wanted
+                size = chain.sums(abs(steps)) + abs(reward) + (2 * self._unit + leak) * abs(head)
                 noise = (np.diff(chain.start) + 4) * self._unit * size + self._space.game.rows.tiny
-                is_settled = (abs(residual) <= noise + allowance / 32 * abs(gain)[group]).all()
-                if is_settled:
+                is_open = ~(abs(residual) <= noise + allowance / 32 * abs(wanted))
+                if is_settled := not is_open.any():
                     break
-                scale = self._unit * abs(head) + abs(gain)[group] if gain.any() else None
+                if cycles.iterates:  # The noise of large states would drown the small ones.
+                    residual[~is_open] = 0
+                earlier, largest = largest, abs(residual[is_open]).max()
+                stalled += not 1000 * largest < earlier
+                scale = np.full(len(head), largest) if cycles.iterates else None
+            attempt += 1
             if (earned := cycles.earned(residual, scale)) is None:
                 return False
             change = earned[references] / cycles.time[references]

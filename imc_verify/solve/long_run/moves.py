@@ -134,6 +134,10 @@ class Routing(NamedTuple):
     """The order in which the states joined, from 1; 0 for the others."""
     may_change: bool
     """Whether a state may change its move in order to join."""
+    chooses: bool = True
+    """Whether that includes the scheduler's choice."""
+    is_resisted: bool = False
+    """Whether nature keeps away from the targets as far as it can."""
 
     @inline
     def admit(self, state: int, number: int) -> bool:
@@ -168,11 +172,12 @@ def _redirect(routing: Routing, state: int) -> int:
     best_choice: int = space.moves.choice[state]
     best = 0 * space.unit
     for choice in range(rows.choice_start[state], rows.choice_start[state + 1]):
-        if space.regions.staying[choice]:
+        if space.regions.staying[choice] and (routing.chooses or choice == best_choice):
             first = rows.entry_start[choice]
             for entry in range(first, rows.entry_start[choice + 1]):
                 successor = rows.successor[entry]
                 key = rank[successor] if rank[successor] > 0 else len(rank) + 1
+                key = -key if routing.is_resisted else key
                 is_inside = region[successor] == region[state]
                 space.scratch.key[entry - first] = key if is_inside else len(rank) + 2
             adopt_extreme_point(rows, choice, space.scratch, space.moves.mass)

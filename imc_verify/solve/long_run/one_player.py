@@ -23,6 +23,7 @@ from imc_verify.numeric.arrays import Indices, Mask, Vector, members
 from imc_verify.numeric.exact import Rational, nearest
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.rewards import ReachabilityReward, TotalReward
+from imc_verify.proof.gain import Bias
 from imc_verify.proof.signs import Signs
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.long_run.chain import best_in_groups
@@ -40,9 +41,11 @@ _GUIDING = 1e-6
 class OnePlayer(Optimum):
     """The gains of the end components, and the best way to choose among them."""
 
-    def __init__(self, problem: Problem, predecessors: Predecessors, budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, predecessors: Predecessors, budget: Budget, bias: Bias | None = None
+    ) -> None:
         self.problem, self._predecessors = problem, predecessors
-        self._gains = Gains(problem, predecessors, budget)
+        self._gains = Gains(problem, predecessors, budget, bias)
         self._proven, self._region = self._gains.averages, self._gains.regions.region
         self.sides = self._proven.sides
         self._exact: Solution | None = None
@@ -92,7 +95,7 @@ class OnePlayer(Optimum):
         return moves.choice, moves.mass
 
     def alike(self, problem: Problem, budget: Budget) -> OnePlayer:
-        return OnePlayer(problem, predecessors_of(problem.model), budget)
+        return OnePlayer(problem, predecessors_of(problem.model), budget, self._gains.bias)
 
     def _refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
         """The stopping problem is solved for the lower gains, and if need be for the upper."""

@@ -117,9 +117,6 @@ def _started(problem: Problem, predecessors: Predecessors, budget: Budget) -> Op
         return LingeringGame(problem, predecessors, budget)
     if isinstance(problem.objective, Gain):
         from imc_verify.solve.long_run.one_player import OnePlayer
-        from imc_verify.solve.long_run.sweeping import Sweeping
 
-        if problem.is_game:
-            return Sweeping(problem, predecessors)
         return OnePlayer(problem, predecessors, budget)
     return Solution(problem, predecessors)
