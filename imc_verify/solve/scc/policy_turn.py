@@ -10,6 +10,7 @@ from imc_verify.jit import may_compile
 from imc_verify.model.graph import NEVER
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.solve.graph.sccs import SCCs
+from imc_verify.solve.linear.elimination import ITERATIVE
 from imc_verify.solve.policy.anchoring import Anchoring, longest_time
 from imc_verify.solve.policy.workspace import EVALUATE, Workspace
 from imc_verify.solve.scc.topological import Agenda, solve_range
@@ -18,8 +19,8 @@ from imc_verify.support import thresholds
 
 _SWEEP = 12
 """The work of one pass of policy iteration over the rows, in Jacobi steps."""
-_FEW_SOLVES = 10
-"""So many fit into the first turn however costly they are, since they are mostly enough."""
+_FREE_ROUNDS = 6
+"""So many rounds are mostly enough, so they do not count however much they cost."""
 
 
 class _TurnOverError(Exception):
@@ -34,18 +35,21 @@ class PolicyTurns:
     """Work is counted in Jacobi steps on the SCC, and never timed, so that results do not vary."""
 
     def __init__(self, task: Task, space: Workspace, agenda: Agenda) -> None:
-        self._task, self._outer_poll = task, space.solver.poll
-        self._space = space._replace(
-            solver=space.solver._replace(poll=self._poll), anchored=self._anchored, polled_from=0
-        )
+        self._task, self._outer = task, space
         self._agenda = agenda._replace(
             hard=-1, large_entries=NEVER, large_states=NEVER, retried_states=NEVER
         )
         self._states = task.ordered
         self._anchoring: Anchoring | None = None
         self._may_anchor = task.entries >= thresholds.DOUBLE_DOUBLES_FROM and may_compile()
-        self._work_left = math.inf
+        self._work_left, self._rounds = math.inf, 0
         self.solves = 0
+
+    @property
+    def _space(self) -> Workspace:
+        """As an attribute, its callbacks would keep this object's memory until a collection."""
+        solver = self._outer.solver._replace(poll=self._poll)
+        return self._outer._replace(solver=solver, anchored=self._anchored, polled_from=0)
 
     @property
     def is_trapped(self) -> bool:
@@ -57,7 +61,7 @@ class PolicyTurns:
         task = self._task
         if task.problem.is_game:
             place = np.searchsorted(self._states[::-1], task.states)
-            return self._space.previous_outer[len(self._states) - 1 - place]
+            return self._outer.previous_outer[len(self._states) - 1 - place]
         if task.problem.nature_maximises == task.problem.objective.least:
             return task.strategies.values[task.states]
         return np.full(len(task.states), np.nan)
@@ -72,7 +76,7 @@ class PolicyTurns:
         Return whether the bounds became tight; None if the work did not suffice to tell.
         """
         self._work_left = work
-        self._space.previous_outer[: len(self._states)] = np.nan
+        self._outer.previous_outer[: len(self._states)] = np.nan
         try:
             try:
                 if self._anchoring is None:
@@ -81,7 +85,9 @@ class PolicyTurns:
                     self._look_for_trap()
                     return False
             except _TrappedError:
-                task = self._task
+                task, cancelled = self._task, np.zeros(self._task.problem.model.state_count)
+                component = self._outer.component._replace(cancelled=cancelled)
+                self._outer = self._outer._replace(component=component)
                 self._anchoring = Anchoring(task.problem, self._space, self._states, task.poll)
             return self._take_anchored()
         except _TurnOverError:
@@ -91,22 +97,22 @@ class PolicyTurns:
         """Values far below the anchor's lose their digits. Once that has bounds, it is an exit like
         any other, and they are solved for again without it."""
         assert self._anchoring is not None
-        counts, strategies = self._space.component.counts, self._task.strategies
+        counts, strategies = self._outer.component.counts, self._task.strategies
         counts.is_anchored = True
         try:
-            if self._run(self._states):
-                return True
+            has_bounds = self._run(self._states)
         finally:
             strategies.values[self._states] += strategies.base[0]
             counts.is_anchored = strategies.base[0] = self._agenda.spare.base[0] = 0
-        anchor = np.array([self._anchoring.anchor])
-        if anchor[0] < 0 or not self._task.is_tight(anchor):
+        if not has_bounds:
             self._anchoring, self._may_anchor = None, False
             return self._run(self._states)
+        if self._task.is_tight(self._states):
+            return True
         try:
-            return self._run(self._states[self._states != anchor[0]])
+            return self._run(self._states[self._states != self._anchoring.anchor])
         finally:
-            self._space.previous_outer[: len(self._states)] = np.nan
+            self._outer.previous_outer[: len(self._states)] = np.nan
 
     def _run(self, states: Indices, *, is_afresh: bool = False) -> bool:
         failures: list[int] = []
@@ -120,29 +126,31 @@ class PolicyTurns:
         try:
             self.solves = max(self.solves, solve_range(self._space, agenda, 0, 1))
         finally:
-            self._space.component.node[states] = 0
+            self._outer.component.node[states] = 0
         return not failures
 
     def _poll(self, size: int, solves: int) -> int:
-        """Count a sweep, or a round of policy iteration, on an SCC of `size` states."""
-        progress = self._space.solver.factors.progress
-        if size:
-            if self._work_left <= 0:
-                raise _TurnOverError
-            left = progress.unknowns - progress.eliminated
-            solving = (8 * progress.work + 100 * left**1.5) / self._task.entries
-            self._work_left -= _SWEEP + solves * min(solving, thresholds.FIRST_TURN / _FEW_SOLVES)
+        """Count a sweep, a round that `solves`, or without a `size` a step of a linear solver."""
+        progress = self._outer.solver.factors.progress
+        if size and self._work_left <= 0:
+            raise _TurnOverError
+        work = _SWEEP * (1 if size else progress.method == ITERATIVE and not progress.thorough)
+        if solves:
+            left = (progress.unknowns - progress.eliminated) * (progress.method != ITERATIVE)
+            work += (8 * progress.work + 100 * left**1.5) / self._task.entries
+        self._rounds += solves
+        self._work_left -= work if self._rounds > _FREE_ROUNDS else 0
         # A probability has digits to lose near 0, and its early moves often linger for no reason.
         is_due = (
-            self._space.component.counts.solves % 4 == 1 and self._task.problem.game.has_rewards
+            self._outer.component.counts.solves % 4 == 1 and self._task.problem.game.has_rewards
         )
         if progress.thorough or (size and solves and is_due):
             self._look_for_trap()
-        return self._outer_poll(size, 0)
+        return self._outer.solver.poll(size, 0)
 
     def _look_for_trap(self) -> None:
         if self._may_anchor and self._anchoring is None:
-            is_thorough = self._space.solver.factors.progress.thorough
+            is_thorough = self._outer.solver.factors.progress.thorough
             if is_thorough or longest_time(self._space) > thresholds.TRAPPED_FROM:
                 raise _TrappedError
 
@@ -153,6 +161,7 @@ class PolicyTurns:
             if request == EVALUATE:
                 return self._anchoring.evaluate(spare if flag else task.strategies)
             self._anchoring.submit(task.sides[flag], spare)
-            values = task.strategies.base[0] + task.strategies.values[self._states]
-            slack = abs(task.sides[flag].bound[self._states] - values)
-            return bool((slack <= (task.allowance + task.inherited) * values).all())
+            anchor = self._anchoring.anchor
+            value = task.strategies.base[0] + task.strategies.values[anchor]
+            slack = abs(task.sides[flag].bound[anchor] - value)
+            return bool(slack <= (task.allowance + task.inherited) * value)
