@@ -45,6 +45,8 @@ greater share spares nature's replies, and notices a cycle later."""
 _LAXITY = 0.8
 """The factor, for each round without progress, on the states in which nature's reply may be off.
 A smaller one ends a cycle sooner, and takes more solves for each reply."""
+_LAX_ROUNDS = 8
+"""After so many rounds, replies among wells are exact. A few switches may close a trap there."""
 _SUMMIT = 0.1
 """The share of the bias's span, from its best end, for which a leap heads. More keeps the good
 moves of more states, and may include a worse well."""
@@ -130,6 +132,8 @@ class Discounted(Iteration):
             else:
                 laxity *= _LAXITY
             self._value()
+            if count > _LAX_ROUNDS and self._has_wells():
+                laxity = 0
             spare = laxity * switches if is_game else None
             leaps = self._should_leap(count, is_progress=is_progress)
             is_risky = leaps or not is_progress or (laxity < 1 and self._has_wells())

@@ -82,9 +82,17 @@ class Gains:
 
     def refine(self, allowance: float, budget: Budget) -> None:
         """Bring the bounds within a relative `allowance`, in as few digits as will do."""
-        allowance = max(allowance, _FINEST)
+        self.refine_in_doubles(allowance, budget)
+        self.refine_further(allowance, budget)
+
+    def refine_in_doubles(self, allowance: float, budget: Budget) -> None:
+        """Do the part of `refine` that needs no longer numbers."""
         with np.errstate(all="ignore"):
-            self._solve_in_doubles(allowance, budget)
+            self._solve_in_doubles(max(allowance, _FINEST), budget)
+
+    def refine_further(self, allowance: float, budget: Budget) -> None:
+        """Do the rest of `refine`."""
+        allowance = max(allowance, _FINEST)
         for bits in BITS:
             loose = self._loose(allowance)
             if len(self.proven.states_of(loose)) <= thresholds.RATIONAL_UP_TO:

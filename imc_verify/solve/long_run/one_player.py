@@ -98,10 +98,18 @@ class OnePlayer(Optimum):
         return OnePlayer(problem, predecessors_of(problem.model), budget, self._gains.bias)
 
     def _refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
+        """A gain that doubles leave loose may not matter to the wanted states."""
+        for method in (self._gains.refine_in_doubles, self._gains.refine_further):
+            if self.is_loose(precision, wanted):
+                with suppress(OverBudgetError):
+                    method(_SHARE * precision, budget)
+                self._choose_components(precision, wanted, budget)
+        if self.is_loose(precision, wanted):
+            self.exact(wanted, budget)
+
+    def _choose_components(self, precision: float, wanted: Mask, budget: Budget) -> None:
         """The stopping problem is solved for the lower gains, and if need be for the upper."""
         gains = self._gains
-        with suppress(OverBudgetError):
-            gains.refine(_SHARE * precision, budget)
         self.iterations = max(self.iterations, gains.iterations)
         self._proven.prove_constants()
         has_options = len(gains.has_idle) > 1 or gains.has_idle.any()
@@ -115,8 +123,6 @@ class OnePlayer(Optimum):
                 for is_upper in sides:
                     if not self._submit(solution.sides[is_upper].bound, paid, is_upper, budget):
                         self._submit_unrounded(solution, paid, is_upper, budget)
-        if self.is_loose(precision, wanted):
-            self.exact(wanted, budget)
 
     def _submit_unrounded(
         self, solution: Solution, paid: Vector, is_upper: bool, budget: Budget
