@@ -23,7 +23,7 @@ from imc_verify.numeric.exact import Rational
 from imc_verify.proof.values import StateValues, looser_than, may_improve
 from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget, OverBudgetError
-from imc_verify.solve.questions.solved import EXACT
+from imc_verify.solve.questions.solved import EXACT, Accuracy
 from imc_verify.solve.witness import cancelled_share
 from imc_verify.support import thresholds
 
@@ -106,17 +106,22 @@ class Answering:
         formulas, exact = self.formulas, self._settings.exact
         first, *finer = formulas.accuracies()
         numbers = replace(formulas.numbers(node, needed, first, side), exact=None)
-        for accuracy in [EXACT] if exact else finer:
+        for attempt, accuracy in enumerate(
+            [EXACT] if exact else self._finer(node, numbers, needed, finer)
+        ):
             asked = needed if exact else self._loose(node, numbers, needed)
             loose = numbers[asked]
             if self._budget.timed_out or not (exact or may_improve(loose.low, loose.high).any()):
                 break
             size = max(self._model.transition_count, formulas.steps)
-            is_large = size > thresholds.EXACT_IF_CANCELLING_UP_TO
+            # Only rationals show that a value is 0 by cancellation.
+            is_futile = accuracy is EXACT or (
+                attempt and ((loose.low < 0) & (loose.high > 0)).all()
+            )
             if (
-                accuracy is EXACT
+                is_futile
                 and not exact
-                and is_large
+                and size > thresholds.EXACT_IF_CANCELLING_UP_TO
                 and not self._still_loose(node, numbers, needed).any()
             ):
                 break
@@ -131,6 +136,17 @@ class Answering:
             if exact:
                 return replace(numbers, exact=better.exact), None
         return numbers, self._shortfall(numbers, self._still_loose(node, numbers, needed))
+
+    def _finer(
+        self, node: Expression, numbers: StateValues, needed: Mask, usual: list[Accuracy]
+    ) -> list[Accuracy]:
+        """Return the accuracies to try next. What was subtracted may tell the one that will do."""
+        loose = numbers[self._loose(node, numbers, needed)]
+        size = float(np.maximum(loose.low, -loose.high).min(initial=math.inf))
+        share = cancelled_share((size, size), self.formulas.subtracted) if size > 0 else 1
+        enough = share * self._settings.precision / 2
+        is_coarser = share < 1 and usual[0] is not EXACT and enough > usual[0]
+        return [enough, *usual] if is_coarser else usual
 
     def _still_loose(self, node: Expression, numbers: StateValues, needed: Mask) -> Mask:
         """Return the loose states. Rewards that cancel may set the scale of the precision."""
