@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from imc_verify.cli import interrupts
-from imc_verify.support.allocator import return_large_arrays
 from imc_verify.support.cores import blas_variables
 
 
@@ -27,7 +26,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.update(blas_variables(1))
     try:
         _mute_logs()
-        return_large_arrays()
         status = _run(sys.argv[1:])
     except KeyboardInterrupt:
         status = interrupts.status()

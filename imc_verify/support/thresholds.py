@@ -66,6 +66,8 @@ FIRST_TURN = 1024
 """In Jacobi steps: about the work of policy iteration on a plane grid, when all goes well."""
 TRAPPED_FROM = 1e9
 """From so many expected steps, plain doubles no longer prove the default precision."""
+FREED_FROM = 1_000_000
+"""A copy of an SCC with so many entries sets the peak of memory, so freed arrays go back first."""
 WIDE_ROWS = 16
 """Past this mean length of rows, vectorised Jacobi steps gain more in a second than sweeps do."""
 SWEPT_FROM = 8

@@ -77,7 +77,7 @@ PATHS = {
     "value iteration": Way(
         "ITERATED_FROM GAINS_SWEPT_FROM WIDE_ROWS THREADED_FROM", compiled=True, copies=3
     ),
-    "short turns": Way("FIRST_TURN POLLED_FROM RETRIED_FROM", compiled=True, copies=3),
+    "short turns": Way("FIRST_TURN POLLED_FROM RETRIED_FROM FREED_FROM", compiled=True, copies=3),
     "anchors": Way("TRAPPED_FROM POLLED_FROM DOUBLE_DOUBLES_FROM", compiled=True, copies=3),
     "dense LU": Way(HANDED_OVER + "INSERTION_UP_TO SCANNED_SHARE", compiled=False, copies=2),
     "sparse LU": Way("DENSE_UP_TO FIRST_FILL MOST_FILL", compiled=True, copies=5, width=9),

@@ -13,8 +13,6 @@ from imc_verify.solve.policy.component import new_strategies
 from imc_verify.solve.policy.workspace import double_workspace
 from imc_verify.solve.scc.plan import Plan
 from imc_verify.solve.scc.topological import Agenda, solve_sccs
-from imc_verify.solve.scc.turns import Turns
-from imc_verify.solve.values.task import Task
 from imc_verify.support import progress, thresholds
 
 
@@ -57,6 +55,10 @@ class Pass:
             del self._space, self._agenda
 
     def _in_turns(self, index: int, _: int) -> int:
+        # A small model starts sooner without these.
+        from imc_verify.solve.scc.turns import Turns
+        from imc_verify.solve.values.task import Task
+
         longer, plan, start = self._longer, self._plan, self._sccs.start
         states = self._sccs.postorder[start[index] : start[index + 1]]
         poll = partial(self._poll, len(states), 0)

@@ -23,8 +23,9 @@ from imc_verify.solve.values.iteration import ValueIteration
 from imc_verify.solve.values.task import Task
 from imc_verify.support import thresholds
 
-_ON_A_CHAIN = 64
-"""The first steps where the scheduler has no choice. Policy iteration then needs no good start."""
+_WITHOUT_START = 64
+"""The first steps where policy iteration needs no good start: on a chain, or if nobody must make
+progress."""
 _RETRIES = 2
 """How often policy iteration starts again after it has ended far from a proof."""
 _FAR = 0.01
@@ -75,9 +76,10 @@ class Turns:
     def _alternate(self, values: ValueIteration, steps: int) -> bool:
         """Take turns, of which the first has so many `steps`. Each is twice the one before."""
         task, plan, policies = self._task, self._plan, self._policies
-        is_chain = task.choices == len(task.states)
+        has_no_aim = all(side != task.problem.objective.least for side in task.problem.directions)
+        needs_start = task.choices > len(task.states) and not has_no_aim
         is_fixed = self._is_fixed()
-        blind = min(steps, _ON_A_CHAIN) if is_chain else steps
+        blind = steps if needs_start else min(steps, _WITHOUT_START)
         work, retries, achieved = thresholds.FIRST_TURN, _RETRIES, None
         while not (values.step_to_proof(blind, 2 * steps) and plan.values_may_prove):
             self._hand_over(values, achieved)

@@ -17,6 +17,8 @@ from imc_verify.numeric.rounding import LARGEST
 from imc_verify.solve.policy.component import Strategies
 from imc_verify.solve.values.sweeps import Operator, start_at_extremes, take_round
 from imc_verify.solve.values.task import Task
+from imc_verify.support import thresholds
+from imc_verify.support.allocator import return_freed_memory
 from imc_verify.uncertainty.rows import row_scratch
 
 MOST_ROUNDS = 240
@@ -52,6 +54,7 @@ class Sweeping:
     def __init__(self, task: Task, values: Vector) -> None:
         self._task, self.rounds = task, 0
         model, game, objective = task.problem.model, task.problem.game, task.problem.objective
+        self._free()
         part = self._part = restricted(model.rows, task.states)
         game = game._replace(
             rows=part.rows,
@@ -69,6 +72,7 @@ class Sweeping:
         self._trial, self._has_choices = Strategies(every, choice, mass, *np.zeros((2, 1))), False
         self.values = every[: len(values)]
         """The vector of the first side, between calls."""
+        self._free()
         if not is_precise:
             run(start_at_extremes, 100 * task.entries, self._operator, self._trial)
 
@@ -103,8 +107,13 @@ class Sweeping:
         if self._operator.is_precise:  # Their masses are the same now, and the rest can be freed.
             entries, mass = part.entries, trial.mass
             del part, trial, self._part, self._trial, self._operator
+            self._free()
             task.strategies.mass[entries] = mass
         return is_settled and task.finish()
+
+    def _free(self) -> None:
+        if self._task.entries >= thresholds.FREED_FROM:
+            return_freed_memory()
 
     def _mend(self, most: int, shortcut: Callable[[Vector], object] | None) -> bool:
         capped = self._operator._replace(margin=-self._operator.margin, is_capped=True)
