@@ -19,12 +19,28 @@ from imc_verify.proof.stepwise.stepping import bound_after
 from imc_verify.proof.stepwise.vector_bounds import VectorBounds
 from imc_verify.proof.values import StateValues, looser_than
 from imc_verify.support import thresholds
+from imc_verify.uncertainty.rows import RowScratch
 
 _ENOUGH = 1e-5
 """Bounds this close are left alone. It is also the error that the steps may add up to."""
-_MOST_STEPS = 10**6
+_MOST_STEPS = 10**5
+_MOST_EXACT = 100
 _FOR_INFINITY = 1e100
 """A lower bound that vectorised steps can hold."""
+
+
+class _TooCostlyError(Exception):
+    """Many rows need rationals, which would take far longer than the steps are given."""
+
+
+class _BriefSteps(VectorBounds):
+    _exact_splits = 0
+
+    def _split_exactly(self, scratch: RowScratch, row: int, _: int) -> int:
+        self._exact_splits += 1
+        if self._exact_splits > _MOST_EXACT:
+            raise _TooCostlyError
+        return super()._split_exactly(scratch, row, 0)
 
 
 class Approach:
@@ -33,6 +49,10 @@ class Approach:
     def __init__(self, problem: Problem, sides: tuple[ProvenBounds, ProvenBounds]) -> None:
         self._problem, self._sides = problem, sides
         self._bounds = [side.bound.copy() for side in sides]
+        self._may_vectorise = (
+            problem.model.transition_count * thresholds.TRIAL_FROM > thresholds.SMALL_JOB
+            and problem.game.reward.min(initial=0) >= 0
+        )
         low, high = _discounted_range(problem)
         np.maximum(self._bounds[0], low, out=self._bounds[0])
         np.minimum(self._bounds[1], high, out=self._bounds[1])
@@ -48,14 +68,13 @@ class Approach:
         values = high if is_upper else low
         if is_upper and (high[moving] == math.inf).all():
             return
-        is_vectorised = (
-            problem.model.transition_count * thresholds.TRIAL_FROM > thresholds.SMALL_JOB
-            and problem.game.reward.min(initial=0) >= 0
-            and (not is_upper or high.max() < _FOR_INFINITY)
-        )
-        if is_vectorised:
-            self._step_vectorised(values, moving, is_upper, is_enough)
-        else:
+        is_vectorised = self._may_vectorise and (not is_upper or high.max() < _FOR_INFINITY)
+        try:
+            if is_vectorised:
+                self._step_vectorised(values, moving, is_upper, is_enough)
+        except _TooCostlyError:
+            is_vectorised = self._may_vectorise = False
+        if not is_vectorised:
             left = _MOST_STEPS
             while left and bound_after(problem, values, moving, self._stride(), is_upper, bool)[0]:
                 left = 0 if is_enough() else left - 1
@@ -76,7 +95,7 @@ class Approach:
     ) -> None:
         start, stride = np.minimum(values, _FOR_INFINITY), 10 * self._stride()
         steps, other = (
-            VectorBounds(self._problem, start, start, moving, _MOST_STEPS, _ENOUGH),
+            _BriefSteps(self._problem, start, start, moving, _MOST_STEPS, _ENOUGH),
             start.copy(),
         )
         while steps.taken + stride <= steps.capacity and steps.advance(stride):

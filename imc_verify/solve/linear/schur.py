@@ -20,8 +20,9 @@ from imc_verify.solve.linear.elimination import DIRECT, ITERATIVE, SINGULAR, Fac
 from imc_verify.support import thresholds
 from imc_verify.support.cores import cores
 
+_MOST_STEPS = 1000
 _KRYLOV_RESTARTS = 25
-"""More restarts cost time where an incomplete LU is needed anyway."""
+"""More steps or restarts cost time where an incomplete LU is needed anyway."""
 _KRYLOV_TOLERANCE = 1e-8
 """The factor by which one call shrinks the residual. A smaller one saves refinements, but stalls in
 rounding errors."""
@@ -138,7 +139,10 @@ class SchurComplement:
         return guess + correction * size
 
     def _krylov(self, right: Vector, scale: Vector, tolerance: float) -> Vector | None:
-        """Run GMRES, preconditioned by Gauss–Seidel sweeps or else by an incomplete LU."""
+        """Run BiCGSTAB, which is cheaper, and if that fails GMRES.
+
+        They are preconditioned by Gauss–Seidel sweeps, or GMRES alone by an incomplete LU.
+        """
         zeros = np.zeros(len(right))
 
         def apply(scaled: Vector) -> Vector:
@@ -154,6 +158,11 @@ class SchurComplement:
         if not np.isfinite(side := side / scale).all():
             return None
         operator = sparse_linalg.LinearOperator(self._moves.shape, apply, dtype=np.float64)
+        if not self._incomplete:
+            found, _ = sparse_linalg.bicgstab(operator, side, rtol=tolerance, maxiter=_MOST_STEPS)
+            # Its own residual drifts from the true one. Refinement makes up for a few digits.
+            if np.linalg.norm(apply(found) - side) <= tolerance**0.5 * np.linalg.norm(side):
+                return np.asarray(found * scale)
         solution, status = sparse_linalg.lgmres(
             operator, side, rtol=tolerance, maxiter=_KRYLOV_RESTARTS, inner_m=20
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from imc_verify.numeric.arrays import Vector
 from imc_verify.proof.stepwise.vector_bounds import VectorBounds
 from imc_verify.solve.values.sweeps import FLOOR
 from imc_verify.solve.values.task import Task
+from imc_verify.uncertainty.rows import RowScratch
 
 NOISE = 1 / 16
 """The relative error of a step, as a share of the task's margin."""
@@ -36,7 +38,12 @@ class Jacobi(VectorBounds):
         )
         np.minimum(start, _FOR_INFINITY, out=start)
         precision = 20 * _VERY_MANY * NOISE * task.margin
-        super().__init__(task.problem, start, start, moving, _VERY_MANY, precision)
+        # Without a margin for rounding, no vertex is in doubt, so none is needed in rationals.
+        model = task.problem.model
+        problem = replace(
+            task.problem, model=replace(model, rows=model.rows._replace(error=0.0, unit=0.0))
+        )
+        super().__init__(problem, start, start, moving, _VERY_MANY, precision)
         if self.capacity:
             layout, self._slots = self._layout, self._layout.slot[task.states]
             if margin:
@@ -58,3 +65,8 @@ class Jacobi(VectorBounds):
         values[:] = before / self._scale
         change: Vector = (after - before) / self._scale
         return change
+
+    def _split_exactly(self, scratch: RowScratch, row: int, _: int) -> int:
+        """The vertex that doubles found will do."""
+        self._layout.doubt[row] = 0
+        return 0
