@@ -35,7 +35,9 @@ if TYPE_CHECKING:
     from imc_verify.solve.interim import Interim
 
 _SHOWN_AFTER = 1.0
-"""The seconds after which bounds for the meantime are first worked on, at the latest."""
+_LAYING_OUT = 1e-6
+"""Bounds for the meantime wait for so many seconds, and for so many for each transition, unless the
+time limit is near. Their copy of the rows takes time and memory that a quick solve is spared."""
 _ROUGHEST = 0.01
 """The most slack that an SCC may add, so that its strategies are a fair start for exact work."""
 _LOCAL_REPAIRS = 4
@@ -111,7 +113,8 @@ class Solution(Optimum):
             self._interim = self._interim or Interim(self.problem, self.sides, started)
             return self._interim.catch_up()
 
-        delay, self._interim = min(budget.seconds_left / 4, _SHOWN_AFTER), None
+        worthwhile = max(_SHOWN_AFTER, _LAYING_OUT * self.problem.model.transition_count)
+        delay, self._interim = min(budget.seconds_left / 4, worthwhile), None
         is_watched = progress.is_shown() or budget.seconds_left < math.inf
         with budget.meanwhile(catch_up, delay if is_watched else math.inf):
             self._remedy(precision, wanted, budget)
