@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from imc_verify.jit import Callback, ask, inline, kernel, run
+from imc_verify.jit import Callback, ask, inline, kernel, run, together
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Longs, Mask
 from imc_verify.support import thresholds
@@ -66,26 +68,38 @@ class Predecessors(NamedTuple):
 
 
 def predecessors_of(model: Model) -> Predecessors:
-    """Reverse the graph."""
-    result = Predecessors(
-        np.zeros(model.state_count + 2, np.int32), np.empty(model.transition_count, np.int32)
-    )
-    run(_reverse, model.transition_count, model.rows, result)
-    return result
+    """Reverse the graph, with half of the entries for each of two cores."""
+    rows, count, size = model.rows, model.state_count, model.transition_count
+    middle = bisect_left(rows.choice_start, size // 2, key=lambda choice: rows.entry_start[choice])
+    early, late = np.zeros(count + 1, np.int32), np.zeros(count + 1, np.int32)
+    sources = np.empty(size, np.int32)
+
+    def on_halves(is_counting: bool) -> None:
+        job = partial(run, _reverse, size / 4, rows, sources, is_counting)
+        together(size, partial(job, 0, middle, early), partial(job, middle, count, late))
+
+    on_halves(is_counting=True)
+    # Each half fills a state's slots downward from its end, so the early one stops at the start.
+    ends = np.cumsum(early + late, dtype=np.int32)
+    np.subtract(ends, late, out=early)
+    late = ends
+    on_halves(is_counting=False)
+    return Predecessors(early, sources)
 
 
 @kernel
-def _reverse(rows: Rows, result: Predecessors) -> None:
-    # Counts stand two places ahead, and filling moves each start into its own place.
-    for entry in range(len(rows.successor)):
-        result.start[rows.successor[entry] + 2] += 1
-    for state in range(2, len(result.start)):
-        result.start[state] += result.start[state - 1]
-    for state in range(len(rows.choice_start) - 1):
+def _reverse(
+    rows: Rows, sources: Indices, is_counting: bool, first: int, end: int, slot: Indices
+) -> None:
+    if is_counting:
+        start = rows.entry_start
+        for entry in range(start[rows.choice_start[first]], start[rows.choice_start[end]]):
+            slot[rows.successor[entry]] += 1
+        return
+    for state in range(end - 1, first - 1, -1):
         for entry in entries_of(rows, state):
-            slot = rows.successor[entry] + 1
-            result.state[result.start[slot]] = state
-            result.start[slot] += 1
+            slot[rows.successor[entry]] -= 1
+            sources[slot[rows.successor[entry]]] = state
 
 
 class WorkList(NamedTuple):

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imc_verify.jit import Callback, ask, inline, kernel
-from imc_verify.model.graph import Arbiter, Predecessors, WorkList, enters, pop, push
+from imc_verify.model.graph import Arbiter, Predecessors, WorkList, enters, peek, pop, push
 from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.numeric.rounding import LARGEST
 from imc_verify.objective.problem import Game, is_discounted, reward_of
@@ -29,6 +29,7 @@ from imc_verify.proof.expectation import (
     share_of,
     sort_row,
 )
+from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import Rows, RowScratch, entries_of, row_error
 
 FAILS, WAITS, HOLDS = range(3)
@@ -75,8 +76,15 @@ def submit(game: Game, side: Side, states: Indices, claim: Vector) -> bool:
         if side.status[state] == PROVEN:
             side.bound[state] = claim[state]
             side.status[state] = CLAIMED
-            push(side.work, game.rows, state)
-    proven = _accept_listed(game, side)
+    parked, batch = 0, thresholds.CLAIMS_AT_ONCE + 1
+    for first in range(0, len(states), batch):
+        end = min(first + batch, len(states))
+        for place in range(first, end):
+            push(side.work, game.rows, states[place])
+        parked = _accept_listed(game, side, parked, end == len(states))
+        if parked < 0:
+            break
+    proven = parked >= 0
     for state in states:
         proven = proven and side.status[state] == PROVEN
     for place in range(len(states)):
@@ -99,10 +107,15 @@ def _tighter(side: Side, first: Number, second: Number) -> Number:
 
 
 @inline
-def _accept_listed(game: Game, side: Side) -> bool:
-    """Accept states until none is listed; False as soon as an inequality fails."""
-    parked, state = 0, pop(side.work)
-    while state >= 0:
+def _accept_listed(game: Game, side: Side, parked: int, is_last: bool) -> int:
+    """Accept the listed states. Return how many are parked; -1 if an inequality fails.
+
+    Those with many entries stay listed until the last call, so that a hub is not read in each.
+    """
+    while is_last or peek(side.work) >= 0:
+        state = pop(side.work)
+        if state < 0:
+            break
         if game.rows.unit == 0:
             ask(side.poll, 0, 0)
         verdict = state_verdict(game, side, state)
@@ -113,15 +126,14 @@ def _accept_listed(game: Game, side: Side) -> bool:
         if verdict == FAILS:
             while state >= 0:
                 state = pop(side.work)
-            return False
+            return -1
         parked += (verdict == WAITS) - (side.status[state] == PARKED)
         side.status[state] = PROVEN if verdict == HOLDS else PARKED
         if verdict == HOLDS and parked > 0:
             for place in range(side.predecessors.start[state], side.predecessors.start[state + 1]):
                 if side.status[side.predecessors.state[place]] == PARKED:
                     push(side.work, game.rows, side.predecessors.state[place])
-        state = pop(side.work)
-    return True
+    return parked
 
 
 @inline

@@ -232,9 +232,8 @@ class Solution(Optimum):
             )
         finite = ~(qualitative.open | infinite | problem.objective.terminal)
         for side in (lower, upper):
-            states = np.flatnonzero(finite & (qualitative.values != side.bound)).astype(np.int32)
-            if len(states) and side.is_upper != problem.game.least:
-                states = states[np.argsort(qualitative.rank[states])]  # Then no state has to wait.
+            is_new = finite & (qualitative.values != side.bound)
+            states = np.flatnonzero(is_new)[::-1].astype(np.int32)  # Most successors come first.
             proven = proven and (len(states) == 0 or side.prove(states, qualitative.values))
         if not proven:
             raise InternalError.of("the proof checker rejected the graph analysis")

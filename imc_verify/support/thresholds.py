@@ -51,6 +51,9 @@ LIGHT_UP_TO = 64
 SCANNED_SHARE = 256
 """While 1/256 of all states need a look, finding them by a scan costs less than the cache misses
 of taking them in the order in which they were listed."""
+CLAIMS_AT_ONCE = 256
+"""The states of a claim that wait for their check together. With more, one that needs a second look
+has left the processor's cache by then."""
 SCC_SORTED_FROM = 1000
 """Sorting an SCC takes a call of numpy, which pays only if its rows outgrow the cache."""
 

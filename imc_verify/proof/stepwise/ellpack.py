@@ -12,11 +12,12 @@ pivot's value that successor's value must lie for the vertex to be optimal: belo
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from imc_verify.jit import inline, kernel, run
+from imc_verify.jit import inline, kernel, run, together
 from imc_verify.jit.lanes import WIDTH
 from imc_verify.numeric.arrays import Indices, Longs, Mask, Vector, arrays
 from imc_verify.numeric.rounding import TINY
@@ -71,8 +72,13 @@ def ellpack_of(
     entries = np.zeros(size, np.int32), np.zeros(size)
     by_row = flat, reward, np.ones(choice.size * bool(problem.objective.discount)), doubt, mobility
     layout = Ellpack(slot, slice_start, block_start, *by_row, *entries)
-    scratch, work = row_scratch(problem.model.longest_row, arrays), 10 * len(layout.mass)
-    run(_fill, work, problem.game, layout, values[state_in], scale, scratch)
+    fill = partial(run, _fill, 5 * size, problem.game, layout, values[state_in], scale)
+    middle = WIDTH * int(np.searchsorted(block_start, block_start[-1] // 2))
+    early, late = (
+        partial(fill, row_scratch(problem.model.longest_row, arrays), *half)
+        for half in ((0, middle), (middle, len(flat)))
+    )
+    together(size, early, late)
     return layout, state_in
 
 
@@ -81,8 +87,16 @@ def _starts(lengths: Indices) -> Longs:
 
 
 @kernel
-def _fill(game: Game, layout: Ellpack, values: Vector, scale: float, scratch: RowScratch) -> None:
-    for row in range(len(layout.choice)):
+def _fill(
+    game: Game,
+    layout: Ellpack,
+    values: Vector,
+    scale: float,
+    scratch: RowScratch,
+    first: int,
+    end: int,
+) -> None:
+    for row in range(first, end):
         choice = layout.choice[row]
         if choice < 0:
             layout.reward[row] = -math.inf if game.scheduler_maximises else math.inf

@@ -11,7 +11,8 @@ import math
 from imc_verify.jit import inline, kernel
 from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.numeric.rounding import LARGEST, UNDERFLOW
-from imc_verify.solve.policy.component import Component, Strategies
+from imc_verify.objective.problem import is_discounted
+from imc_verify.solve.policy.component import Component, Strategies, drift
 from imc_verify.solve.policy.evaluation import IF_EASY, evaluate
 from imc_verify.solve.policy.improvement import Players
 from imc_verify.solve.policy.iteration import policy_iteration
@@ -23,6 +24,8 @@ from imc_verify.uncertainty.rows import entries_of
 ATTEMPTS = 9
 """The candidates tried for one bound. The first keeps all moves, and so reuses the factors. The
 others come in pairs, with and without ties merged, and the margin grows from pair to pair."""
+_FIRST_MARGIN = 5
+"""In units of rounding."""
 
 
 @inline
@@ -46,7 +49,7 @@ def propose(
     `bound` is the proven bound outside the SCC.
     """
     component, traversal = space.component, space.traversal
-    margin = 5 * component.arithmetic.unit * (1 << 5 * (max(attempt - 1, 0) // 2))
+    margin = _FIRST_MARGIN * component.arithmetic.unit * (1 << 5 * (max(attempt - 1, 0) // 2))
     trial.margin[0], trial.base[0] = margin if is_upper else -margin, strategies.base[0]
     _copy(component, strategies, trial, states, bound)
     scheduler = component.game.scheduler_maximises == is_upper
@@ -61,6 +64,26 @@ def propose(
     if attempt == 0:
         return evaluate(space, trial, states, IF_EASY)
     return policy_iteration(space, trial, states, Players(scheduler, nature, is_upper))
+
+
+@kernel
+def propose_shifted(
+    component: Component, strategies: Strategies, trial: Strategies, states: Indices, bound: Vector
+) -> bool:
+    """Write a lower candidate that needs no solve; False unless every move is discounted.
+
+    Since B (v − a) ≥ B v − γ a, a shift by a outweighs a residual of (1 − γ) a.
+    """
+    trial.margin[0], trial.base[0] = -_FIRST_MARGIN * component.arithmetic.unit, 0
+    _copy(component, strategies, trial, states, bound)
+    residual = 0.0
+    for state in states:
+        if not is_discounted(component.game, trial.choice[state]):
+            return False
+        residual = max(residual, abs(drift(component, trial, state, trial.choice[state])[0]))
+    for state in states:
+        trial.values[state] -= 2 * residual / component.game.leak
+    return True
 
 
 @inline

@@ -16,7 +16,15 @@ from imc_verify.numeric.arrays import Indices
 from imc_verify.numeric.rounding import LARGEST
 from imc_verify.proof.claims import Side, submit, tighten
 from imc_verify.solve.graph.sccs import SCCs
-from imc_verify.solve.policy.candidates import ATTEMPTS, clamped, is_tight, merges, propose
+from imc_verify.solve.linear.elimination import ITERATIVE
+from imc_verify.solve.policy.candidates import (
+    ATTEMPTS,
+    clamped,
+    is_tight,
+    merges,
+    propose,
+    propose_shifted,
+)
 from imc_verify.solve.policy.component import Component, Strategies
 from imc_verify.solve.policy.games import strategy_iteration
 from imc_verify.solve.policy.greedy import take_best_move
@@ -175,6 +183,11 @@ def _solve_scc(space: Workspace, agenda: Agenda, states: Indices) -> bool:
         start(component, space.heading, agenda.strategies, states)
     lower_is_tight = upper_is_tight = False
     if strategy_iteration(space, agenda.strategies, states):
+        if space.solver.factors.progress.method == ITERATIVE and not component.counts.is_anchored:
+            is_proposed = propose_shifted(
+                component, agenda.strategies, agenda.spare, states, lower.bound
+            )
+            lower_is_tight = is_proposed and _submit_spare(component, agenda, lower, states)
         for attempt in range(ATTEMPTS):
             lower_is_tight = lower_is_tight or _bracket(space, agenda, lower, states, attempt)
             may_mirror = (
@@ -200,29 +213,33 @@ def _is_hopeless(agenda: Agenda, attempt: int) -> bool:
 @kernel
 def _bracket(space: Workspace, agenda: Agenda, side: Side, states: Indices, attempt: int) -> bool:
     """Submit one candidate for a side to the proof; return whether that side is now tight."""
-    component, claim = space.component, agenda.spare.values
+    component = space.component
     is_proposed = propose(
         space, agenda.strategies, agenda.spare, states, side.bound, side.is_upper, attempt
     )
     if component.counts.is_anchored:
         return is_proposed and ask(space.anchored, SUBMIT, int(side.is_upper)) != 0
     if is_proposed:
-        for state in states:
-            claim[state] = clamped(claim[state], side.maximum, side.is_upper)
-        submit(component.game, side, states, claim)
+        return _submit_spare(component, agenda, side, states)
+    return is_tight(component, agenda.strategies.values, states, side.bound, agenda.allowance)
+
+
+@kernel
+def _submit_spare(component: Component, agenda: Agenda, side: Side, states: Indices) -> bool:
+    """Submit the spare values to the proof; return whether the side is now tight."""
+    claim = agenda.spare.values
+    for state in states:
+        claim[state] = clamped(claim[state], side.maximum, side.is_upper)
+    submit(component.game, side, states, claim)
     return is_tight(component, agenda.strategies.values, states, side.bound, agenda.allowance)
 
 
 @kernel
 def _mirror(component: Component, agenda: Agenda, states: Indices) -> bool:
     """Submit 2·value − lower as the upper bound, which saves a solve; True if it is tight."""
-    claim, values = agenda.spare.values, agenda.strategies.values
     for state in states:
-        claim[state] = clamped(
-            2 * values[state] - agenda.lower.bound[state], agenda.upper.maximum, True
-        )
-    submit(component.game, agenda.upper, states, claim)
-    return is_tight(component, values, states, agenda.upper.bound, agenda.allowance)
+        agenda.spare.values[state] = 2 * agenda.strategies.values[state] - agenda.lower.bound[state]
+    return _submit_spare(component, agenda, agenda.upper, states)
 
 
 @kernel

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from imc_verify.jit import together
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.numeric.rounding import UNDERFLOW
 from imc_verify.solve.policy.greedy import adopt_best_moves
@@ -115,17 +116,23 @@ class ValueIteration:
         self._adopt(further(self._values, blank), self._task.ordered)
 
     def _adopt(self, values: Vector, states: Indices) -> None:
+        self._task.strategies.values[states] = self._take_best_moves(values, states)[states]
+
+    def _take_best_moves(self, values: Vector, states: Indices) -> Vector:
+        """Return a vector over all states, with what the moves of these achieve in one step."""
         task, every = self._task, np.empty(len(self._task.first.bound))
         every[task.states], every[task.exits] = values, task.first.bound[task.exits]
         adopt_best_moves(task.problem, task.strategies._replace(values=every), states)
-        task.strategies.values[states] = every[states]
+        return every
 
     def _prove_guess(self, claims: Claims) -> bool:
         task, self._jacobi, self._may_guess = self._task, None, False
-        if not all([task.submit(*pair) for pair in zip(task.sides, claims, strict=True)]):  # noqa: C419
-            return False
-        self._adopt(self._values, task.ordered)
-        return task.finish()
+        are_proven, _ = together(
+            task.entries,
+            lambda: list(map(task.submit, task.sides, claims)),
+            partial(self._take_best_moves, self._values, task.ordered),
+        )
+        return all(are_proven) and task.finish()
 
     def _step(self, count: int, margin: float) -> Vector | None:
         """Take Jacobi steps, and return B v − v for the new vector v; None if they fail."""

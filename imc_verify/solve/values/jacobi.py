@@ -26,16 +26,10 @@ class Jacobi(VectorBounds):
     """
 
     def __init__(self, task: Task, values: Vector, outside: Vector, margin: float) -> None:
-        start, moving, self._poll = (
-            np.zeros(len(outside)),
-            np.zeros(len(outside), np.bool_),
-            task.poll,
-        )
-        start[task.states], start[task.exits], moving[task.states] = (
-            values,
-            outside[task.exits],
-            True,
-        )
+        self._poll = task.poll
+        start, moving = np.zeros(len(outside)), np.zeros(len(outside), np.bool_)
+        start[task.states], start[task.exits] = values, outside[task.exits]
+        moving[task.states] = True
         np.minimum(start, _FOR_INFINITY, out=start)
         precision = 20 * _VERY_MANY * NOISE * task.margin
         # Without a margin for rounding, no vertex is in doubt, so none is needed in rationals.

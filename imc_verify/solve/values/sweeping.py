@@ -7,10 +7,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from imc_verify.jit import run
+from imc_verify.jit import run, together
+from imc_verify.jit.threads import private_copy
 from imc_verify.model.transform.restriction import restricted
 from imc_verify.numeric.arrays import Vector, arrays
 from imc_verify.numeric.rounding import LARGEST
@@ -72,14 +74,21 @@ class Sweeping:
         self._trial, self._has_choices = Strategies(every, choice, mass, *np.zeros((2, 1))), False
         self.values = every[: len(values)]
         """The vector of the first side, between calls."""
+        self._follower: tuple[Operator, Strategies] | None = None
+        """The same sweeps for the second side, which run on another core."""
         self._free()
         if not is_precise:
             run(start_at_extremes, 100 * task.entries, self._operator, self._trial)
 
     def settle(self, most: int, *, is_watched: bool = True) -> bool:
-        """Return whether the vector stops changing in the `most` rounds, if their rate allows."""
+        """Return whether the vector stops changing in the `most` rounds, if their rate allows.
+
+        Once half of the digits stand, a copy goes along with the margin of the second side.
+        """
         watcher, goal, change = RateWatcher(), self._task.margin / 4, math.inf
         for count in range(1, most + 1):
+            if self._follower is None and change**2 <= goal:
+                self._follower = self._branch_off()
             change = self._take_round(self._operator)
             if change <= goal or (
                 is_watched and watcher.is_too_slow(count, change, goal, most - count)
@@ -90,7 +99,7 @@ class Sweeping:
     def prove(self, most: int, shortcut: Callable[[Vector], object] | None = None) -> bool:
         """Submit the settled vector, and then one for the second side; return whether that is all.
 
-        The second starts from the first, and mends its own inequality in at most so many rounds.
+        The second mends its own inequality in at most so many rounds.
         If a few do not suffice, the `shortcut` may bring its vector nearer.
         """
         task, part, trial = self._task, self._part, self._trial
@@ -99,7 +108,7 @@ class Sweeping:
         task.strategies.choice[task.states] = part.choices[trial.choice]
         if not self._operator.is_precise:
             task.strategies.mass[part.entries] = trial.mass
-        trial.values[len(task.states) :] = np.minimum(task.second.bound[part.exits], LARGEST)
+        trial.values[:], self._follower = (self._follower or self._branch_off())[1].values, None
         is_settled = self._mend(most, shortcut)
         if not (is_settled and task.submit(task.second, self.values)):
             self.values[:] = task.first.bound[task.states]
@@ -110,6 +119,20 @@ class Sweeping:
             self._free()
             task.strategies.mass[entries] = mass
         return is_settled and task.finish()
+
+    def _branch_off(self) -> tuple[Operator, Strategies]:
+        operator, trial, task = self._operator, self._trial, self._task
+        outside = np.minimum(task.second.bound[self._part.exits], LARGEST)
+        return (
+            operator._replace(
+                margin=-operator.margin, scratch=private_copy(operator.scratch), change=np.zeros(1)
+            ),
+            trial._replace(
+                values=np.concatenate([self.values, outside]),
+                choice=trial.choice.copy(),
+                mass=trial.mass if operator.is_precise else trial.mass.copy(),
+            ),
+        )
 
     def _free(self) -> None:
         if self._task.entries >= thresholds.FREED_FROM:
@@ -130,6 +153,11 @@ class Sweeping:
         task = self._task
         task.poll()
         cheap = min(task.choices // len(task.states) - 1, _MOST_CHEAP_SWEEPS) * self._has_choices
-        run(take_round, 100 * task.entries, operator, self._trial, cheap)
+        job = partial(run, take_round, 100 * task.entries)
+        lead = partial(job, operator, self._trial, cheap)
+        if self._follower:
+            together(task.entries, lead, partial(job, *self._follower, cheap))
+        else:
+            lead()
         self.rounds, self._has_choices = self.rounds + 1, True
         return float(operator.change[0])
