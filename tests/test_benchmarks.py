@@ -7,9 +7,9 @@ from fractions import Fraction
 import pytest
 
 import imc_verify
-from benchmarks import against_storm, bellman, certificates, planning, scaling
+from benchmarks import against_storm, bellman, certificates, growth, planning, scaling
 from benchmarks.abstraction import abstraction
-from benchmarks.timing import typical_run
+from benchmarks.timing import Run, typical_run
 from imc_verify import formats
 
 
@@ -86,7 +86,7 @@ rewards "cost" true : 1; endrewards
 @pytest.fixture
 def ladder(tmp_path):
     (tmp_path / "ladder.prism").write_text(LADDER)
-    return planning.Subject(tmp_path / "ladder.prism", "relative=0.5", repeats=1)
+    return planning.Subject(tmp_path / "ladder.prism", "relative=0.5", 1, 60)
 
 
 @pytest.mark.parametrize("path", sorted(planning.MODELS.glob("*.prism")), ids=lambda p: p.stem)
@@ -106,14 +106,17 @@ def test_a_table_of_witnesses_marks_what_is_not_proven(ladder, tmp_path):
 
 
 def test_ten_times_the_ladder_takes_ten_times_the_steps(ladder, tmp_path, monkeypatch):
-    def answer(subject, query, key):
-        return imc_verify.check(imc_verify.load(subject.model), query).value
+    def run(subject, query):
+        """Its time is the square of the states."""
+        model = imc_verify.load(subject.model)
+        result, states = imc_verify.check(model, query), model.state_count
+        answer = {"value": result.value, "bounds": result.bounds, "size": {"states": states}}
+        return Run(1, states, answer, states**2, False)
 
-    monkeypatch.setattr(planning.Subject, "answer", answer)
-    *_, row = planning.growth_table([ladder], ["path"], tmp_path)
-    name, proven, *_, steps = row.strip("| ").split(" | ")
-    assert "N = 50;" in planning.enlarged(ladder.model, tmp_path).read_text()
-    assert (name, proven) == ("path", "1 of 1") and 49 / 4 <= float(steps) <= 1.1 * 49 / 4
+    monkeypatch.setattr(planning.Subject, "run", run)
+    *_, row, mean = growth.growth_table([growth.resized(ladder, 50, tmp_path)], ["path"])
+    # The top is 49 or 499 steps away, and the next numbers that are tried are 64 and 512.
+    assert row == "| `ladder` | 500 | 100.0 / 10.0 (8.0) |" and mean.endswith("| 100.0 / 10.0 |")
 
 
 def test_a_run_is_ended_at_its_limit():

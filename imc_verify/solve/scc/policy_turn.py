@@ -21,6 +21,8 @@ _SWEEP = 12
 """The work of one pass of policy iteration over the rows, in Jacobi steps."""
 _FREE_ROUNDS = 6
 """So many rounds are mostly enough, so they do not count however much they cost."""
+_STILL = 1e-12
+"""A turn that changes no value by a greater share has only followed rounding errors."""
 
 
 class _TurnOverError(Exception):
@@ -43,6 +45,8 @@ class PolicyTurns:
         self._anchoring: Anchoring | None = None
         self._may_anchor = task.entries >= thresholds.DOUBLE_DOUBLES_FROM and may_compile()
         self._work_left, self._rounds = math.inf, 0
+        self._ends: list[Vector] = []
+        """The values after the last two turns that ran out of work in a trap."""
         self.solves = 0
 
     @property
@@ -55,6 +59,10 @@ class PolicyTurns:
     def is_trapped(self) -> bool:
         """Whether the latest moves keep paths in the SCC for very long."""
         return self._anchoring is not None
+
+    def has_settled(self) -> bool:
+        """Whether the values in a trap stand still, so that only the proof is left to do."""
+        return len(self._ends) == 2 and np.allclose(*self._ends, rtol=_STILL, atol=0)
 
     def achieved(self) -> Vector:
         """Return what the reaching players' latest moves achieve in the task's states, or NaN."""
@@ -91,6 +99,8 @@ class PolicyTurns:
                 self._anchoring = Anchoring(task.problem, self._space, self._states, task.poll)
             return self._take_anchored()
         except _TurnOverError:
+            values = self._task.strategies.values[self._states]
+            self._ends = [*self._ends[-1:], values] if self.is_trapped else []
             return None
 
     def _take_anchored(self) -> bool:

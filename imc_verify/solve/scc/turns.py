@@ -83,7 +83,8 @@ class Turns:
         work, retries, achieved = thresholds.FIRST_TURN, _RETRIES, None
         while not (values.step_to_proof(blind, 2 * steps) and plan.values_may_prove):
             self._hand_over(values, achieved)
-            is_alone = is_fixed or (policies.is_trapped and not values.is_on_its_side)
+            is_last = is_fixed or policies.has_settled()
+            is_alone = is_last or (policies.is_trapped and not values.is_on_its_side)
             outcome = policies.take(math.inf if is_alone else max(work, values.steps_needed))
             if outcome:
                 return True
@@ -91,7 +92,7 @@ class Turns:
                 plan.when_stalled()
             values.learn(achieved := policies.achieved())
             if outcome is False:
-                if is_fixed or not values.is_on_its_side or not retries or self._is_near():
+                if is_last or not values.is_on_its_side or not retries or self._is_near():
                     return False
                 retries, achieved = retries - 1, None
             blind = steps = work = 2 * work + 1
@@ -106,7 +107,7 @@ class Turns:
         task, objective = self._task, self._task.problem.objective
         if achieved is None:
             blank = np.full(len(task.states), 0.0 if objective.least else math.inf)
-            if objective.least or objective.maximum == 1:
+            if (objective.least and not objective.discount) or objective.maximum == 1:
                 distance = self._distance()
                 nearness = 1 - distance / (distance.max() + 1)
                 blank = _FAINT * nearness if objective.least else 1 - _FAINT_BELOW_ONE * nearness
