@@ -8,5 +8,7 @@ TINY = 2.0**-1010
 """Far more than the absolute error of one operation that underflows."""
 LARGEST = 1e300
 """Rewards and finite bounds stay below this, so that no sum of them overflows."""
+FOR_INFINITY = 1e100
+"""Value iteration starts from this in place of infinity, which leaves it room to scale and add."""
 UNDERFLOW = 1e-290
 """Below this, doubles cannot promise relative precision."""

@@ -13,6 +13,7 @@ from proving import DIRECTIONS, checker
 
 from imc_verify.objective.probability import Reachability
 from imc_verify.objective.rewards import ReachabilityReward, TotalReward
+from imc_verify.support import thresholds
 
 HALF, ONE = mpq(1, 2), (1, 1)
 MOVING, GOAL, SINK = range(3), 3, 4
@@ -112,3 +113,16 @@ def test_some_levels_and_ranks_prove_infinity_exactly_where_it_holds(objective, 
                     places = zip(levels, range(size), strict=True)
                     side.accepts_infinite(dict(zip(order, places, strict=True)))
         assert side.bound.tolist() == [math.inf if v == math.inf else 0 for v in truths[directions]]
+
+
+@pytest.mark.parametrize("is_reversed", [False, True])
+@pytest.mark.parametrize("has_way_out", [False, True])
+def test_progress_is_found_across_the_batches_of_a_long_claim(is_reversed, has_way_out):
+    """A hub leads into a line of states, whose last one goes back to it, or else to the goal."""
+    count = 3 * thresholds.CLAIMS_AT_ONCE
+    hub = dict.fromkeys(range(1, count), (mpq(1, count - 1),) * 2)
+    line = [[{x + 1: ONE}] for x in range(1, count - 1)]
+    states = [[hub], *line, [{count * has_way_out: ONE}], [{count: ONE}]]
+    side = checker(states, DIRECTIONS[0], {count}, is_upper=False)
+    order = range(count)[:: -1 if is_reversed else 1]
+    assert side.accepts(dict.fromkeys(order, 1.0)) == has_way_out

@@ -1,6 +1,7 @@
 """A discount in the proof and in the Bellman steps, against closed forms."""
 
 import math
+import random
 from dataclasses import replace
 from fractions import Fraction
 
@@ -17,6 +18,9 @@ from imc_verify.objective.discount import Discount
 from imc_verify.objective.rewards import TotalReward
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.stepwise.kernels import extrapolated
+from imc_verify.solve.budget import Budget
+from imc_verify.solve.linear.schur import SchurComplement
+from imc_verify.solve.solution import Solution
 from imc_verify.support import thresholds
 
 SWAY = [[{0: ("1/4", "1/2"), 1: ("1/2", "3/4")}], [{0: (1, 1)}]]
@@ -71,3 +75,22 @@ def test_steps_that_a_time_limit_leaves_are_not_extrapolated_upward_from_below()
     """Every state earns 1 in each step, but ten steps at a discount of a half earn less than 2."""
     game = sway(mpq(1, 2), True)[0].game
     assert (extrapolated(game, np.zeros(2), np.ones(2), 10, is_upper=False) <= 2).all()
+
+
+@pytest.mark.parametrize("maximises", [False, True])
+def test_an_iterative_solver_is_not_asked_for_the_bounds(monkeypatch, maximises):
+    """Every state earns 1, so each has the value 1 / (1 − γ), and a shift gives both bounds."""
+    for name in ("SMALL_SYSTEM", "PASS_COST", "DENSE_UP_TO", "SPARSE_UP_TO", "MIRRORED_FROM"):
+        monkeypatch.setattr(thresholds, name, 0)
+    rng, count, solves = random.Random(0), 400, []
+    rows = [[dict.fromkeys(rng.sample(range(count), 12), ("1/20", "1/5"))] for _ in range(count)]
+    asked = problem(build(rows), TotalReward, (maximises, maximises), reward=[[1]] * count)
+    discount = Discount(mpq(999, 1000), np.ones(count, bool))
+    asked = replace(asked, objective=replace(asked.objective, discount=discount))
+    solution, solve = Solution(asked, predecessors_of(asked.model)), SchurComplement.solve
+    monkeypatch.setattr(SchurComplement, "solve", lambda it: solves.append(it) or solve(it))
+    with forced(compiled=True):
+        solution.refine(1e-6, np.ones(count, bool), Budget(0))
+    assert (solution.lower <= 1000).all() and (solution.upper >= 1000).all()
+    assert (solution.upper - solution.lower).max() < 1e-6
+    assert 0 < len(solves) <= solution.iterations + 1  # The last strategy is refined once.

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from imc_verify.numeric.arrays import Indices, Vector
+from imc_verify.numeric.rounding import FOR_INFINITY
 from imc_verify.objective.rewards import ReachabilityReward
 from imc_verify.proof.values import relative_width
 from imc_verify.solve.policy.restart import distances, keep_progress
@@ -149,5 +150,5 @@ class Turns:
             return np.zeros(len(states))
         beyond = self._task.sides[1].bound[self._ends()].max(initial=0)
         step = _PER_STEP * float(abs(problem.game.reward).max())
-        start: Vector = np.minimum(beyond + step * self._distance(), 1e100)
+        start: Vector = np.minimum(beyond + step * self._distance(), FOR_INFINITY)
         return start

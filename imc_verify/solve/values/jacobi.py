@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from imc_verify.numeric.arrays import Vector
+from imc_verify.numeric.rounding import FOR_INFINITY
 from imc_verify.proof.stepwise.vector_bounds import VectorBounds
 from imc_verify.solve.values.sweeps import FLOOR
 from imc_verify.solve.values.task import Task
@@ -16,7 +17,6 @@ from imc_verify.uncertainty.rows import RowScratch
 NOISE = 1 / 16
 """The relative error of a step, as a share of the task's margin."""
 _VERY_MANY = 10**8
-_FOR_INFINITY = 1e100
 
 
 class Jacobi(VectorBounds):
@@ -30,7 +30,7 @@ class Jacobi(VectorBounds):
         start, moving = np.zeros(len(outside)), np.zeros(len(outside), np.bool_)
         start[task.states], start[task.exits] = values, outside[task.exits]
         moving[task.states] = True
-        np.minimum(start, _FOR_INFINITY, out=start)
+        np.minimum(start, FOR_INFINITY, out=start)
         precision = 20 * _VERY_MANY * NOISE * task.margin
         # Without a margin for rounding, no vertex is in doubt, so none is needed in rationals.
         model = task.problem.model
