@@ -139,10 +139,12 @@ class Solution(Optimum):
             tried, states = self._passed
             return tried > allowance or (states is not None and bool((loose() & ~states).any()))
 
+        # Far from the rewards, discounted values are tiny, and their digits take many more steps.
+        focus = wanted if self.problem.objective.discount and wanted.any() else None
         if not self._has_moves:
-            self._solve(Plan(generous), budget)
+            self._solve(Plan(generous, focus=focus), budget)
         elif is_untried(generous) and is_worth_more():
-            self._solve(Plan(generous), budget, loose())
+            self._solve(Plan(generous, focus=focus), budget, loose())
         if self._first_hard >= 0 and loose().any():
             self._try_complement(generous, budget)
         if self._first_hard >= 0 and is_worth_more():
@@ -257,7 +259,7 @@ class Solution(Optimum):
             self._has_moves = self._is_near = False  # A later property starts afresh.
         else:
             self._has_moves, self._is_near = self._has_moves or wanted is None, self._first_hard < 0
-            self._passed = plan.allowance, wanted
+            self._passed = plan.allowance, plan.focus if wanted is None else wanted
         self._clamp_values()
 
     def _take(self, work: Pass) -> None:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from contextlib import suppress
 from functools import partial
 
-from imc_verify.numeric.arrays import arrays
+import numpy as np
+
+from imc_verify.numeric.arrays import Indices, arrays
 from imc_verify.solve.budget import OverBudgetError
 from imc_verify.solve.graph.sccs import SCCs
 from imc_verify.solve.multiprecision import Multiprecision
@@ -57,12 +59,18 @@ class Pass:
     def _in_turns(self, index: int, _: int) -> int:
         # A small model starts sooner without these.
         from imc_verify.solve.scc.turns import Turns
-        from imc_verify.solve.values.task import Task
+        from imc_verify.solve.values.task import Task, successors_of
 
         longer, plan, start = self._longer, self._plan, self._sccs.start
         states = self._sccs.postorder[start[index] : start[index + 1]]
         poll = partial(self._poll, len(states), 0)
-        task = Task(longer.problem, states, longer.sides, longer.strategies, plan.allowance, poll)
+        focus: Indices | slice = slice(None)
+        if plan.focus is not None:
+            is_read = successors_of(longer.problem.model, self._sccs.states[start[index + 1] :])
+            focus = np.flatnonzero((plan.focus | is_read)[states]).astype(np.int32)
+        task = Task(
+            longer.problem, states, longer.sides, longer.strategies, plan.allowance, poll, focus
+        )
         turns = Turns(task, plan, self._space, self._agenda)
         is_proven = turns.solve()
         self.iterations = max(self.iterations, turns.iterations)

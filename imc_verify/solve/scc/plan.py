@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from imc_verify.numeric.arrays import Vector
+from imc_verify.numeric.arrays import Mask, Vector
 
 
 class Plan(NamedTuple):
@@ -15,6 +15,8 @@ class Plan(NamedTuple):
     """The relative slack that an SCC may add on each side."""
     hint: Vector | None = None
     """Values near the true ones."""
+    focus: Mask | None = None
+    """If given, value iteration may leave loose the states on whose bounds these do not rest."""
     values_did_prove: bool = False
     """Whether value iteration found those, so that it should lead again."""
     values_may_prove: bool = True

@@ -74,7 +74,7 @@ class ValueIteration:
                 taken, size = taken + count, abs(residual)
                 guess = guesser(self._values, residual) if guesser else None
                 change = float((size / (self._values + UNDERFLOW)).max())
-                width = math.inf if guess is None else _width(guess, self._values) - task.inherited
+                width = math.inf if guess is None else self._width(guess) - task.inherited
                 if guess is not None and (width <= aim or change <= goal):
                     claims, guess = guess, None
                     return self._prove_guess(claims)
@@ -125,6 +125,11 @@ class ValueIteration:
         adopt_best_moves(task.problem, task.strategies._replace(values=every), states)
         return every
 
+    def _width(self, claims: Claims) -> float:
+        low, high, values = (part[self._task.focus] for part in (*claims, self._values))
+        with np.errstate(over="ignore"):
+            return float(((high - low) / (values + UNDERFLOW)).max(initial=0))
+
     def _prove_guess(self, claims: Claims) -> bool:
         task, self._jacobi, self._may_guess = self._task, None, False
         are_proven, _ = together(
@@ -160,11 +165,6 @@ class ValueIteration:
             before, broken = broken, int((residual / margin > values / 4 + UNDERFLOW).sum())
             if not 0 < broken < before:
                 return
-
-
-def _width(claims: Claims, values: Vector) -> float:
-    with np.errstate(over="ignore"):
-        return float(((claims[1] - claims[0]) / (values + UNDERFLOW)).max())
 
 
 def _shrinks_evenly(earlier: Vector, size: Vector, noise: Vector) -> bool:

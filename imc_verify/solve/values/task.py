@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from imc_verify.jit import kernel, run
+from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Mask, Vector
 from imc_verify.numeric.rounding import UNDERFLOW, UNIT
 from imc_verify.objective.problem import Problem
@@ -38,6 +39,8 @@ class Task:
     """Where the values and moves go."""
     allowance: float
     poll: Callable[[], object]
+    focus: Indices | slice
+    """The places in `states` whose bounds must become tight."""
 
     @property
     def first(self) -> ProvenBounds:
@@ -76,8 +79,7 @@ class Task:
     @cached_property
     def exits(self) -> Indices:
         """The states outside that it leads to."""
-        is_next = np.zeros(self.problem.model.state_count, np.bool_)
-        run(_mark_successors, self.entries, self.problem.model.rows, self.ordered, is_next)
+        is_next = successors_of(self.problem.model, self.ordered)
         is_next[self.ordered] = False
         return np.flatnonzero(is_next).astype(np.int32)
 
@@ -97,13 +99,21 @@ class Task:
 
     def finish(self) -> bool:
         """Return whether the bounds are tight, and if so take their middle for the values."""
-        if is_tight := self.is_tight(self.ordered):
+        if is_tight := self.is_tight(self.states[self.focus]):
             low, high = (side.bound[self.ordered] for side in self.sides)
             self.strategies.values[self.ordered] = low + (np.minimum(high, 2 * low) - low) / 2
         return is_tight
 
     def _width(self, states: Indices) -> float:
         return relative_width(*(side.bound[states] + UNDERFLOW for side in self.sides))
+
+
+def successors_of(model: Model, states: Indices) -> Mask:
+    """Return the states that these lead to in one step."""
+    is_next = np.zeros(model.state_count, np.bool_)
+    work = len(states) * model.transition_count / model.state_count
+    run(_mark_successors, work, model.rows, states, is_next)
+    return is_next
 
 
 @kernel
