@@ -12,13 +12,14 @@ from gmpy2 import mpq
 
 from imc_verify.model.amounts import Amounts, Rewards
 from imc_verify.model.model import Model
-from imc_verify.model.transform.long_run import with_leak
+from imc_verify.model.transform.derived import NEW, Derived, joined, starts
 from imc_verify.numeric.exact import Rational
+from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.storm import engine
 from imc_verify.storm.engine import LEFT, RIGHT, RefusalError, StormQuery
 from imc_verify.storm.process import StormProcess
 from imc_verify.support import progress
-from imc_verify.uncertainty.rows import Distribution
+from imc_verify.uncertainty.rows import Distribution, Pattern
 
 MOST_TRANSITIONS = 500_000
 """Of the vertex MDP. More lets Storm decide larger models exactly, in more time and memory."""
@@ -36,8 +37,7 @@ class Exact:
 
     def __init__(self, model: Model, process: StormProcess) -> None:
         self._model, self._process = model, process
-        starts = model.rows.choice_start
-        self._starts: list[int] = starts[: MOST_TRANSITIONS + 1].tolist()
+        self._starts: list[int] = model.rows.choice_start[: MOST_TRANSITIONS + 1].tolist()
         self._rows: list[list[Distribution]] | None = None
         self._is_too_large = model.transition_count > MOST_TRANSITIONS
         self.solved_game = False
@@ -165,7 +165,7 @@ class Exact:
         final = np.arange(2 * count + 1) == 2 * count
         total = StormQuery("R", f'F "{RIGHT}"', *sides, ~final, final, "total")
         for digits in _LEAK_DIGITS:
-            leaking = with_leak(replace(model, rewards={"total": rewards}), mpq(1, 10**digits))
+            leaking = _with_leak(replace(model, rewards={"total": rewards}), mpq(1, 10**digits))
             later = Exact(leaking.model(), self._process).values(total)[count:]
             worths = [[_expectation(vertex, later) for vertex in row] for row in rows]
             options = [[earned[c] + nature(worths[c]) for c in each] for each in self._choices()]
@@ -229,6 +229,25 @@ def _enumerated(model: Model) -> list[list[Distribution]] | None:
             if min(transitions_left, steps_left) < 0:
                 return None
     return rows
+
+
+def _with_leak(model: Model, leak: Rational) -> Derived:
+    """End each step in one final state with probability `leak`, which discounts what follows.
+
+    States and choices keep their numbers. Rows lead to a copy of their successor, which draws.
+    """
+    rows, count = model.rows, model.state_count
+    own, new = np.arange(count), np.full(count + 1, NEW)
+    draws = np.append(np.stack([own, np.full(count, 2 * count)], axis=1), 2 * count)
+    pattern = Pattern(
+        starts(joined(np.diff(rows.choice_start), np.ones(count + 1, np.int32))),
+        starts(joined(np.diff(rows.entry_start), np.append(np.full(count, 2), 1))),
+        joined(rows.successor + count, draws),
+    )
+    choices = joined(np.arange(model.choice_count), new)
+    entries = joined(np.arange(model.transition_count), np.full(len(draws), NEW))
+    points = ExactArray.of_rationals([1 - leak, leak])[np.arange(len(draws)) % 2]
+    return Derived(model, pattern, joined(own, new), choices, entries, points)
 
 
 def _exactly(amounts: Amounts | None, count: int) -> list[Rational]:

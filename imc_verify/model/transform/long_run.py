@@ -6,10 +6,7 @@ import numpy as np
 
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import NEW, Derived, starts, with_rows
-from imc_verify.numeric.arrays import Indices, Longs, Mask, union
-from imc_verify.numeric.exact import Rational
-from imc_verify.numeric.exact_arrays import ExactArray
-from imc_verify.uncertainty.rows import Pattern
+from imc_verify.numeric.arrays import Longs, Mask, union
 
 
 def with_stops(model: Model, component: Longs) -> Derived:
@@ -39,26 +36,3 @@ def with_absorbing(model: Model, states: Mask) -> Derived:
     owners = model.owners()
     choices = np.where(states[owners], NEW, np.arange(model.choice_count)).astype(np.int32)
     return with_rows(model, model.rows.choice_start, choices, owners[choices < 0])
-
-
-def with_leak(model: Model, leak: Rational) -> Derived:
-    """End each step in one final state with probability `leak`, which discounts what follows.
-
-    States and choices keep their numbers. Rows lead to a copy of their successor, which draws.
-    """
-    rows, count = model.rows, model.state_count
-    own, new = np.arange(count), np.full(count + 1, NEW)
-    draws = np.append(np.stack([own, np.full(count, 2 * count)], axis=1), 2 * count)
-
-    def joined(*parts: Longs | Indices) -> Indices:
-        return np.concatenate(parts, dtype=np.int32)
-
-    pattern = Pattern(
-        starts(joined(np.diff(rows.choice_start), np.ones(count + 1, np.int32))),
-        starts(joined(np.diff(rows.entry_start), np.full(count, 2), np.ones(1, np.int32))),
-        joined(rows.successor + count, draws),
-    )
-    choices = joined(np.arange(model.choice_count), new)
-    entries = joined(np.arange(model.transition_count), np.full(len(draws), NEW))
-    points = ExactArray.of_rationals([1 - leak, leak])[np.arange(len(draws)) % 2]
-    return Derived(model, pattern, joined(own, new), choices, entries, points)
