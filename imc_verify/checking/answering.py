@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -103,44 +104,34 @@ class Answering:
         self, node: Expression, needed: Mask, side: bool | None
     ) -> tuple[StateValues, str | None]:
         """Return the best numbers that the budget allows, and why they fall short, if they do."""
-        formulas, exact = self.formulas, self._settings.exact
-        first, *finer = formulas.accuracies()
-        numbers = replace(formulas.numbers(node, needed, first, side), exact=None)
-        for attempt, accuracy in enumerate(
-            [EXACT] if exact else self._finer(node, numbers, needed, finer)
-        ):
-            asked = needed if exact else self._loose(node, numbers, needed)
-            loose = numbers[asked]
-            if self._budget.timed_out or not (exact or may_improve(loose.low, loose.high).any()):
-                break
-            size = max(self._model.transition_count, formulas.steps)
-            # Only rationals show that a value is 0 by cancellation.
-            is_futile = accuracy is EXACT or (
-                attempt and ((loose.low < 0) & (loose.high > 0)).all()
-            )
-            if (
-                is_futile
-                and not exact
-                and size > thresholds.EXACT_IF_CANCELLING_UP_TO
-                and not self._still_loose(node, numbers, needed).any()
-            ):
-                break
-            try:
-                better = formulas.numbers(node, asked, accuracy, side)
-            except OverBudgetError:
-                break
-            # Both enclose the value, so they meet. That holds an exact value against doubles too.
-            shared = np.maximum(numbers.low, better.low), np.minimum(numbers.high, better.high)
-            require_enclosure(shared[0][asked], shared[1][asked])
-            numbers = numbers.replaced(asked, better)
-            if exact:
-                return replace(numbers, exact=better.exact), None
-        return numbers, self._shortfall(numbers, self._still_loose(node, numbers, needed))
+        settings = self._settings
+        numbers = replace(self.formulas.numbers(node, needed, settings.precision, side), exact=None)
+        with suppress(OverBudgetError):
+            if settings.exact and not self._budget.timed_out:
+                exact = self.formulas.numbers(node, needed, EXACT, side)
+                return replace(_improved(numbers, needed, exact), exact=exact.exact), None
+            for attempt, accuracy in enumerate(self._finer_accuracies(node, numbers, needed)):
+                loose = self._loose(node, numbers, needed)
+                if not self._is_worth_trying(node, numbers[loose], accuracy, attempt):
+                    break
+                better = self.formulas.numbers(node, loose, accuracy, side)
+                numbers = _improved(numbers, loose, better)
+        loose = self._loose(node, numbers, needed)
+        if (excused := loose & self._is_excused(node, numbers)).any():
+            size = self.formulas.subtracted
+            note = f"rewards cancel, so some bounds are precise only relative to {size:g}"
+            self._notes[note] = None
+        return numbers, self._shortfall(numbers, loose & ~excused)
 
-    def _finer(
-        self, node: Expression, numbers: StateValues, needed: Mask, usual: list[Accuracy]
+    def _finer_accuracies(
+        self, node: Expression, numbers: StateValues, needed: Mask
     ) -> list[Accuracy]:
-        """Return the accuracies to try next. What was subtracted may tell the one that will do."""
+        """Return the accuracies to try in turn, if the user's precision left these numbers loose.
+
+        A formula loses digits where it subtracts. If the size of what was subtracted shows that an
+        accuracy coarser than the usual ones will do, that comes first.
+        """
+        _, *usual = self.formulas.accuracies()
         loose = numbers[self._loose(node, numbers, needed)]
         size = float(np.maximum(loose.low, -loose.high).min(initial=math.inf))
         share = cancelled_share((size, size), self.formulas.subtracted) if size > 0 else 1
@@ -148,17 +139,29 @@ class Answering:
         is_coarser = share < 1 and usual[0] is not EXACT and enough > usual[0]
         return [enough, *usual] if is_coarser else usual
 
-    def _still_loose(self, node: Expression, numbers: StateValues, needed: Mask) -> Mask:
-        """Return the loose states. Rewards that cancel may set the scale of the precision."""
-        loose, size = self._loose(node, numbers, needed), self.formulas.subtracted
+    def _is_worth_trying(
+        self, node: Expression, loose: StateValues, accuracy: Accuracy, attempt: int
+    ) -> bool:
+        """Whether to evaluate again in the states whose numbers are still `loose`.
+
+        Bounds that hold 0 after a finer attempt suggest a value that is 0 by cancellation. Only
+        rationals show that, and a large problem is spared them if its bounds are excused.
+        """
+        if self._budget.timed_out or not may_improve(loose.low, loose.high).any():
+            return False
+        seems_zero = attempt > 0 and ((loose.low < 0) & (loose.high > 0)).all()
+        size = max(self._model.transition_count, self.formulas.steps)
+        if (accuracy is EXACT or seems_zero) and size > thresholds.EXACT_IF_CANCELLING_UP_TO:
+            return not self._is_excused(node, loose).all()
+        return True
+
+    def _is_excused(self, node: Expression, numbers: StateValues) -> Mask:
+        """Where rewards cancel, and the bounds are precise relative to what was subtracted."""
+        size = self.formulas.subtracted
         if not 0 < size < math.inf or node.type is Type.INT:
-            return loose
+            return np.zeros(len(numbers.low), np.bool_)
         with np.errstate(invalid="ignore"):
-            is_close = loose & (numbers.high - numbers.low <= self._settings.precision * size)
-        if is_close.any():
-            note = f"rewards cancel, so some bounds are precise only relative to {size:g}"
-            self._notes[note] = None
-        return loose & ~is_close
+            return numbers.high - numbers.low <= self._settings.precision * size
 
     def _loose(self, node: Expression, numbers: StateValues, needed: Mask) -> Mask:
         precision = 0 if node.type is Type.INT else self._settings.precision
@@ -206,6 +209,13 @@ class Answering:
         share = cancelled_share(result.bounds or (0, 0), formulas.subtracted)
         solved, precision = formulas.solved(query, directions), share * settings.precision
         return with_witness(result, solved, self._model, maximises, precision, self._budget)
+
+
+def _improved(numbers: StateValues, states: Mask, better: StateValues) -> StateValues:
+    """Both enclose the value, so they must meet. That holds an exact value against doubles too."""
+    shared = np.maximum(numbers.low, better.low), np.minimum(numbers.high, better.high)
+    require_enclosure(shared[0][states], shared[1][states])
+    return numbers.replaced(states, better)
 
 
 def _range_of(least: Result, greatest: Result, vectors_differ: bool) -> Result:
