@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
-from itertools import islice
-from typing import Any
+from functools import cached_property, partial
+from itertools import islice, repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,9 +22,20 @@ from imc_verify.runs.listing import Positions, States, blocks
 from imc_verify.runs.session import Answer
 from imc_verify.support.storage import atomic_writer
 
-_Listed = tuple[str, float | None, int | None]
-"""A successor as text, its probability if nature's row is known, and the memory there."""
 _STEPS, _MEMORY = ("step", "last_step"), ("memory", "initial", "next_memory")
+
+
+class _Block(NamedTuple):
+    """Some records by column, since text is made much faster for a column than for a record."""
+
+    states: list[str]
+    fields: dict[str, list[Any]]
+    counts: list[int]
+    """How many successors each record lists. The other columns have an item for each of those."""
+    successors: list[str]
+    masses: list[float | None]
+    """None where nature's row is not known."""
+    memories: list[int | None]
 
 
 @dataclass(frozen=True)
@@ -68,17 +79,22 @@ class _Found:
         fields |= {"guarantee": _only(sure, is_start)}
         return node, state, {"choice": choice, "action": action} | fields, matrix
 
-    def records(self, written: Any) -> Iterator[list[tuple[str, dict[str, Any], list[_Listed]]]]:
+    def records(self, written: Callable[[Positions], list[str]]) -> Iterator[_Block]:
         """Yield blocks of records, in the order of the states. `written` turns states into text."""
         node, state, fields, matrix = self._columns
         place = np.argsort(self.states.ordered())
         for block in blocks(np.argsort(place[state], kind="stable")):
-            values = zip(*(column[block].tolist() for column in fields.values()), strict=True)
-            rows = (dict(zip(fields, row, strict=True)) for row in values)
-            moves = self._moves(node[block], None if matrix is None else matrix[block], written)
-            yield list(zip(written(state[block]), rows, moves, strict=True))
+            rows = None if matrix is None else matrix[block]
+            counts, targets, masses, memories = self._moves(node[block], rows)
+            distinct, where = np.unique(np.append(state[block], targets), return_inverse=True)
+            names = np.array(written(distinct), object)[where].tolist()
+            own = {name: column[block].tolist() for name, column in fields.items()}
+            size = len(block)
+            yield _Block(names[:size], own, counts.tolist(), names[size:], masses, memories)
 
-    def _moves(self, nodes: Positions, rows: csr_array | None, written: Any) -> list[list[_Listed]]:
+    def _moves(
+        self, nodes: Positions, rows: csr_array | None
+    ) -> tuple[Positions, Positions, list[float | None], list[int | None]]:
         """With memory, successors that nature avoids are listed too, for the memory there."""
         memory = self.witness.memory
         if rows is None:
@@ -87,13 +103,10 @@ class _Found:
         listed = rows if memory is None else memory.successors[nodes]
         targets, counts = listed.indices, np.diff(listed.indptr)
         if memory is None:
-            moves = zip(written(targets), rows.data.tolist(), [None] * len(targets), strict=True)
-        else:
-            record = np.repeat(np.arange(len(nodes)), counts)
-            masses = _only(np.asarray(rows[record, targets]), np.diff(rows.indptr)[record] > 0)
-            states, memories = memory.states[targets], memory.memories[targets]
-            moves = zip(written(states), masses.tolist(), memories.tolist(), strict=True)
-        return [list(islice(moves, count)) for count in counts.tolist()]
+            return counts, targets, rows.data.tolist(), [None] * len(targets)
+        record = np.repeat(np.arange(len(nodes)), counts)
+        masses = _only(np.asarray(rows[record, targets]), np.diff(rows.indptr)[record] > 0)
+        return counts, memory.states[targets], masses.tolist(), memory.memories[targets].tolist()
 
 
 def _only(values: NDArray[Any], where: NDArray[np.bool_]) -> NDArray[Any]:
@@ -136,21 +149,38 @@ def _table(found: Sequence[_Found]) -> Iterator[str]:
     )
     for each in found:
         asked = csv_text([*constant_cells(each.answer), text_cell(each.answer.text), each.attains])
-        nowhere: list[Any] = [("," * (len(names) - 1), None, None)]
         for block in each.records(partial(each.states.as_columns, separator=",")):
-            lines = []
-            for state, fields, moves in block:
-                head = f"{asked},{state},{fields['choice']},{_action_cell(fields['action'])}"
-                for successor, mass, fields["next_memory"] in moves or nowhere:
-                    cells = (fields.get(name) for name in extra)
-                    tail = ",".join("" if cell is None else str(cell).lower() for cell in cells)
-                    lines.append(f"{head},{successor},{'' if mass is None else mass},{tail}\n")
-            yield "".join(lines)
+            yield _lines(block, asked, "," * (len(names) - 1), extra)
 
 
-@lru_cache(1024)
-def _action_cell(action: str) -> str:
-    return csv_text([text_cell(action)]) if action else ""
+def _lines(block: _Block, asked: str, nowhere: str, extra: Sequence[str]) -> str:
+    """Return a line for each successor, and one with empty cells for a record that lists none."""
+    fields, missing = block.fields, [None] * len(block.states)
+    has_memory = extra[-1] == "next_memory"
+    heads = _joined(
+        repeat(f"{asked},"),
+        block.states,
+        _texts(fields["choice"], ",{},".format),
+        _texts(fields["action"], lambda action: f"{csv_text([text_cell(action)]) * bool(action)},"),
+    )
+    tails = _joined(
+        *(_texts(fields.get(name, missing), _cell) for name in extra if name != "next_memory")
+    )
+    moves = zip(
+        _joined(block.successors, _texts(block.masses, _cell)),
+        _texts(block.memories, lambda memory: _cell(memory) * has_memory),
+        strict=True,
+    )
+    blank = [(f"{nowhere},", "," * has_memory)]
+    return "".join(
+        f"{head}{move}{tail}{memory}\n"
+        for head, tail, count in zip(heads, tails, block.counts, strict=True)
+        for move, memory in (islice(moves, count) if count else blank)
+    )
+
+
+def _cell(value: object) -> str:
+    return "," if value is None else f",{value}".lower()
 
 
 def _document(found: Sequence[_Found]) -> Iterator[str]:
@@ -165,17 +195,36 @@ def _document(found: Sequence[_Found]) -> Iterator[str]:
         head = json.dumps(question(each.answer) | about)[:-1]
         yield f'{"," if index else "["}\n{head}, "states": ['
         for number, block in enumerate(each.records(each.states.as_json)):
-            yield ("," if number else "") + ",".join(_record(*record) for record in block)
+            yield ("," if number else "") + ",".join(_objects(block))
         yield "\n]}"
     yield "\n]\n"
 
 
-def _record(state: str, fields: dict[str, Any], moves: list[_Listed]) -> str:
-    if fields["guarantee"] is None:
-        del fields["guarantee"]
-    successors = ", ".join(
-        f'{{"state": {target}, "probability": {"null" if mass is None else mass}'
-        + ("}" if memory is None else f', "memory": {memory}}}')
-        for target, mass, memory in moves
+def _objects(block: _Block) -> Iterator[str]:
+    moves = _joined(
+        repeat('{"state": '),
+        block.successors,
+        _texts(block.masses, partial(_member, "probability")),
+        _texts(block.memories, lambda at: "}" if at is None else _member("memory", at) + "}"),
     )
-    return f'\n  {{"state": {state}, {json.dumps(fields)[1:-1]}, "successors": [{successors}]}}'
+    return _joined(
+        repeat('\n  {"state": '),
+        block.states,
+        *(_texts(column, partial(_member, name)) for name, column in block.fields.items()),
+        (f', "successors": [{", ".join(islice(moves, count))}]}}' for count in block.counts),
+    )
+
+
+def _member(name: str, value: object) -> str:
+    if value is None and name == "guarantee":
+        return ""
+    return f', "{name}": {value if isinstance(value, float) else json.dumps(value)}'
+
+
+def _texts(column: list[Any], written: Callable[[Any], str]) -> Iterator[str]:
+    """Write each different value only once."""
+    return map({value: written(value) for value in set(column)}.__getitem__, column)
+
+
+def _joined(*columns: Iterable[str]) -> Iterator[str]:
+    return map("".join, zip(*columns, strict=False))
