@@ -191,15 +191,21 @@ class Solution(Optimum):
         return self.strategies.choice.copy(), self.strategies.mass
 
     def alike(self, problem: Problem, budget: Budget) -> Solution:
-        """The strategies that are fixed there are nearly optimal, so these bounds often hold."""
         found = Solution(problem, predecessors_of(problem.model))
-        states = found._sccs.states
-        for side, known in zip(found.sides, self.sides, strict=True):
-            side.prove(states, known.bound)
-        found.strategies.values[states], found._is_near = self.strategies.values[states], True
-        found._was_iterated = self._was_iterated
-        found._clamp_values()
+        found.start_from(self)
         return found
+
+    def start_from(self, other: Solution) -> None:
+        """Try the bounds of a problem with the same states and nearly the same values.
+
+        They often hold where strategies were fixed that are nearly optimal in the other problem.
+        """
+        states = self._sccs.states
+        for side, known in zip(self.sides, other.sides, strict=True):
+            side.prove(states, known.bound)
+        self.strategies.values[states], self._is_near = other.strategies.values[states], True
+        self._was_iterated = other._was_iterated
+        self._clamp_values()
 
     def _solve_again(self, faulty: Mask, budget: Budget) -> None:
         """Find the strategies again with more care: by policy iteration if value iteration found

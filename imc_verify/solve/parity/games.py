@@ -133,13 +133,13 @@ class LingeringGame(ParitySolution):
 
     def _reply(self, budget: Budget) -> Solution:
         """Return nature's problem against the current choices. Its bounds count as they tighten."""
-        reply = self.alike(self._own_side.fixing_scheduler(self._choice), budget)
+        reply = self.afresh(self._own_side.fixing_scheduler(self._choice), budget)
         self._own_side.adopt_restricted(reply.sides[not self.problem.scheduler_maximises])
         assert reply.equivalent is not None
         return reply.equivalent
 
     def _against(self, choices: Mask, order: Longs, budget: Budget) -> ParitySolution:
-        return self.alike(self._other_side.fixing_nature(choices, order, budget.poll), budget)
+        return self.afresh(self._other_side.fixing_nature(choices, order, budget.poll), budget)
 
     def _gain_in_a_step(self, values: list[Rational], budget: Budget) -> bool:
         """Switch to choices that are strictly better, whatever nature does."""

@@ -114,10 +114,18 @@ class ParitySolution(Optimum):
             return None
         choice, model = self._choices(precision, budget), self.problem.model
         fixed, mass = with_choices(model, choice), np.zeros(model.transition_count)
-        mass[fixed.entries] = self.alike(self.problem.on(fixed), budget)._masses(precision, budget)
+        mass[fixed.entries] = self.afresh(self.problem.on(fixed), budget)._masses(precision, budget)
         return choice, mass
 
     def alike(self, problem: Problem, budget: Budget) -> ParitySolution:
+        found = self.afresh(problem, budget)
+        if found.equivalent and self.equivalent:
+            found.equivalent.start_from(self.equivalent)
+        return found
+
+    @staticmethod
+    def afresh(problem: Problem, budget: Budget) -> ParitySolution:
+        """Start on a problem whose moves are needed. Bounds that are taken over give none."""
         return ParitySolution(problem, predecessors_of(problem.model), budget)
 
     def bracket(self, precision: float, wanted: Mask, budget: Budget) -> None:
