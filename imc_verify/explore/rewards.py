@@ -16,13 +16,16 @@ from imc_verify.explore.machine.sums import GuardedAmount, GuardedSum
 from imc_verify.explore.ranges import split_guard
 from imc_verify.explore.states import State, irrational_constant
 from imc_verify.language.expression.operations import operation
-from imc_verify.language.expression.tree import Constant, Expression, Type
+from imc_verify.language.expression.tree import Constant, Expression, Operation, Type
 from imc_verify.language.program import RewardItem
 from imc_verify.model.amounts import Amounts, Rewards
 from imc_verify.model.valuations import Field, Valuations
 from imc_verify.numeric.arrays import Indices, Longs, Vector, union
 from imc_verify.numeric.exact import Rational, nearest
 from imc_verify.support import thresholds
+
+_MOST_OPERATORS = 200
+"""A larger expression is not searched for a denominator, since it may share its subtrees."""
 
 
 @dataclass
@@ -145,10 +148,21 @@ class RewardBuilder:
 
 
 def _denominator(terms: Sequence[GuardedAmount]) -> int:
-    amounts = (term.amount for term in terms if term.amount.type is not Type.INT)
-    return math.lcm(
-        *(int(each.value.denominator) if isinstance(each, Constant) else 0 for each in amounts)
-    )
+    return math.lcm(*(_denominator_of(term.amount) for term in terms))
+
+
+def _denominator_of(node: Expression) -> int:
+    """Return a common denominator of the values in all states, or 0 if none is known."""
+    if node.type is not Type.DOUBLE:
+        return 1
+    if isinstance(node, Constant):
+        return int(node.value.denominator)
+    if not isinstance(node, Operation) or node.size > _MOST_OPERATORS:
+        return 0
+    parts = list(map(_denominator_of, node.operands))
+    if node.operator == "*":
+        return math.prod(parts)
+    return math.lcm(*parts) if node.operator in ("+", "neg", "min", "max", "?") else 0
 
 
 def _checked(total: GuardedSum, words: Longs) -> Vector:

@@ -39,8 +39,8 @@ class Amounts:
 
     def distinct(self) -> tuple[list[Rational], Longs]:
         """Return the different rewards as rationals, and each item's index among them."""
-        coarseness = self.denominator * abs(self.values).max(initial=0) * (self.error + UNIT)
-        if self.exact is None or 0 < coarseness < 0.25:
+        doubt = float(abs(self.values).max(initial=0)) * (self.error + UNIT)
+        if self.exact is None or (doubt > 0 and 0 < self.denominator < 0.25 / doubt):
             _, examples, inverse = np.unique(self.values, return_index=True, return_inverse=True)
             return list(map(self.exactly, examples.tolist())), inverse
         numbers, inverse = {mpq(0): 0}, np.zeros(len(self.values), np.int64)
