@@ -16,7 +16,7 @@ Under fairness the levels are not checked, and the solver's fair end components 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -34,6 +34,7 @@ from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.evidence import Argument
 from imc_verify.proof.levels import staying_choices, with_a_choice
+from imc_verify.proof.values import StateValues
 from imc_verify.uncertainty.rows import Rows
 
 Decompose = Callable[[Model, Mask, Mask], Longs]
@@ -71,6 +72,15 @@ class ProvenParity:
         for reason in self._own + self._restricted:
             tighter(self._bound, reason.bounds.bound, out=self._bound)
         return self._bound
+
+    def bound_given(self, known: Mapping[Problem, StateValues]) -> Vector:
+        """Return a copy of the bounds, tightened by what else is known of the adopted problems."""
+        bound = self.bound.copy()
+        for values in filter(None, (known.get(reason.bounds.problem) for reason in self._own)):
+            bound = (
+                np.minimum(bound, values.high) if self._is_upper else np.maximum(bound, values.low)
+            )
+        return bound
 
     def prove_sure(
         self, states: Mask, choice: Indices, preference: Longs, decompose: Decompose | None = None

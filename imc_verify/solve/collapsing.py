@@ -16,11 +16,12 @@ import numpy as np
 from imc_verify.model.amounts import Amounts
 from imc_verify.model.graph import Predecessors
 from imc_verify.model.transform.derived import NEW, Derived, starts, with_rows
-from imc_verify.numeric.arrays import Mask, Vector
+from imc_verify.numeric.arrays import Indices, Mask, Vector
 from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.qualitative import SHUN_REWARDS, Qualitative
 from imc_verify.objective.rewards import ReachabilityReward
+from imc_verify.proof.evidence import Sides
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.graph.attractors import Attraction
 from imc_verify.solve.graph.end_components import EndComponents, end_components
@@ -90,6 +91,14 @@ class Collapsed:
         (np.minimum if is_upper else np.maximum).at(best, component[inside], claim[inside])
         claim[inside] = best[component[inside]]
         return claim
+
+    def claim_from(
+        self, sides: Sides, among: Indices, is_upper: bool, states: Indices, values: Vector
+    ) -> tuple[Indices, Vector]:
+        """Return a claim `among` the model's states, from one beside the collapsed `sides`."""
+        bound = sides[is_upper].bound.copy()
+        bound[states] = values
+        return among, self.claim(bound, is_upper=is_upper)[among]
 
     def lift(self, found: Strategies, qualitative: Qualitative, strategies: Strategies) -> None:
         """Write strategies for the model. Members head for the one whose choice the hub takes."""

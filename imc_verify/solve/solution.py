@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from imc_verify.errors import InternalError
 from imc_verify.jit import expect, together
 from imc_verify.model.graph import NEVER, Predecessors, predecessors_of
-from imc_verify.numeric.arrays import Mask, Vector, arrays
+from imc_verify.numeric.arrays import Indices, Mask, Vector, arrays
 from imc_verify.numeric.enclosure import require_enclosure
 from imc_verify.numeric.exact import Rational
 from imc_verify.objective.base import FixedPoint
@@ -20,9 +20,10 @@ from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.signs import BETWEEN, ONE, ZERO, Signs
 from imc_verify.proof.values import StateValues, are_apart
-from imc_verify.solve.budget import Budget, OverBudgetError, working_time
+from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.graph.attractors import Attraction
 from imc_verify.solve.graph.sccs import first_affected, sccs_behind, sccs_of
+from imc_verify.solve.interim import Interim
 from imc_verify.solve.multiprecision import Multiprecision
 from imc_verify.solve.optimum import Optimum, Proposal
 from imc_verify.solve.policy.completion import complete
@@ -31,13 +32,6 @@ from imc_verify.solve.scc.passes import Pass
 from imc_verify.solve.scc.plan import Plan
 from imc_verify.support import progress
 
-if TYPE_CHECKING:
-    from imc_verify.solve.interim import Interim
-
-_SHOWN_AFTER = 1.0
-_LAYING_OUT = 1e-6
-"""Bounds for the meantime wait for so many seconds, and for so many for each transition, unless the
-time limit is near. Their copy of the rows takes time and memory that a quick solve is spared."""
 _ROUGHEST = 0.01
 """The most slack that an SCC may add, so that its strategies are a fair start for exact work."""
 _LOCAL_REPAIRS = 4
@@ -77,7 +71,8 @@ class Solution(Optimum):
         """The first state of the first SCC that it left loose."""
         self._has_moves = self._is_near = False
         """Whether a pass has been over all SCCs, and whether the values are near the true ones."""
-        self._interim: Interim | None = None
+        self._interim = Interim(problem, self.sides)
+        self._offer: Callable[[bool, Indices, Vector], object] = self._interim.offer
         self._knows_complement = False
         self._collapsed_for = math.inf
         """Collapsing end components is worth a try for an allowance below this."""
@@ -86,12 +81,13 @@ class Solution(Optimum):
         self.iterations = 0
 
     def values(self) -> StateValues:
-        if self._interim:
+        if self._interim.approach:
             return self.bounds_so_far()
         return StateValues.sharing(self.sides, self.strategies.values)
 
     def bounds_so_far(self) -> StateValues:
-        return self._interim.approach.values() if self._interim else super().bounds_so_far()
+        approach = self._interim.approach
+        return approach.values() if approach else super().bounds_so_far()
 
     def unrounded(self) -> tuple[list[Rational], list[Rational]]:
         """Return the lower and the upper bounds as they were proven, for a certificate."""
@@ -105,23 +101,10 @@ class Solution(Optimum):
         if wanted.any() and not self.is_loose(precision, wanted):
             self._clamp_values()
             return
-        started = working_time()
-
-        def catch_up() -> float:
-            from imc_verify.solve.interim import Interim
-
-            self._interim = self._interim or Interim(self.problem, self.sides, started)
-            return self._interim.catch_up()
-
-        worthwhile = max(_SHOWN_AFTER, _LAYING_OUT * self.problem.model.transition_count)
-        delay, self._interim = min(budget.seconds_left / 4, worthwhile), None
-        is_watched = progress.is_shown() or budget.seconds_left < math.inf
-        with budget.meanwhile(catch_up, delay if is_watched else math.inf):
+        with self._interim.meanwhile(budget):
             self._remedy(precision, wanted, budget)
         if not self.is_loose(precision, wanted):
-            self._interim = None
-        elif budget.timed_out and delay > 0:
-            catch_up()
+            self._interim.approach = None
 
     def _remedy(self, precision: float, wanted: Mask, budget: Budget) -> None:
         """Each SCC may first take most of the precision, since few add much. The remedies
@@ -255,6 +238,7 @@ class Solution(Optimum):
             values_did_prove=self._was_iterated,
             values_may_prove=self._values_may_prove,
             when_stalled=partial(self._try_collapsing, plan.allowance, budget),
+            offer=self._offer,
         )
         self._first_hard = -1
         try:
@@ -285,6 +269,8 @@ class Solution(Optimum):
             problem = self.problem.on(found.derived)
             other = Solution(problem, predecessors_of(problem.model))
             other._collapsed_for = -math.inf
+            lift = partial(found.claim_from, other.sides, self._sccs.states)
+            other._offer = partial(self._interim.offer_lifted, lift)
             other._solve(Plan(allowance), budget)
             is_proven = [
                 side.prove(self._sccs.states, found.claim(known.bound, is_upper=side.is_upper))

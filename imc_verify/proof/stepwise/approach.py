@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imc_verify.numeric.arrays import Mask, Vector
+from imc_verify.numeric.arrays import Indices, Mask, Vector
 from imc_verify.numeric.rounding import LARGEST, TINY, UNIT
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
@@ -61,23 +61,42 @@ class Approach:
         """Return the best bounds of either kind."""
         return StateValues.between(*self._best())
 
-    def advance(self, is_enough: Callable[[], bool], *, is_upper: bool) -> None:
-        """Take steps on one side until they are enough, and at least one."""
+    def prove(self, states: Indices, values: Vector, *, is_upper: bool) -> bool:
+        """Record a claim on some states, if it can be proven from the best bounds elsewhere."""
+        predecessors = self._sides[is_upper].side.predecessors
+        checker = ProvenBounds(self._problem, predecessors, is_upper=is_upper)
+        checker.bound[:] = self._best()[is_upper]
+        claim = np.empty_like(checker.bound)
+        claim[states] = values
+        is_proven = checker.prove(np.sort(states), claim)
+        self._bounds[is_upper] = checker.bound
+        return is_proven
+
+    def advance(
+        self, is_enough: Callable[[], bool], *, is_upper: bool, may_copy_rows: bool = True
+    ) -> None:
+        """Take steps on one side until they are enough or change nothing, and at least one.
+
+        Vectorised steps are much faster, but need their own copy of the rows.
+        """
         problem, (low, high) = self._problem, self._best()
         moving = looser_than(low, high, _ENOUGH, ~problem.objective.terminal)
         values = high if is_upper else low
         if is_upper and (high[moving] == math.inf).all():
             return
-        is_vectorised = self._may_vectorise and (not is_upper or high.max() < _FOR_INFINITY)
+        fits = not is_upper or high.max() < _FOR_INFINITY
+        is_vectorised = may_copy_rows and self._may_vectorise and fits
         try:
             if is_vectorised:
                 self._step_vectorised(values, moving, is_upper, is_enough)
         except _TooCostlyError:
             is_vectorised = self._may_vectorise = False
         if not is_vectorised:
-            left = _MOST_STEPS
-            while left and bound_after(problem, values, moving, self._stride(), is_upper, bool)[0]:
-                left = 0 if is_enough() else left - 1
+            for _ in range(_MOST_STEPS):
+                before = values.copy()
+                bound_after(problem, values, moving, self._stride(), is_upper, bool)
+                if is_enough() or not _has_gained(before, values, is_upper):
+                    break
         (np.minimum if is_upper else np.maximum)(
             self._bounds[is_upper], values, out=self._bounds[is_upper]
         )
@@ -99,9 +118,14 @@ class Approach:
             start.copy(),
         )
         while steps.taken + stride <= steps.capacity and steps.advance(stride):
+            before = values.copy()
             steps.write(*((other, values) if is_upper else (values, other)))
-            if is_enough():
+            if is_enough() or not _has_gained(before, values, is_upper):
                 return
+
+
+def _has_gained(before: Vector, after: Vector, is_upper: bool) -> bool:
+    return bool((after < before if is_upper else after > before).any())
 
 
 def _discounted_range(problem: Problem) -> tuple[float, float]:

@@ -59,6 +59,8 @@ class ParitySolution(Optimum):
         """The order in which an opposed nature prefers the states of `lost`."""
         self.equivalent: Solution | None = None
         """A problem with the same values, once one is known."""
+        self._reachings: list[Solution] = []
+        """Those of `cautious` and `_hopeful` that exist."""
         progress.report("analysing the graph")
         is_good = self._view.own_priority[~objective.terminal] % 2 == 0
         is_fair = objective.fair_to is not None
@@ -77,17 +79,30 @@ class ParitySolution(Optimum):
         """The problem in which the scheduler wins only by reaching `won`."""
         solution = self._view.reaching(self.won, self.lost, by_scheduler=True)
         self._own_side.adopt(*solution.sides)
+        self._reachings.append(solution)
         return solution
 
     @cached_property
     def _hopeful(self) -> Solution:
         solution = self._view.reaching(self.won, self.lost, by_scheduler=False)
         self._other_side.adopt(*solution.sides)
+        self._reachings.append(solution)
         return solution
 
     def values(self) -> StateValues:
-        estimate = None if self.equivalent is None else self.equivalent.strategies.values
-        return StateValues.of_sides(self.sides, estimate)
+        known = {each.problem: each.values() for each in self._reachings}
+        return self._bounds_given(
+            known, self.equivalent and known[self.equivalent.problem].estimate
+        )
+
+    def bounds_so_far(self) -> StateValues:
+        return self._bounds_given({each.problem: each.bounds_so_far() for each in self._reachings})
+
+    def _bounds_given(
+        self, known: dict[Problem, StateValues], estimate: Vector | None = None
+    ) -> StateValues:
+        lower, upper = (side.bound_given(known) for side in self.sides)
+        return StateValues.between(lower, upper, estimate)
 
     def refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
         with suppress(OverBudgetError):

@@ -62,7 +62,8 @@ class Pass:
         longer, plan, start = self._longer, self._plan, self._sccs.start
         states = self._sccs.postorder[start[index] : start[index + 1]]
         poll = partial(self._poll, len(states), 0)
-        task = Task(longer.problem, states, longer.sides, longer.strategies, plan.allowance, poll)
+        given = longer.problem, states, longer.sides, longer.strategies
+        task = Task(*given, plan.allowance, poll, plan.offer)
         turns = Turns(task, plan, self._space, self._agenda)
         is_proven = turns.solve()
         self.iterations = max(self.iterations, turns.iterations)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from imc_verify.numeric.arrays import Vector
+from imc_verify.numeric.arrays import Indices, Vector
 
 
 class Plan(NamedTuple):
@@ -25,3 +25,5 @@ class Plan(NamedTuple):
     """The first state of an SCC that is known to need them."""
     when_stalled: Callable[[], object] = lambda: None
     """Is called when the turns on an SCC go badly, and may end the pass by raising."""
+    offer: Callable[[bool, Indices, Vector], object] = lambda *_: None
+    """Is given value iteration's vectors, which may be bounds already. See `Interim.offer`."""

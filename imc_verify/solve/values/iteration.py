@@ -72,6 +72,11 @@ class ValueIteration:
             while (residual := self._step(count, margin)) is not None:
                 taken, size = taken + count, abs(residual)
                 guess = guesser(self._values, residual) if guesser else None
+                offered = (
+                    zip(task.sides, guess, strict=True) if guess else [(task.first, self._values)]
+                )
+                for side, claim in offered:
+                    task.offer(side.is_upper, task.states, claim)
                 change = float((size / (self._values + UNDERFLOW)).max())
                 width = math.inf if guess is None else _width(guess, self._values) - task.inherited
                 if guess is not None and (width <= aim or change <= goal):

@@ -38,6 +38,8 @@ class Task:
     """Where the values and moves go."""
     allowance: float
     poll: Callable[[], object]
+    offer: Callable[[bool, Indices, Vector], object]
+    """See `Plan`."""
 
     @property
     def first(self) -> ProvenBounds:
