@@ -31,6 +31,15 @@ endmodule
 rewards "level" [on] true : -1; [far] true : -3; x>=0 : 2; endrewards
 """
 DISCOUNTED, TRUTH = 'R{"level"}maxmin=? [ Cdiscount=0.999 ]', 1000
+LANES = """mdp
+module m
+  x : [-1..400] init 0;
+  y : [0..1];
+  [walk] x>=0 & x<400 -> [0.6,0.7] : (x'=x+1) + [0.3,0.4] : (x'=max(x-1,FALL));
+  [swap] true -> (y'=1-y);
+endmodule
+rewards [walk] true : 1; endrewards
+"""
 
 
 @pytest.fixture
@@ -77,6 +86,52 @@ def test_a_longer_limit_gives_tighter_bounds(tmp_path, monkeypatch):
         assert "time limit" in result.shortfall and 0 < low <= mpq(295, 300) <= high
         widths.append(high - low)
     assert widths[0] > widths[1] > widths[2]
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_a_wrong_offer_is_rejected(objective):
+    accepted = 0
+    for seed in range(5):
+        rng = random.Random(seed)
+        states = random_model(rng, choices=2, moving=3, numbers=TENTHS)
+        goal, blocked, reward = question(rng, states, objective)
+        model, measure = build(states), measure_of(objective, goal, blocked, reward)
+        for directions, expected in oracle.optimal(states, measure).items():
+            asked = problem(model, objective, directions, goal, blocked, reward)
+            solution = Solution(asked, predecessors_of(model))
+            approach = Approach(asked, solution.sides)
+            among = np.flatnonzero(solution.qualitative.open).astype(np.int32)
+            for factor, is_upper in itertools.product((0.9, 1.1), (False, True)):
+                claim = factor * np.array(expected, float)[among]
+                accepted += len(among) and approach.prove(among, claim, is_upper=is_upper)
+            found = approach.values()
+            assert all(found.low <= expected) and all(expected <= found.high), (seed, directions)
+    assert accepted
+
+
+@pytest.mark.usefixtures("counting_clock")
+@pytest.mark.parametrize("asked", ["Rminmax=? [ F x=400 ]", "Pmaxmin=? [ (F x=400) & (G F y=0) ]"])
+def test_free_moves_and_ltl_get_bounds_from_the_solver_s_vector(tmp_path, monkeypatch, asked):
+    """A step gains 0.2 cells on average, and costs 1. Falling from x=0 is gambler's ruin."""
+    monkeypatch.setattr(thresholds, "ITERATED_FROM", 0)
+    is_cost = asked.startswith("R")
+    model = load_text(tmp_path, LANES.replace("FALL", "0" if is_cost else "-1"))
+    truth = 5 * 400 - 10 if is_cost else 1 / 3
+    for limit in (round(80 * 1.3**power) for power in itertools.count()):
+        with forced(compiled=True):
+            result = imc_verify.check(model, asked, time_limit=limit, all_states=False)
+        low, high = result.bounds
+        assert "time limit" in result.shortfall and low <= truth <= high
+        if low > 0 and high < math.inf:
+            break
+
+
+@pytest.mark.usefixtures("counting_clock")
+def test_a_run_that_ends_well_inside_its_limit_does_no_work_for_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(Approach, "__init__", lambda *_: pytest.fail("interim bounds were begun"))
+    with forced(compiled=True):
+        result = imc_verify.check(load_text(tmp_path, RING), DISCOUNTED, time_limit=1e4)
+    assert result.shortfall is None and result.bounds[0] <= TRUTH <= result.bounds[1]
 
 
 @pytest.mark.usefixtures("counting_clock")

@@ -90,19 +90,15 @@ class ParitySolution(Optimum):
         return solution
 
     def values(self) -> StateValues:
-        known = {each.problem: each.values() for each in self._reachings}
-        return self._bounds_given(
-            known, self.equivalent and known[self.equivalent.problem].estimate
-        )
+        estimate = None if self.equivalent is None else self.equivalent.strategies.values
+        return StateValues.between(*self._best_bounds(), estimate)
 
     def bounds_so_far(self) -> StateValues:
-        return self._bounds_given({each.problem: each.bounds_so_far() for each in self._reachings})
+        return StateValues.between(*self._best_bounds())
 
-    def _bounds_given(
-        self, known: dict[Problem, StateValues], estimate: Vector | None = None
-    ) -> StateValues:
-        lower, upper = (side.bound_given(known) for side in self.sides)
-        return StateValues.between(lower, upper, estimate)
+    def _best_bounds(self) -> tuple[Vector, Vector]:
+        known = {each.problem: each.bounds_so_far() for each in self._reachings}
+        return self.sides[0].bound_given(known), self.sides[1].bound_given(known)
 
     def refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
         with suppress(OverBudgetError):
