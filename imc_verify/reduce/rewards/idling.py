@@ -9,6 +9,7 @@ and it can stop instead. A nature that pulls the same way helps it to idle.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,18 +23,26 @@ from imc_verify.objective.problem import Problem
 from imc_verify.objective.question import Question
 from imc_verify.objective.rewards import IdlingTotal, SignedReward, SignedTotal, TotalReward
 from imc_verify.proof.evidence import Proof
+from imc_verify.proof.values import StateValues
 from imc_verify.reduce.reduction import Reduced, Reduction
 from imc_verify.solve.budget import Budget, OverBudgetError
+from imc_verify.solve.optimum import Proposal
 from imc_verify.solve.policy.completion import complete
 from imc_verify.solve.policy.component import new_strategies
 from imc_verify.solve.questions.solved import Request, Solved
 from imc_verify.solve.questions.solver import Solver
 from imc_verify.solve.questions.strategy import Strategy
 from imc_verify.solve.solution import Solution
+from imc_verify.solve.witness import FINEST_WITNESS, WITNESS_SHARE, missed_states
 
 
 def stopping(question: Question, solver: Solver, budget: Budget) -> Solved | None:
     """Applies to `IdlingTotal`, unless an opposed nature has a say in whether a path idles."""
+    return _stopping(question, solver, None)
+
+
+def _stopping(question: Question, solver: Solver, near: Solution | None) -> Solved | None:
+    """`near` is the work on an inner question with nearly the same values, to start from."""
     if not isinstance(total := question.measure, IdlingTotal):
         return None
     problem, model, nowhere = question.problem, question.model, total.blocked
@@ -44,9 +53,14 @@ def stopping(question: Question, solver: Solver, budget: Budget) -> Solved | Non
         fewest = solver.solution(Problem(model, TotalReward(nowhere, nowhere, moves), False, False))
         return not np.isinf(fewest.lower).all()
 
+    def started(inner: Question) -> Question:
+        if near is not None:
+            solver.solution(inner.problem).start_from(near)
+        return inner
+
     if not can_idle_outside(total.goal):
         ending = SignedReward(total.goal, nowhere, total.reward, total.shift)
-        return solver.solve(replace(question, measure=ending))
+        return solver.solve(started(replace(question, measure=ending)))
     busy = TotalReward(nowhere, total.goal, Amounts(1.0 * is_busy))
     resting = solver.solution(Problem(model, busy, False, problem.is_game))
     stops = (resting.upper == 0) & ~total.goal
@@ -60,7 +74,7 @@ def stopping(question: Question, solver: Solver, budget: Budget) -> Solved | Non
         if problem.scheduler_maximises
         else SignedReward(ends, lifted.blocked, lifted.reward, total.shift)
     )
-    inner = Question(derived.model(), objective, problem.directions)
+    inner = started(Question(derived.model(), objective, problem.directions))
     return _Stopped(
         Reduction(question, inner, derived), _Idling(stops, total.shift, resting), solver
     )
@@ -82,10 +96,26 @@ class _Stopped(Reduced):
         self._idling, self._solver = idling, solver
 
     def strategy(self, precision: float, budget: Budget) -> Strategy:
-        question, resting = self._reduction.outer, self._idling.resting
-        model, count = question.model, question.model.state_count
-        found = self._inner.strategy(precision / 2, budget)
-        derived = self._reduction.derived
+        precision, problem = max(precision, FINEST_WITNESS), self._reduction.outer.problem
+        found, solver = self._inner.strategy(precision / 2, budget), self._solver
+        request = Request(WITNESS_SHARE * precision, np.ones_like(self._idling.stops), budget)
+        best, near = self.values(request).values, solver.solution(self._reduction.inner.problem)
+
+        def solved(fixed: Problem) -> StateValues:
+            question = Question.of(fixed)
+            answer = _stopping(question, solver, near) or solver.solve(question)
+            return answer.values(request).values
+
+        for moves in self._proposals(found, precision / 2, budget):
+            missed, guarantee = missed_states(problem, best, moves, solved, precision)
+            if not missed.any():
+                return Strategy.of_moves(problem.model, *moves, guarantee)
+        raise OverBudgetError
+
+    def _proposals(self, found: Strategy, precision: float, budget: Budget) -> Iterator[Proposal]:
+        """Idle where a strategy stops. An opposed nature may then need a reply of its own."""
+        problem, resting = self._reduction.outer.problem, self._idling.resting
+        model, count, derived = problem.model, problem.model.state_count, self._reduction.derived
         assert derived is not None and isinstance(found.position, np.ndarray)
         own = derived.pattern.choice_start[:count] + found.position[:count]
         has_stopped = derived.choices[own] == NEW
@@ -95,18 +125,14 @@ class _Stopped(Reduced):
         idle.choice[:] = resting.qualitative.choice
         complete(resting.problem, resting.qualitative, idle)
         choice = np.where(has_stopped, idle.choice, choice)
-        chosen = with_choices(model, choice)
-        if question.problem.is_game:
-            chain = Question.of(question.problem.on(chosen))
-            reply = self._solver.solve(chain).strategy(precision / 2, budget)
+        is_idle = np.repeat(has_stopped[model.owners()], np.diff(model.rows.entry_start))
+        yield choice, np.where(is_idle, idle.mass, mass)
+        if problem.is_game:
+            chosen = with_choices(model, choice)
+            chain = Question.of(problem.on(chosen))
+            reply = self._solver.solve(chain).strategy(precision, budget)
             mass[chosen.entries] = reply.moves(chain.model)[1]
-        else:
-            is_idle = np.repeat(has_stopped[model.owners()], np.diff(model.rows.entry_start))
-            mass = np.where(is_idle, idle.mass, mass)
-        missed, guarantee = self._solver.missed(question, (choice, mass), precision, budget)
-        if missed.any():
-            raise OverBudgetError
-        return Strategy.of_moves(model, choice, mass, guarantee)
+            yield choice, mass
 
     def proof(self, request: Request) -> Proof | None:
         """Where the scheduler can stop, its own bound is made no worse than that."""
