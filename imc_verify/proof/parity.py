@@ -250,3 +250,12 @@ def _narrow(rows: Rows, choices: Mask, preference: Longs, is_used: Mask, arbiter
                 middle = low + (high - low) // 2
             for entry in range(first, end):
                 is_used[entry] = preference[rows.successor[entry]] <= high
+
+
+def values_given(
+    sides: tuple[ProvenParity, ProvenParity],
+    known: Mapping[Problem, StateValues],
+    estimate: Vector | None = None,
+) -> StateValues:
+    """Return both sides' `bound_given`."""
+    return StateValues.between(sides[0].bound_given(known), sides[1].bound_given(known), estimate)

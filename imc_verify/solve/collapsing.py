@@ -96,9 +96,9 @@ class Collapsed:
         self, sides: Sides, among: Indices, is_upper: bool, states: Indices, values: Vector
     ) -> tuple[Indices, Vector]:
         """Return a claim `among` the model's states, from one beside the collapsed `sides`."""
-        bound = sides[is_upper].bound.copy()
-        bound[states] = values
-        return among, self.claim(bound, is_upper=is_upper)[among]
+        whole = sides[is_upper].bound.copy()
+        whole[states] = values
+        return among, self.claim(whole, is_upper=is_upper)[among]
 
     def lift(self, found: Strategies, qualitative: Qualitative, strategies: Strategies) -> None:
         """Write strategies for the model. Members head for the one whose choice the hub takes."""

@@ -90,3 +90,13 @@ def test_a_function_of_a_negative_reward(formula, value):
 
 def test_bounds_with_one_infinite_end_suggest_the_other():
     assert spans([(2, math.inf), (-math.inf, -2)]).estimate.tolist() == [2, -2]
+
+
+def test_rewards_that_depend_on_the_state_cancel_exactly():
+    """Doubles would leave 0.1·3 − 0.3 at x=3, and cannot tell x=4 from it."""
+    model = imc_verify.loads("""dtmc module m x : [3..5] init 3;
+    [a] true -> (x'=min(x+1,5)); endmodule
+    rewards true : x=4 ? 0.3 + 1e-30 : min(0.1*x, 0.3); [a] true : -0.3; endrewards""")
+    assert imc_verify.check(model, "R=? [ C<=1 ]").bounds == (0, 0)
+    low, high = imc_verify.check(model, "R=? [ C<=3 ]").bounds
+    assert 0.99e-30 < low <= high < 1.01e-30

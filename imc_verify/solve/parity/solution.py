@@ -20,7 +20,7 @@ from imc_verify.model.transform.policy import with_choices
 from imc_verify.numeric.arrays import Indices, Longs, Mask, Vector, arrays
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.qualitative import Qualitative
-from imc_verify.proof.parity import ProvenParity
+from imc_verify.proof.parity import ProvenParity, values_given
 from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
@@ -91,14 +91,13 @@ class ParitySolution(Optimum):
 
     def values(self) -> StateValues:
         estimate = None if self.equivalent is None else self.equivalent.strategies.values
-        return StateValues.between(*self._best_bounds(), estimate)
+        return values_given(self.sides, self._known(), estimate)
 
     def bounds_so_far(self) -> StateValues:
-        return StateValues.between(*self._best_bounds())
+        return values_given(self.sides, self._known())
 
-    def _best_bounds(self) -> tuple[Vector, Vector]:
-        known = {each.problem: each.bounds_so_far() for each in self._reachings}
-        return self.sides[0].bound_given(known), self.sides[1].bound_given(known)
+    def _known(self) -> dict[Problem, StateValues]:
+        return {each.problem: each.bounds_so_far() for each in self._reachings}
 
     def refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
         with suppress(OverBudgetError):
