@@ -70,7 +70,9 @@ class Predecessors(NamedTuple):
 def predecessors_of(model: Model) -> Predecessors:
     """Reverse the graph, with half of the entries for each of two cores."""
     rows, count, size = model.rows, model.state_count, model.transition_count
-    middle = bisect_left(rows.choice_start, size // 2, key=lambda choice: rows.entry_start[choice])
+    middle = bisect_left(
+        range(count), size // 2, key=lambda x: rows.entry_start[rows.choice_start[x]]
+    )
     early, late = np.zeros(count + 1, np.int32), np.zeros(count + 1, np.int32)
     sources = np.empty(size, np.int32)
 

@@ -103,6 +103,8 @@ DENSE_UP_TO = 5000
 """Dense LU is fastest on filled rows, but takes cubic time and square memory."""
 SPARSE_UP_TO = 3000
 """Up to this size, sparse LU is cheap even if it fills in completely."""
+LU_TAKES_OVER_UP_TO = 1000
+"""In steps of BiCGSTAB. A dearer LU would also take more memory than the incomplete one."""
 HUGE_SYSTEM = 5_000_000
 """Past this many entries, a second core and fewer graph searches outweigh their overhead."""
 

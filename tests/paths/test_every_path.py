@@ -82,7 +82,10 @@ PATHS = {
     "dense LU": Way(HANDED_OVER + "INSERTION_UP_TO SCANNED_SHARE", compiled=False, copies=2),
     "sparse LU": Way("DENSE_UP_TO FIRST_FILL MOST_FILL", compiled=True, copies=5, width=9),
     "GMRES": Way(
-        "DENSE_UP_TO SPARSE_UP_TO HUGE_SYSTEM MOST_FILL", compiled=True, copies=13, width=20
+        "DENSE_UP_TO SPARSE_UP_TO HUGE_SYSTEM MOST_FILL LU_TAKES_OVER_UP_TO",
+        compiled=True,
+        copies=13,
+        width=20,
     ),
     "double-doubles": Way("DOUBLE_DOUBLES_FROM", compiled=True, precision=1e-15),
     "larger pools": Way(

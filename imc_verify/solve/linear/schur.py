@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -26,6 +27,10 @@ _KRYLOV_RESTARTS = 25
 _KRYLOV_TOLERANCE = 1e-8
 """The factor by which one call shrinks the residual. A smaller one saves refinements, but stalls in
 rounding errors."""
+_FEWEST_STEPS = 30
+_BAND_WORK_IN_A_STEP = 100
+"""With n unknowns and separators of w, sparse LU takes as long as a BiCGSTAB step over n·w²/100
+entries. That was measured on grids in the plane."""
 _SMALLEST_SCALE = 1e-295
 
 
@@ -44,6 +49,11 @@ class SchurComplement:
         self._system, self._unit, self._poll = system, unit, poll
         self._was_iterative = factors.progress.method == ITERATIVE
         self._sweeps_fail: bool = self._was_iterative and bool(previous and previous._sweeps_fail)
+        self._lu_cost: float = (
+            previous._lu_cost if previous and factors.progress.method else math.inf
+        )
+        """In steps of BiCGSTAB, as estimated for the first system of an SCC. It is 0 once so many
+        steps have not sufficed."""
         size = int(factors.progress.unknowns)
         self._nodes = np.sort(factors.pivots[factors.progress.eliminated : size])
         self._moves, self._diagonal = _remaining_rows(factors, self._nodes, size)
@@ -64,10 +74,12 @@ class SchurComplement:
                 warnings.simplefilter("ignore", linalg.LinAlgWarning)
                 dense = linalg.lu_factor(np.eye(count) - self._moves.toarray(), overwrite_a=True)
             self._direct = lambda right: linalg.lu_solve(dense, right, check_finite=False)
-        elif count <= thresholds.SPARSE_UP_TO or (not self._was_iterative and self._is_flat()):
-            # A pivot that rounds to 0 raises; the iterative solver then fails in an orderly way.
-            with suppress(RuntimeError), blas_threads(cores()):
-                self._direct = sparse_linalg.splu(self._matrix(), **_SYMMETRIC_PATTERN).solve
+        elif (
+            count <= thresholds.SPARSE_UP_TO
+            or self._lu_cost == 0
+            or (not self._was_iterative and self._is_flat())
+        ):
+            self._factor_sparsely()
         return DIRECT if self._direct else ITERATIVE
 
     def solve(self) -> bool:
@@ -75,11 +87,25 @@ class SchurComplement:
         # Idle BLAS threads would spin on the core that the sweeps need.
         with np.errstate(all="ignore"), blas_threads(1):
             right = self._system.right[self._nodes] / self._diagonal
-            solution = self._direct(right) if self._direct else self._iterate(right)
+            solution = None if self._direct else self._iterate(right)
+            if solution is None and self._direct is None and self._may_factor:
+                self._lu_cost = 0
+                self._factor_sparsely()
+            solution = self._direct(right) if self._direct else solution
         if solution is None or not np.isfinite(solution).all():
             return False
         self._system.solution[self._nodes] = solution
         return True
+
+    @property
+    def _may_factor(self) -> bool:
+        """Whether LU takes over once BiCGSTAB has cost as much, which at worst doubles the work."""
+        return 0 < self._lu_cost < thresholds.LU_TAKES_OVER_UP_TO
+
+    def _factor_sparsely(self) -> None:
+        # A pivot that rounds to 0 raises; the iterative solver then fails in an orderly way.
+        with suppress(RuntimeError), blas_threads(cores()):
+            self._direct = sparse_linalg.splu(self._matrix(), **_SYMMETRIC_PATTERN).solve
 
     def _matrix(self) -> Any:
         return (sparse.eye_array(len(self._nodes), format="csr") - self._moves).tocsc()
@@ -98,7 +124,10 @@ class SchurComplement:
         return bool(is_left.all())
 
     def _is_flat(self) -> bool:
-        """Whether the graph is as deep as a plane grid, so that it has small separators."""
+        """Whether the graph is as deep as a plane grid, so that it has small separators.
+
+        The depth also gives the estimate of what LU costs.
+        """
         count = len(self._nodes)
         node = count // 2
         # On a huge graph, turning edges round costs too much.
@@ -106,6 +135,8 @@ class SchurComplement:
         # The second search starts at the rim, and so at best doubles the depth of the first.
         for allowance in (16, 2):
             node, depth, _ = farthest_from(self._moves, node, directed=is_huge)
+            band = count * (count / max(depth, 1)) ** 2 / _BAND_WORK_IN_A_STEP
+            self._lu_cost = _FEWEST_STEPS + band / max(self._moves.nnz, 1)
             if allowance * depth**2 < count:
                 return False
         return True
@@ -125,7 +156,7 @@ class SchurComplement:
         correction = None
         if self._incomplete or not self._sweeps_fail:
             correction = self._krylov(residual / size, scale, tolerance)
-        if correction is None and self._incomplete is None:
+        if correction is None and self._incomplete is None and not self._may_factor:
             self._sweeps_fail = True
             try:
                 self._incomplete = sparse_linalg.spilu(
@@ -159,10 +190,13 @@ class SchurComplement:
             return None
         operator = sparse_linalg.LinearOperator(self._moves.shape, apply, dtype=np.float64)
         if not self._incomplete:
-            found, _ = sparse_linalg.bicgstab(operator, side, rtol=tolerance, maxiter=_MOST_STEPS)
+            most = int(self._lu_cost) if self._may_factor else _MOST_STEPS
+            found, _ = sparse_linalg.bicgstab(operator, side, rtol=tolerance, maxiter=most)
             # Its own residual drifts from the true one. Refinement makes up for a few digits.
             if np.linalg.norm(apply(found) - side) <= tolerance**0.5 * np.linalg.norm(side):
                 return np.asarray(found * scale)
+            if self._may_factor:
+                return None
         solution, status = sparse_linalg.lgmres(
             operator, side, rtol=tolerance, maxiter=_KRYLOV_RESTARTS, inner_m=20
         )

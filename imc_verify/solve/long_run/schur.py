@@ -22,8 +22,8 @@ class RecurrentSchurComplement(SchurComplement):
         system = self._system
         count = len(system.start) - 1
         entries = system.start[count]
-        if entries > thresholds.HUGE_SYSTEM:
-            return super()._is_flat()
+        if (is_flat := super()._is_flat()) or entries > thresholds.HUGE_SYSTEM:
+            return is_flat
         parts = system.weight[:entries], system.column[:entries], system.start[: count + 1]
         graph, node = csr_array(parts, (count, count)), self._nodes[len(self._nodes) // 2]
         for _ in range(2):  # The second search starts at the rim.

@@ -20,7 +20,7 @@ from imc_verify.model.transform.policy import with_choices
 from imc_verify.numeric.arrays import Indices, Longs, Mask, Vector, arrays
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.qualitative import Qualitative
-from imc_verify.proof.parity import ProvenParity
+from imc_verify.proof.parity import ProvenParity, values_given
 from imc_verify.proof.signs import Signs
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
@@ -59,6 +59,8 @@ class ParitySolution(Optimum):
         """The order in which an opposed nature prefers the states of `lost`."""
         self.equivalent: Solution | None = None
         """A problem with the same values, once one is known."""
+        self._reachings: list[Solution] = []
+        """Those of `cautious` and `_hopeful` that exist."""
         progress.report("analysing the graph")
         is_good = self._view.own_priority[~objective.terminal] % 2 == 0
         is_fair = objective.fair_to is not None
@@ -77,17 +79,25 @@ class ParitySolution(Optimum):
         """The problem in which the scheduler wins only by reaching `won`."""
         solution = self._view.reaching(self.won, self.lost, by_scheduler=True)
         self._own_side.adopt(*solution.sides)
+        self._reachings.append(solution)
         return solution
 
     @cached_property
     def _hopeful(self) -> Solution:
         solution = self._view.reaching(self.won, self.lost, by_scheduler=False)
         self._other_side.adopt(*solution.sides)
+        self._reachings.append(solution)
         return solution
 
     def values(self) -> StateValues:
         estimate = None if self.equivalent is None else self.equivalent.strategies.values
-        return StateValues.of_sides(self.sides, estimate)
+        return values_given(self.sides, self._known(), estimate)
+
+    def bounds_so_far(self) -> StateValues:
+        return values_given(self.sides, self._known())
+
+    def _known(self) -> dict[Problem, StateValues]:
+        return {each.problem: each.bounds_so_far() for each in self._reachings}
 
     def refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
         with suppress(OverBudgetError):
@@ -114,10 +124,18 @@ class ParitySolution(Optimum):
             return None
         choice, model = self._choices(precision, budget), self.problem.model
         fixed, mass = with_choices(model, choice), np.zeros(model.transition_count)
-        mass[fixed.entries] = self.alike(self.problem.on(fixed), budget)._masses(precision, budget)
+        mass[fixed.entries] = self.afresh(self.problem.on(fixed), budget)._masses(precision, budget)
         return choice, mass
 
     def alike(self, problem: Problem, budget: Budget) -> ParitySolution:
+        found = self.afresh(problem, budget)
+        if found.equivalent and self.equivalent:
+            found.equivalent.start_from(self.equivalent)
+        return found
+
+    @staticmethod
+    def afresh(problem: Problem, budget: Budget) -> ParitySolution:
+        """Start on a problem whose moves are needed. Bounds that are taken over give none."""
         return ParitySolution(problem, predecessors_of(problem.model), budget)
 
     def bracket(self, precision: float, wanted: Mask, budget: Budget) -> None:

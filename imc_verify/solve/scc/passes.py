@@ -68,9 +68,8 @@ class Pass:
         if plan.focus is not None:
             is_read = successors_of(longer.problem.model, self._sccs.states[start[index + 1] :])
             focus = np.flatnonzero((plan.focus | is_read)[states]).astype(np.int32)
-        task = Task(
-            longer.problem, states, longer.sides, longer.strategies, plan.allowance, poll, focus
-        )
+        given = longer.problem, states, longer.sides, longer.strategies
+        task = Task(*given, plan.allowance, poll, focus, plan.offer)
         turns = Turns(task, plan, self._space, self._agenda)
         is_proven = turns.solve()
         self.iterations = max(self.iterations, turns.iterations)

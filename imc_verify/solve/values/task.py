@@ -41,6 +41,8 @@ class Task:
     poll: Callable[[], object]
     focus: Indices | slice
     """The places in `states` whose bounds must become tight."""
+    offer: Callable[[bool, Indices, Vector], object]
+    """See `Plan`."""
 
     @property
     def first(self) -> ProvenBounds:
