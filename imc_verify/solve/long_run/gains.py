@@ -166,9 +166,7 @@ class Gains:
                 return
         work.bias.head[:], work.bias.tail[:] = start
         # With nothing to choose, one solve without a leak does it all.
-        model = self._problem.model
-        is_fixed = model.choice_count == model.state_count and model.rows.looks_precise()
-        for _ in (work.iterate_values if is_fixed else work.biases)(allowance / 2):
+        for _ in (work.iterate_values if work.is_fixed else work.biases)(allowance / 2):
             if self._is_proven(work, allowance):
                 return
         if not self._iterate_policies(work, allowance) and not is_small:

@@ -7,6 +7,7 @@ head for the best of them (Puterman, *Markov Decision Processes*, chapters 8 and
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from functools import cached_property
@@ -34,20 +35,16 @@ from imc_verify.solve.long_run.moves import (
     improve_drifts,
     route,
 )
+from imc_verify.solve.long_run.relative_values import RelativeValues, crossing_steps
 from imc_verify.support import progress
 from imc_verify.uncertainty.rows import row_scratch
 
 DOUBLES = 1.0, UNIT
 """The `numbers` of an iteration in doubles."""
-_DAMPING = 0.8
-"""The share of its drift that a sweep adds to the bias. Below 1, a periodic chain converges."""
-_MOST_SWEEPS = 600
-"""If the rate says that more sweeps are still needed, linear solves should be cheaper."""
-_TRIAL_SWEEPS = 8
-"""The sweeps between judgements of the rate. Fewer misjudge a slow start; more are wasted."""
-_TINY_GAIN = 1e-3
-"""Below this share of the first drifts, a gain that is still unknown may be far smaller. Sweeps
-would have to find each of its leading zeros."""
+_MOST_LOOKS = 40
+"""If the rate says that value iteration needs more looks at its drifts, linear solves are cheaper."""
+_FIRST_YIELD = 4
+"""In looks. An earlier proof gives a time limit some bounds sooner, and costs as much as a look."""
 _REFINEMENTS = 8
 _DOUBTFUL_ROUNDS = 6
 """The most corrections of a solve that gain few digits, and the most rounds whose switches may be
@@ -72,7 +69,7 @@ class Iteration:
         model, (self._one, self._unit) = problem.model, numbers
         self._model, self._predecessors, self._poll = model, predecessors, poll
         self._is_double = isinstance(self._one, float)
-        self._regions, self._states = regions, states
+        self._problem, self._regions, self._states = problem, regions, states
         game = problem.game if self._is_double else problem.exact_game(lambda: poll(0, 0))
         self.moves = Moves(model.rows.choice_start[:-1].copy(), self._zeros(model.transition_count))
         self.bias = Bias(self._zeros(model.state_count), self._zeros(model.state_count))
@@ -88,6 +85,12 @@ class Iteration:
         self.rounds = 0
         self._factored: Chain | None = None
         """The chain of the current moves, if the solver is prepared for it."""
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether neither player has anything to choose, as far as doubles show."""
+        model = self._model
+        return model.choice_count == model.state_count and model.rows.looks_precise()
 
     def take_best_moves(self) -> None:
         """Start from the best moves for the bias."""
@@ -127,33 +130,36 @@ class Iteration:
         into.mass[entries] = mass if self._is_double else list(map(stored_bound, mass))
 
     def iterate_values(self, allowance: float) -> Iterator[None]:
-        """Sweep until each region's drifts agree to the allowance, unless that takes long.
+        """Take Bellman steps until each region's drifts agree to the allowance, or that takes long.
 
-        Yield at the end, and whenever the sweeps have doubled.
+        From a bias of 0 they go on for a while even so: moves that look far ahead spare many
+        solves. Yield at the end, and whenever the steps have doubled.
         """
+        states, bias = self._states, self.bias
         order = np.argsort(self._group, kind="stable") if len(self._used) > 1 else slice(None)
         firsts = np.searchsorted(self._group[order], np.arange(len(self._used)))
-        where = self._states if len(self._states) < self._model.state_count else slice(None)
-        best, earlier, first = self.drifts.best, math.inf, 0.0
-        for sweep in range(2 * _MOST_SWEEPS):
+        start = (bias.head + bias.tail)[states]
+        least = 0 if start.any() or self.is_fixed else crossing_steps(len(states))
+        steps, earlier = RelativeValues(self._problem, self._regions, states, start), math.inf
+        for look in itertools.count(1):
             self._poll(0, 0)
-            self._improve(0, is_fresh=sweep == 0)
+            if (found := steps.step()) is None:
+                break
+            (bias.head[states], best), bias.tail[states] = found, 0
             self.rounds += 1
             low, high = (end.reduceat(best[order], firsts) for end in (np.minimum, np.maximum))
             if (high - low <= allowance * low).all():
                 break
-            progress.report(f"iterating on end components of {len(best):,} states")
-            if sweep % _TRIAL_SWEEPS == 0:
-                span, goal = float((high - low).max()), allowance * abs(float(high.max()))
-                rate, earlier = min(span / earlier, 1), span
-                first = first or span
-                if not (span > 0 and span * rate ** (_MOST_SWEEPS / _TRIAL_SWEEPS) <= goal):
-                    break
-                if goal < allowance * _TINY_GAIN * first and 2 * low.max() < high.max():
-                    break
-                if sweep >= 2 * _TRIAL_SWEEPS and sweep.bit_count() == 1:
-                    yield
-            self.bias.head[where] += _DAMPING * (best - (low[self._group] if len(low) > 1 else low))
+            progress.report(f"iterating on end components of {len(states):,} states")
+            span, goal = float((high - low).max()), allowance * abs(float(high.max()))
+            rate, earlier = min(span / earlier, 1), span
+            left = min(_MOST_LOOKS, 2 * _MOST_LOOKS - look)
+            if steps.taken >= least and not (left > 0 and span * rate**left <= goal):
+                break
+            if look >= _FIRST_YIELD and look.bit_count() == 1:
+                self.take_best_moves()
+                yield
+        self.take_best_moves()
         yield
 
     def iterate_policies(self, allowance: float, bonus: Vector | None = None) -> bool:

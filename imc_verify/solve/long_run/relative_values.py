@@ -1,0 +1,76 @@
+"""Relative value iteration by the vectorised Bellman step, which proves nothing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from imc_verify.numeric.arrays import Indices, Vector
+from imc_verify.objective.problem import Problem
+from imc_verify.proof.gain import Regions
+from imc_verify.proof.stepwise.vector_bounds import VectorBounds
+from imc_verify.uncertainty.rows import RowScratch
+
+_STRIDE = 8
+"""After so many steps the last two vectors are averaged, so that a periodic chain converges. A
+longer stride loses less headway and saves calls, but damps long periods less."""
+_STRIDES = 4
+"""Between two looks at the drifts. Fewer misjudge the rate; more overshoot the end."""
+_VERY_MANY = 10**8
+_NOISE = 1e-13
+"""The relative error of a step. More saves searches for vertices, and blurs the drifts."""
+
+
+def crossing_steps(states: int) -> int:
+    """Return about the steps that a change needs to cross a plane grid, and at least 512."""
+    return max(4 * math.isqrt(states), 512)
+
+
+class RelativeValues(VectorBounds):
+    """Steps on some whole regions, from a bias for their `states`.
+
+    Whatever would leave a region goes to one further state, which is worse than any other.
+    """
+
+    def __init__(self, problem: Problem, regions: Regions, states: Indices, bias: Vector) -> None:
+        model, region = problem.model, regions.region
+        rows, count = model.rows, model.state_count
+        own = np.where(regions.staying, region[model.owners()], -1)
+        stays = region[rows.successor] == np.repeat(own, np.diff(rows.entry_start))
+        successor = np.where(stays, rows.successor, np.int32(count))
+        # Without a margin for rounding, no vertex is in doubt, so none is needed in rationals.
+        rows = rows._replace(successor=successor, error=0.0, unit=0.0)
+        self._top = float(problem.game.reward.max())
+        start, moving = np.zeros(count + 1), np.zeros(count + 1, np.bool_)
+        start[states], moving[states] = bias - bias.min() + self._top, True
+        confined = replace(problem, model=replace(model, rows=rows))
+        super().__init__(confined, start, start, moving, _VERY_MANY, 20 * _VERY_MANY * _NOISE)
+        if self.capacity:
+            self._slots = self._layout.slot[states]
+
+    def step(self) -> tuple[Vector, Vector] | None:
+        """Return the bias after some strides, and its drifts; None if doubles cannot hold them."""
+        if not self.capacity:
+            return None
+        vectors, top = self._steps.values.reshape(2, -1), self._top * self._scale
+        own = self.vector[self._slots]
+        self.vector[:] -= own.min() - top
+        worst = np.ptp(own) + (_STRIDE * _STRIDES + 2) * top
+        vectors[:, -1] = 0 if self._problem.nature_maximises else worst
+        for stride in range(_STRIDES):
+            if not self.advance(_STRIDE):
+                return None
+            after, before = vectors[self._computed % 2], vectors[1 - self._computed % 2]
+            if stride == _STRIDES - 1:
+                bias = before[self._slots]
+                drifts = after[self._slots] - bias
+            after += before
+            after /= 2
+        return bias / self._scale, drifts / self._scale
+
+    def _split_exactly(self, scratch: RowScratch, row: int, _: int) -> int:
+        """The vertex that doubles found will do."""
+        self._layout.doubt[row] = 0
+        return 0
