@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from imc_verify.jit import Callback, kernel, run
+from imc_verify.jit import Callback, run
 from imc_verify.numeric.arrays import Indices, Longs, Mask, Vector
 from imc_verify.solve.graph.sccs import sccs_in
 from imc_verify.solve.linear.elimination import ITERATIVE, System, factor, substitute
 from imc_verify.solve.linear.solver import double_solver, multiprecision_solver
+from imc_verify.solve.linear.walks import wander
 from imc_verify.uncertainty.rows import Pattern
 
 _RARE = 1000
@@ -212,32 +213,4 @@ def _starts(source: Longs, count: int) -> Indices:
 def _wander(chain: Chain, places: Indices, steps: Longs) -> None:
     if steps.any():
         weight = np.maximum(chain.weight.astype(np.float64), 1e-300)
-        visits = np.zeros(chain.count)
-        run(_walk, 2 * steps.sum(), chain.start, chain.column, weight, places, steps, visits)
-
-
-@kernel
-def _walk(
-    start: Indices, column: Indices, weight: Vector, places: Indices, steps: Longs, visits: Vector
-) -> None:
-    """Move each place to where a pseudo-random path from there spends most of its second half."""
-    seed = 1
-    for index in range(len(places)):
-        node = places[index]
-        for step in range(steps[index]):
-            outflow = 0.0
-            for slot in range(start[node], start[node + 1]):
-                outflow += weight[slot]
-            if outflow == 0:
-                places[index] = node
-                break
-            if 2 * step >= steps[index]:
-                visits[node] += 1 / outflow
-                if visits[node] > visits[places[index]]:
-                    places[index] = node
-            seed = seed * 48271 % 2147483647
-            taken, rest = start[node], outflow * seed / 2147483647
-            while taken + 1 < start[node + 1] and rest >= weight[taken]:
-                rest -= weight[taken]
-                taken += 1
-            node = column[taken]
+        wander(chain.start, chain.column, weight, np.zeros(chain.count), places=places, steps=steps)

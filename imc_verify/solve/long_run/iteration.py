@@ -42,7 +42,7 @@ from imc_verify.uncertainty.rows import row_scratch
 DOUBLES = 1.0, UNIT
 """The `numbers` of an iteration in doubles."""
 _MOST_LOOKS = 40
-"""If the rate says that value iteration needs more looks at its drifts, linear solves are cheaper."""
+"""If the rate says that value iteration needs more looks at its drifts, solves are cheaper."""
 _FIRST_YIELD = 4
 """In looks. An earlier proof gives a time limit some bounds sooner, and costs as much as a look."""
 _REFINEMENTS = 8

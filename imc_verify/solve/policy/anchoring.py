@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from imc_verify.jit import kernel, run
+from imc_verify.jit import run
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.numeric.double_double_arrays import double_doubles, sums_of
 from imc_verify.numeric.rounding import LARGEST, UNIT
@@ -27,6 +27,7 @@ from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.double_doubles import DoubleDoubleGames
 from imc_verify.solve.linear.elimination import ITERATIVE, System, factor, substitute
+from imc_verify.solve.linear.walks import wander
 from imc_verify.solve.policy.component import Strategies
 from imc_verify.solve.policy.evaluation import assemble, set_right_side
 from imc_verify.solve.policy.workspace import Workspace
@@ -141,9 +142,9 @@ class Anchoring:
         factored = -1
         for search in range(_SEARCHES):
             if search or self.anchor < 0:
-                visits, steps = np.zeros(len(whole.leak)), 4 * 2**search * len(whole.leak)
-                found = run(_much_visited, 2 * steps, whole, start, steps, visits)
-                self.anchor = int(component.leader[found])
+                place, steps = np.array([start], np.int32), 4 * 2**search * len(whole.leak)
+                wander(*whole[:4], places=place, steps=np.array([steps], np.int64))
+                self.anchor = int(component.leader[place[0]])
             if self.anchor not in longest:
                 times, factored = self._times(whole, is_thorough=False), self.anchor
                 longest[self.anchor] = math.inf if times is None else float(times.max())
@@ -191,26 +192,3 @@ def _solved(space: Workspace, right: Vector) -> Vector | None:
         return None
     solution = system.solution[:count].copy()
     return solution if np.isfinite(solution).all() else None
-
-
-@kernel
-def _much_visited(system: System, first: int, steps: int, visits: Vector) -> int:
-    """Return where a pseudo-random path that never leaves spends most of its second half."""
-    node, best, seed = first, first, 1
-    for step in range(steps):
-        outflow = 0.0
-        for slot in range(system.start[node], system.start[node + 1]):
-            outflow += system.weight[slot]
-        if outflow == 0:
-            node = (node + step) % len(visits)
-            continue
-        if 2 * step >= steps:
-            visits[node] += 1 / (outflow + system.leak[node])
-            best = node if visits[node] > visits[best] else best
-        seed = seed * 48271 % 2147483647
-        taken, rest = system.start[node], outflow * seed / 2147483647
-        while taken + 1 < system.start[node + 1] and rest >= system.weight[taken]:
-            rest -= system.weight[taken]
-            taken += 1
-        node = system.column[taken]
-    return best
