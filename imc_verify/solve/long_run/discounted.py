@@ -14,6 +14,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from imc_verify.proof.gain import Bias, Regions
 from imc_verify.solve.long_run.chain import best_in_groups
 from imc_verify.solve.long_run.iteration import DOUBLES, Iteration
 from imc_verify.solve.long_run.moves import Routing
-from imc_verify.solve.long_run.sweeps import Equation, sweep
+from imc_verify.solve.long_run.sweeps import Agenda, Equation, sweep
 from imc_verify.support import progress
 
 LEAKS = (1e-11, 1e-14, 1e-7)
@@ -47,6 +48,8 @@ _LAXITY = 0.8
 A smaller one ends a cycle sooner, and takes more solves for each reply."""
 _LAX_ROUNDS = 8
 """After so many rounds, replies among wells are exact. A few switches may close a trap there."""
+_FIRST_LEAP = 4
+"""The round of the first leap. An earlier one is more often in vain."""
 _SUMMIT = 0.1
 """The share of the bias's span, from its best end, for which a leap heads. More keeps the good
 moves of more states, and may include a worse well."""
@@ -64,6 +67,11 @@ class Discounted(Iteration):
     _allowance: float
     _leak: float
     _solves: int
+    _has_wells: bool
+    """Whether, under the moves last solved, some path more likely ends by the leak than in its
+    reference."""
+    _patience: int
+    """The solves of a reply before nature's first leap. Each vain one doubles them."""
 
     @classmethod
     def everywhere(
@@ -103,6 +111,7 @@ class Discounted(Iteration):
         The aim is drifts that agree to the relative allowance. The leak falls if that may help.
         """
         self._allowance, self._leak, self._solves = allowance, leak, 0
+        self._has_wells, self._patience = False, _FIRST_LEAP
         self.take_best_moves()
         with suppress(_StuckError):
             while True:
@@ -112,7 +121,7 @@ class Discounted(Iteration):
                 if not (is_apart := spread > wished).any():
                     return
                 leak = self._leak * (wished / spread)[is_apart].min() / 2
-                if leak < (min(LEAKS) if self._has_wells() else _LEAST_LEAK):
+                if leak < (min(LEAKS) if self._has_wells else _LEAST_LEAK):
                     return
                 self._leak = leak
 
@@ -132,11 +141,11 @@ class Discounted(Iteration):
             else:
                 laxity *= _LAXITY
             self._value()
-            if count > _LAX_ROUNDS and self._has_wells():
+            if count > _LAX_ROUNDS and self._has_wells:
                 laxity = 0
             spare = laxity * switches if is_game else None
             leaps = self._should_leap(count, is_progress=is_progress)
-            is_risky = leaps or not is_progress or (laxity < 1 and self._has_wells())
+            is_risky = leaps or not is_progress or (laxity < 1 and self._has_wells)
             if spare is not None and is_risky:
                 self._reply(spare)
             yield
@@ -153,16 +162,14 @@ class Discounted(Iteration):
             is_progress, count = switches <= _RECORD * record, count + 1
             record = min(record, switches)
             self._value()
-            leaps = self._should_leap(count, is_progress=is_progress)
+            leaps = count >= self._patience and self._should_leap(count, is_progress=is_progress)
             is_mixed = leaps and self._leap(chooses=False)
 
     def _should_leap(self, count: int, *, is_progress: bool) -> bool:
         """Leaps come in rounds 4, 8, 16 and so on, so that vain ones cost little."""
-        return count >= 4 and count.bit_count() == 1 and (self._has_wells() or not is_progress)
-
-    def _has_wells(self) -> bool:
-        """Whether some path more likely ends by the leak than in its reference."""
-        return bool(self._cycles.time.max() * self._leak > 0.5)
+        return (
+            count >= _FIRST_LEAP and count.bit_count() == 1 and (self._has_wells or not is_progress)
+        )
 
     def _leap(self, *, chooses: bool, spare: float | None = None) -> bool:
         """Try moves that head for the best states, and keep them where they are worth more.
@@ -170,11 +177,13 @@ class Discounted(Iteration):
         Rounds of switches advance along a corridor only as far as the gain of the last one shows.
         A player who takes, in each state, the better of two strategies does as well as with either.
         In a game, nature resists the scheduler's leap and then replies, up to `spare` states.
-        Return whether some of the old moves were put back, so that the bias is only a bound.
+        Return whether old and new moves were mixed, so that the bias is only a bound.
         """
         game, states, group = self._space.game, self._states, self._group
         sign = 1 if (game.scheduler_maximises if chooses else game.nature_maximises) else -1
-        moves, bias, gain = deepcopy((self.moves, self.bias, self._gain))
+        moves, bias, gain, had_wells = deepcopy(
+            (self.moves, self.bias, self._gain, self._has_wells)
+        )
         worth = sign * bias.head[states]
         top, bottom = (worth[best_in_groups(group, score)][group] for score in (worth, -worth))
         summit = np.flatnonzero(worth >= top - _SUMMIT * (top - bottom))
@@ -185,7 +194,13 @@ class Discounted(Iteration):
         if spare is not None:
             self._reply(spare)
         head, lost = two_sum(bias.head[states], ((gain - self._gain) / self._leak)[group])
-        was_better = sign * (head - self.bias.head[states] - self.bias.tail[states]) > 0
+        lead = sign * (head - self.bias.head[states] - self.bias.tail[states])
+        if lead.min() > -self._top_reward:  # In vain: no state gains the reward of one step.
+            self.moves.choice[:], self.moves.mass[:] = moves
+            self.bias, self._gain, self._has_wells = bias, gain, had_wells
+            self._patience *= 1 if chooses else 2
+            return False
+        was_better = lead > 0
         back = states[was_better]
         self.bias.head[back], self.bias.tail[back] = (
             head[was_better],
@@ -204,7 +219,7 @@ class Discounted(Iteration):
         progress.report(f"solving end components of {len(self._states):,} states")
         chain, cycles, group = self._chain(), self._cycles, self._group
         reward = self._space.game.reward[self.moves.choice[self._states]]
-        if self._solves and not self._has_wells():
+        if self._solves and not self._has_wells:
             starts = cycles.references
         else:
             starts = best_in_groups(group, -self.bias.head[self._states]).astype(np.int32)
@@ -213,20 +228,21 @@ class Discounted(Iteration):
             if cycles.prepare_leaking(chain, starts, group, self._leak) and self._solve(
                 chain, reward, self._allowance, is_near=False, leak=self._leak
             ):
+                self._has_wells = bool(cycles.time.max() * self._leak > 0.5)
                 return
             if not cycles.try_harder():
                 break
         raise _StuckError
 
     def _sweep(self, most: int, *, chooses: bool) -> int:
-        """Sweep to and fro while moves switch. Return how many did in the first sweep."""
+        """Sweep, for the work of the `most` full sweeps. Return the switches of the first."""
         gain = np.zeros(self._used[-1] + 1)
         gain[self._used] = self._gain
-        top, counts = float(abs(self._space.game.reward).max()), [1]
-        equation = Equation(gain, self._leak, self._allowance / 16, top)
-        orders = self._states, self._states[::-1].copy()
-        while counts[-1] and len(counts) <= most:
-            self._poll(0, 0)
-            given = self._space, self.bias, equation, orders[len(counts) % 2], chooses
-            counts.append(run(sweep, 5 * self.entries, *given))
-        return counts[1]
+        equation = Equation(gain, self._leak, self._allowance / 16, self._top_reward)
+        is_due = np.zeros(self._model.state_count, np.bool_)
+        agenda = Agenda(self._predecessors, is_due, most * len(self._states))
+        return run(sweep, 10 * self.entries, self._space, self.bias, equation, agenda, chooses)
+
+    @cached_property
+    def _top_reward(self) -> float:
+        return float(abs(self._space.game.reward).max())
