@@ -27,6 +27,7 @@ from imc_verify.proof.gain import Bias, Regions
 from imc_verify.solve.long_run.chain import best_in_groups
 from imc_verify.solve.long_run.iteration import DOUBLES, Iteration
 from imc_verify.solve.long_run.moves import Routing
+from imc_verify.solve.long_run.relative_values import crossing_steps
 from imc_verify.solve.long_run.sweeps import Agenda, Equation, sweep
 from imc_verify.support import progress
 
@@ -38,8 +39,6 @@ _LEAST_LEAK = 1e-25
 _SWEEPS = 8
 _REPLY_SWEEPS = 16
 """The most sweeps between two solves, with and without the scheduler. More save few solves."""
-_CROSSING = 4
-"""The sweeps that a change needs to cross a plane grid, for each state of its side."""
 _RECORD = 0.8
 """A round makes progress if its switches are at most this share of those of the last that did. A
 greater share spares nature's replies, and notices a cycle later."""
@@ -95,7 +94,7 @@ class Discounted(Iteration):
         with np.errstate(all="ignore"):
             if is_total:
                 self._allowance, self._leak = allowance, leak
-                self._sweep(_CROSSING * math.isqrt(len(self._states)), chooses=True)
+                self._sweep(crossing_steps(len(self._states)), chooses=True)
             for _ in self.improvements(allowance, leak):
                 found = deepcopy((self.moves.choice, self.bias))
         return found

@@ -7,7 +7,6 @@ head for the best of them (Puterman, *Markov Decision Processes*, chapters 8 and
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
 from functools import cached_property
@@ -35,8 +34,12 @@ from imc_verify.solve.long_run.moves import (
     improve_drifts,
     route,
 )
-from imc_verify.solve.long_run.relative_values import RelativeValues, crossing_steps
-from imc_verify.support import progress
+from imc_verify.solve.long_run.relative_values import (
+    STEPS_IN_A_LOOK,
+    RelativeValues,
+    crossing_steps,
+)
+from imc_verify.support import progress, thresholds
 from imc_verify.uncertainty.rows import row_scratch
 
 DOUBLES = 1.0, UNIT
@@ -135,32 +138,41 @@ class Iteration:
         From a bias of 0 they go on for a while even so: moves that look far ahead spare many
         solves. Yield at the end, and whenever the steps have doubled.
         """
-        states, bias = self._states, self.bias
         order = np.argsort(self._group, kind="stable") if len(self._used) > 1 else slice(None)
         firsts = np.searchsorted(self._group[order], np.arange(len(self._used)))
-        start = (bias.head + bias.tail)[states]
-        least = 0 if start.any() or self.is_fixed else crossing_steps(len(states))
-        steps, earlier = RelativeValues(self._problem, self._regions, states, start), math.inf
-        for look in itertools.count(1):
-            self._poll(0, 0)
-            if (found := steps.step()) is None:
-                break
-            (bias.head[states], best), bias.tail[states] = found, 0
-            self.rounds += 1
-            low, high = (end.reduceat(best[order], firsts) for end in (np.minimum, np.maximum))
+        least, earlier = 0, math.inf
+        if not (self.is_fixed or self.bias.head[self._states].any()):
+            least = max(crossing_steps(len(self._states)), thresholds.FIRST_TURN // 2)
+        for look, drifts in enumerate(self._stepped_drifts()):
+            low, high = (end.reduceat(drifts[order], firsts) for end in (np.minimum, np.maximum))
             if (high - low <= allowance * low).all():
                 break
-            progress.report(f"iterating on end components of {len(states):,} states")
             span, goal = float((high - low).max()), allowance * abs(float(high.max()))
             rate, earlier = min(span / earlier, 1), span
             left = min(_MOST_LOOKS, 2 * _MOST_LOOKS - look)
-            if steps.taken >= least and not (left > 0 and span * rate**left <= goal):
+            if look * STEPS_IN_A_LOOK >= least and not (left > 0 and span * rate**left <= goal):
                 break
             if look >= _FIRST_YIELD and look.bit_count() == 1:
                 self.take_best_moves()
                 yield
         self.take_best_moves()
         yield
+
+    def _stepped_drifts(self) -> Iterator[Vector]:
+        """Yield the drifts of the bias, and again after each few steps on it.
+
+        The first have all its digits, so a bias that is good enough stays as it is.
+        """
+        states, (head, tail) = self._states, self.bias
+        self.take_best_moves()
+        yield self.drifts.best
+        steps = RelativeValues(self._problem, self._regions, states, head[states] + tail[states])
+        while (found := steps.step()) is not None:
+            (head[states], drifts), tail[states] = found, 0
+            self.rounds += 1
+            yield drifts
+            self._poll(0, 0)
+            progress.report(f"iterating on end components of {len(states):,} states")
 
     def iterate_policies(self, allowance: float, bonus: Vector | None = None) -> bool:
         """Evaluate and improve the moves until none gains a share of the allowance.

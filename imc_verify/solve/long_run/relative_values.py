@@ -16,16 +16,18 @@ from imc_verify.uncertainty.rows import RowScratch
 _STRIDE = 8
 """After so many steps the last two vectors are averaged, so that a periodic chain converges. A
 longer stride loses less headway and saves calls, but damps long periods less."""
-_STRIDES = 4
+STEPS_IN_A_LOOK = 4 * _STRIDE
 """Between two looks at the drifts. Fewer misjudge the rate; more overshoot the end."""
+_CROSSING = 4
+"""The steps that a change needs for each state of a grid's side."""
 _VERY_MANY = 10**8
 _NOISE = 1e-13
 """The relative error of a step. More saves searches for vertices, and blurs the drifts."""
 
 
 def crossing_steps(states: int) -> int:
-    """Return about the steps that a change needs to cross a plane grid, and at least 512."""
-    return max(4 * math.isqrt(states), 512)
+    """Return about the steps that a change needs to cross a plane grid of so many states."""
+    return _CROSSING * math.isqrt(states)
 
 
 class RelativeValues(VectorBounds):
@@ -51,24 +53,22 @@ class RelativeValues(VectorBounds):
             self._slots = self._layout.slot[states]
 
     def step(self) -> tuple[Vector, Vector] | None:
-        """Return the bias after some strides, and its drifts; None if doubles cannot hold them."""
+        """Return the bias after some steps, and its drifts; None if doubles cannot hold them."""
         if not self.capacity:
             return None
         vectors, top = self._steps.values.reshape(2, -1), self._top * self._scale
         own = self.vector[self._slots]
         self.vector[:] -= own.min() - top
-        worst = np.ptp(own) + (_STRIDE * _STRIDES + 2) * top
+        worst = np.ptp(own) + (STEPS_IN_A_LOOK + 2) * top
         vectors[:, -1] = 0 if self._problem.nature_maximises else worst
-        for stride in range(_STRIDES):
+        for _ in range(STEPS_IN_A_LOOK // _STRIDE):
             if not self.advance(_STRIDE):
                 return None
             after, before = vectors[self._computed % 2], vectors[1 - self._computed % 2]
-            if stride == _STRIDES - 1:
-                bias = before[self._slots]
-                drifts = after[self._slots] - bias
             after += before
             after /= 2
-        return bias / self._scale, drifts / self._scale
+        bias = before[self._slots]
+        return bias / self._scale, 2 * (after[self._slots] - bias) / self._scale
 
     def _split_exactly(self, scratch: RowScratch, row: int, _: int) -> int:
         """The vertex that doubles found will do."""
