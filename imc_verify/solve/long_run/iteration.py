@@ -34,20 +34,20 @@ from imc_verify.solve.long_run.moves import (
     improve_drifts,
     route,
 )
-from imc_verify.support import progress
+from imc_verify.solve.long_run.relative_values import (
+    STEPS_IN_A_LOOK,
+    RelativeValues,
+    crossing_steps,
+)
+from imc_verify.support import progress, thresholds
 from imc_verify.uncertainty.rows import row_scratch
 
 DOUBLES = 1.0, UNIT
 """The `numbers` of an iteration in doubles."""
-_DAMPING = 0.8
-"""The share of its drift that a sweep adds to the bias. Below 1, a periodic chain converges."""
-_MOST_SWEEPS = 600
-"""If the rate says that more sweeps are still needed, linear solves should be cheaper."""
-_TRIAL_SWEEPS = 8
-"""The sweeps between judgements of the rate. Fewer misjudge a slow start; more are wasted."""
-_TINY_GAIN = 1e-3
-"""Below this share of the first drifts, a gain that is still unknown may be far smaller. Sweeps
-would have to find each of its leading zeros."""
+_MOST_LOOKS = 40
+"""If the rate says that value iteration needs more looks at its drifts, solves are cheaper."""
+_FIRST_YIELD = 4
+"""In looks. An earlier proof gives a time limit some bounds sooner, and costs as much as a look."""
 _REFINEMENTS = 8
 _DOUBTFUL_ROUNDS = 6
 """The most corrections of a solve that gain few digits, and the most rounds whose switches may be
@@ -72,7 +72,7 @@ class Iteration:
         model, (self._one, self._unit) = problem.model, numbers
         self._model, self._predecessors, self._poll = model, predecessors, poll
         self._is_double = isinstance(self._one, float)
-        self._regions, self._states = regions, states
+        self._problem, self._regions, self._states = problem, regions, states
         game = problem.game if self._is_double else problem.exact_game(lambda: poll(0, 0))
         self.moves = Moves(model.rows.choice_start[:-1].copy(), self._zeros(model.transition_count))
         self.bias = Bias(self._zeros(model.state_count), self._zeros(model.state_count))
@@ -88,6 +88,12 @@ class Iteration:
         self.rounds = 0
         self._factored: Chain | None = None
         """The chain of the current moves, if the solver is prepared for it."""
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether neither player has anything to choose, as far as doubles show."""
+        model = self._model
+        return model.choice_count == model.state_count and model.rows.looks_precise()
 
     def take_best_moves(self) -> None:
         """Start from the best moves for the bias."""
@@ -127,34 +133,46 @@ class Iteration:
         into.mass[entries] = mass if self._is_double else list(map(stored_bound, mass))
 
     def iterate_values(self, allowance: float) -> Iterator[None]:
-        """Sweep until each region's drifts agree to the allowance, unless that takes long.
+        """Take Bellman steps until each region's drifts agree to the allowance, or that takes long.
 
-        Yield at the end, and whenever the sweeps have doubled.
+        From a bias of 0 they go on for a while even so: moves that look far ahead spare many
+        solves. Yield at the end, and whenever the steps have doubled.
         """
         order = np.argsort(self._group, kind="stable") if len(self._used) > 1 else slice(None)
         firsts = np.searchsorted(self._group[order], np.arange(len(self._used)))
-        where = self._states if len(self._states) < self._model.state_count else slice(None)
-        best, earlier, first = self.drifts.best, math.inf, 0.0
-        for sweep in range(2 * _MOST_SWEEPS):
-            self._poll(0, 0)
-            self._improve(0, is_fresh=sweep == 0)
-            self.rounds += 1
-            low, high = (end.reduceat(best[order], firsts) for end in (np.minimum, np.maximum))
+        least, earlier = 0, math.inf
+        if not (self.is_fixed or self.bias.head[self._states].any()):
+            least = max(crossing_steps(len(self._states)), thresholds.FIRST_TURN // 2)
+        for look, drifts in enumerate(self._stepped_drifts()):
+            low, high = (end.reduceat(drifts[order], firsts) for end in (np.minimum, np.maximum))
             if (high - low <= allowance * low).all():
                 break
-            progress.report(f"iterating on end components of {len(best):,} states")
-            if sweep % _TRIAL_SWEEPS == 0:
-                span, goal = float((high - low).max()), allowance * abs(float(high.max()))
-                rate, earlier = min(span / earlier, 1), span
-                first = first or span
-                if not (span > 0 and span * rate ** (_MOST_SWEEPS / _TRIAL_SWEEPS) <= goal):
-                    break
-                if goal < allowance * _TINY_GAIN * first and 2 * low.max() < high.max():
-                    break
-                if sweep >= 2 * _TRIAL_SWEEPS and sweep.bit_count() == 1:
-                    yield
-            self.bias.head[where] += _DAMPING * (best - (low[self._group] if len(low) > 1 else low))
+            span, goal = float((high - low).max()), allowance * abs(float(high.max()))
+            rate, earlier = min(span / earlier, 1), span
+            left = min(_MOST_LOOKS, 2 * _MOST_LOOKS - look)
+            if look * STEPS_IN_A_LOOK >= least and not (left > 0 and span * rate**left <= goal):
+                break
+            if look >= _FIRST_YIELD and look.bit_count() == 1:
+                self.take_best_moves()
+                yield
+        self.take_best_moves()
         yield
+
+    def _stepped_drifts(self) -> Iterator[Vector]:
+        """Yield the drifts of the bias, and again after each few steps on it.
+
+        The first have all its digits, so a bias that is good enough stays as it is.
+        """
+        states, (head, tail) = self._states, self.bias
+        self.take_best_moves()
+        yield self.drifts.best
+        steps = RelativeValues(self._problem, self._regions, states, head[states] + tail[states])
+        while (found := steps.step()) is not None:
+            (head[states], drifts), tail[states] = found, 0
+            self.rounds += 1
+            yield drifts
+            self._poll(0, 0)
+            progress.report(f"iterating on end components of {len(states):,} states")
 
     def iterate_policies(self, allowance: float, bonus: Vector | None = None) -> bool:
         """Evaluate and improve the moves until none gains a share of the allowance.
