@@ -77,7 +77,9 @@ def predecessors_of(model: Model) -> Predecessors:
     sources = np.empty(size, np.int32)
 
     def on_halves(is_counting: bool) -> None:
-        job = partial(run, _reverse, size / 4, rows, sources, is_counting)
+        def job(first: int, end: int, slot: Indices) -> None:
+            run(_reverse, size / 4, rows, sources, is_counting, first, end, slot)
+
         together(size, partial(job, 0, middle, early), partial(job, middle, count, late))
 
     on_halves(is_counting=True)

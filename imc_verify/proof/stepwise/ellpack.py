@@ -72,13 +72,13 @@ def ellpack_of(
     entries = np.zeros(size, np.int32), np.zeros(size)
     by_row = flat, reward, np.ones(choice.size * bool(problem.objective.discount)), doubt, mobility
     layout = Ellpack(slot, slice_start, block_start, *by_row, *entries)
-    fill = partial(run, _fill, 5 * size, problem.game, layout, values[state_in], scale)
-    middle = WIDTH * int(np.searchsorted(block_start, block_start[-1] // 2))
-    early, late = (
-        partial(fill, row_scratch(problem.model.longest_row, arrays), *half)
-        for half in ((0, middle), (middle, len(flat)))
-    )
-    together(size, early, late)
+    keys, middle = values[state_in], WIDTH * int(np.searchsorted(block_start, block_start[-1] // 2))
+
+    def fill(first: int, end: int) -> None:
+        scratch = row_scratch(problem.model.longest_row, arrays)
+        run(_fill, 5 * size, problem.game, layout, keys, scale, scratch, first, end)
+
+    together(size, partial(fill, 0, middle), partial(fill, middle, len(flat)))
     return layout, state_in
 
 

@@ -62,7 +62,8 @@ class PolicyTurns:
 
     def has_settled(self) -> bool:
         """Whether the values in a trap stand still, so that only the proof is left to do."""
-        return len(self._ends) == 2 and np.allclose(*self._ends, rtol=_STILL, atol=0)
+        ends = self._ends
+        return len(ends) == 2 and np.allclose(ends[0], ends[1], rtol=_STILL, atol=0)
 
     def achieved(self) -> Vector:
         """Return what the reaching players' latest moves achieve in the task's states, or NaN."""

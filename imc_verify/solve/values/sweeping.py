@@ -153,10 +153,13 @@ class Sweeping:
         task = self._task
         task.poll()
         cheap = min(task.choices // len(task.states) - 1, _MOST_CHEAP_SWEEPS) * self._has_choices
-        job = partial(run, take_round, 100 * task.entries)
-        lead = partial(job, operator, self._trial, cheap)
+
+        def job(operator: Operator, trial: Strategies) -> None:
+            run(take_round, 100 * task.entries, operator, trial, cheap)
+
+        lead = partial(job, operator, self._trial)
         if self._follower:
-            together(task.entries, lead, partial(job, *self._follower, cheap))
+            together(task.entries, lead, partial(job, *self._follower))
         else:
             lead()
         self.rounds, self._has_choices = self.rounds + 1, True
