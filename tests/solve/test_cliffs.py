@@ -1,5 +1,6 @@
 """Shapes on which one method alone stalls. No budget is given, so doubles must do."""
 
+import itertools
 import math
 
 import numpy as np
@@ -15,6 +16,8 @@ from imc_verify.model.graph import predecessors_of
 from imc_verify.objective.probability import Reachability
 from imc_verify.objective.rewards import ReachabilityReward
 from imc_verify.solve.budget import Budget
+from imc_verify.solve.linear import schur
+from imc_verify.solve.linear.schur import SchurComplement
 from imc_verify.solve.solution import Solution
 from imc_verify.solve.witness import proven_witness
 from imc_verify.support import thresholds
@@ -170,3 +173,50 @@ def test_a_decided_initial_state_needs_no_solve(tmp_path):
     result = imc_verify.check(model, "Pmax=? [ x+y>0 U x=30 ]", all_states=False)
     assert result.bounds == (0, 0) and result.iterations == 0
     assert 0 < imc_verify.check(model, "Pmax=? [ x+y>0 U x=30 ]").values.max() <= 1
+
+
+@pytest.mark.parametrize("maximise", [False, True])
+def test_sparse_lu_takes_over_from_a_slow_bicgstab(monkeypatch, maximise):
+    """A fair walk in a cube is too shallow to count as flat. Its x wins with probability x / 12."""
+    for name in ("SPARSE_UP_TO", "DENSE_UP_TO", "SMALL_SYSTEM", "PASS_COST"):
+        monkeypatch.setattr(thresholds, name, 0)
+    monkeypatch.setattr(SchurComplement, "_krylov", lambda *_: None)
+    monkeypatch.setattr(schur.sparse_linalg, "spilu", None)
+    cells = list(itertools.product(range(13), range(9), range(9)))
+    number, rows = {cell: place for place, cell in enumerate(cells)}, []
+    for x, y, z in cells:
+        along = [(x + step, y, z) for step in (-1, 1)]
+        across = [(x, (y + a) % 9, (z + b) % 9) for a, b in ((0, 1), (0, -1), (1, 0), (-1, 0))]
+        row = {number[cell]: (mpq(1, 6),) * 2 for cell in along + across} if 0 < x < 12 else None
+        rows.append([row or {number[x, y, z]: ONE}])
+    goal = {number[cell] for cell in cells if cell[0] == 12}
+    factored, factor = [], SchurComplement._factor_sparsely
+    monkeypatch.setattr(
+        SchurComplement, "_factor_sparsely", lambda it: factored.append(it._lu_cost) or factor(it)
+    )
+    solution = solved(problem(build(rows), Reachability, (maximise, maximise), goal))
+    assert_encloses(solution, {number[x, 4, 4]: mpq(x, 12) for x in range(13)})
+    assert factored == [0]
+
+
+BELT = """dtmc
+module m
+  x : [0..3000] init 2;
+  [] x>0 -> [0.5,0.6] : (x'=x-1) + [0.4,0.5] : true;
+  [] x=0 -> (x'=3000);
+endmodule
+rewards x=0 : 1; endrewards
+"""
+
+
+def test_a_discounted_value_is_proven_first_where_it_is_asked_for(tmp_path, monkeypatch):
+    """Each step towards the reward keeps γ/2 / (1 − γ/2) = 9/11 of the value, against nature."""
+    monkeypatch.setattr(thresholds, "ITERATED_FROM", 0)
+    model, kept = load_text(tmp_path, BELT), mpq(9, 11)
+    at_reward = 1 / (1 - mpq(9, 10) * kept**3000)
+    near = imc_verify.check(model, "Rmin=? [ Cdiscount=0.9 ]", all_states=False)
+    assert near.shortfall is None and near.bounds[0] <= kept**2 * at_reward <= near.bounds[1]
+    assert near.iterations < 500
+    far = imc_verify.check(model, "filter(min, Rmin=? [ Cdiscount=0.9 ], x=2000)")
+    assert far.shortfall is None and far.bounds[0] <= kept**2000 * at_reward <= far.bounds[1]
+    assert far.bounds[1] <= far.bounds[0] * (1 + 1e-6)

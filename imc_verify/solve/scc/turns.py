@@ -82,18 +82,24 @@ class Turns:
         is_fixed = self._is_fixed()
         blind = steps if needs_start else min(steps, _WITHOUT_START)
         work, retries, achieved = thresholds.FIRST_TURN, _RETRIES, None
+        done = values.work
         while not (values.step_to_proof(blind, 2 * steps) and plan.values_may_prove):
             self._hand_over(values, achieved)
-            is_last = is_fixed or policies.has_settled()
-            is_alone = is_last or (policies.is_trapped and not values.is_on_its_side)
-            outcome = policies.take(math.inf if is_alone else max(work, values.steps_needed))
+            is_alone = is_fixed or (policies.is_trapped and not values.is_on_its_side)
+            # A failed attempt at a proof takes value iteration far past its turn.
+            owed, done = max(work, values.steps_needed, values.work - done), values.work
+            outcome = policies.take(math.inf if is_alone else owed)
+            has_settled = outcome is None and policies.has_settled()
+            if has_settled:  # The proof starts anew in each turn, so short ones would be wasted.
+                outcome = policies.take(math.inf)
             if outcome:
                 return True
             if outcome is False or achieved is not None:
                 plan.when_stalled()
             values.learn(achieved := policies.achieved())
             if outcome is False:
-                if is_last or not values.is_on_its_side or not retries or self._is_near():
+                is_last = is_fixed or has_settled or not retries
+                if is_last or not values.is_on_its_side or self._is_near():
                     return False
                 retries, achieved = retries - 1, None
             blind = steps = work = 2 * work + 1

@@ -43,11 +43,16 @@ class ValueIteration:
         self._sign = 1 if task.first.is_upper else -1
         self._jacobi: Jacobi | None = None
         self._may_guess = self._may_step = True
-        self.rounds = 0
+        self.rounds = self._sweeps = 0
         self.is_on_its_side = True
         """Whether the vector still moves away from the first side, as far as Jacobi steps show."""
         self.steps_needed = 0.0
         """How many more Jacobi steps it expects to need; 0 while their rate does not show that."""
+
+    @property
+    def work(self) -> int:
+        """What all rounds so far have cost, in Jacobi steps."""
+        return self.rounds + (_STEPS_IN_A_SWEEP - 1) * self._sweeps
 
     def sweep_to_proof(self, most: int = MOST_ROUNDS, *, is_watched: bool = True) -> bool:
         """Return whether at most so many rounds of sweeps for each side prove the SCC."""
@@ -57,6 +62,7 @@ class ValueIteration:
             most, shortcut or None
         )
         self._values, self.rounds = sweeping.values, self.rounds + sweeping.rounds
+        self._sweeps += sweeping.rounds
         return is_proven
 
     def step_to_proof(self, steps: int, most: int) -> bool:
