@@ -7,7 +7,7 @@ from fractions import Fraction
 import pytest
 
 import imc_verify
-from benchmarks import against_storm, bellman, certificates, growth, planning, scaling
+from benchmarks import against_storm, bellman, certificates, files, growth, planning, scaling
 from benchmarks.abstraction import abstraction
 from benchmarks.timing import Run, typical_run
 from imc_verify import formats
@@ -47,6 +47,11 @@ def test_a_row_of_an_abstraction(tmp_path):
 def test_a_row_of_the_bellman_table():
     width, *times = bellman.table_row(10, 200, 2).strip("| ").split(" | ")
     assert width == "10" and len(times) == 3
+
+
+def test_a_row_of_the_table_of_files():
+    name, _, *seconds, memory = files.table_row("UMB", 12, 1).strip("| ").split(" | ")
+    assert name == "UMB" and all(float(each[:-2]) >= 0 for each in seconds) and memory != "0 MB"
 
 
 def test_the_relay_is_the_papers_example():

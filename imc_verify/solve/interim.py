@@ -76,7 +76,7 @@ class Interim:
                 yield
             if budget.timed_out and allowed > 0:
                 # One long step of the solver may have left no poll in the last share.
-                self._work(0 if self.approach else _LAST_SHARE * allowed / 2, may_copy_rows=False)
+                self._work(0 if self.approach else _GLANCE, may_copy_rows=False)
         finally:
             self._offers.clear()
 

@@ -148,7 +148,7 @@ class Iteration:
             if (high - low <= allowance * low).all():
                 break
             span, goal = float((high - low).max()), allowance * abs(float(high.max()))
-            rate, earlier = min(span / earlier, 1), span
+            rate, earlier = span / earlier if span < earlier else 1, span
             left = min(_MOST_LOOKS, 2 * _MOST_LOOKS - look)
             if look * STEPS_IN_A_LOOK >= least and not (left > 0 and span * rate**left <= goal):
                 break

@@ -10,8 +10,7 @@ import numpy as np
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.gain import Regions
-from imc_verify.proof.stepwise.vector_bounds import VectorBounds
-from imc_verify.uncertainty.rows import RowScratch
+from imc_verify.solve.values.estimates import Estimates
 
 _STRIDE = 8
 """After so many steps the last two vectors are averaged, so that a periodic chain converges. A
@@ -20,7 +19,6 @@ STEPS_IN_A_LOOK = 4 * _STRIDE
 """Between two looks at the drifts. Fewer misjudge the rate; more overshoot the end."""
 _CROSSING = 4
 """The steps that a change needs for each state of a grid's side."""
-_VERY_MANY = 10**8
 _NOISE = 1e-13
 """The relative error of a step. More saves searches for vertices, and blurs the drifts."""
 
@@ -30,7 +28,7 @@ def crossing_steps(states: int) -> int:
     return _CROSSING * math.isqrt(states)
 
 
-class RelativeValues(VectorBounds):
+class RelativeValues(Estimates):
     """Steps on some whole regions, from a bias for their `states`.
 
     Whatever would leave a region goes to one further state, which is worse than any other.
@@ -42,13 +40,11 @@ class RelativeValues(VectorBounds):
         own = np.where(regions.staying, region[model.owners()], -1)
         stays = region[rows.successor] == np.repeat(own, np.diff(rows.entry_start))
         successor = np.where(stays, rows.successor, np.int32(count))
-        # Without a margin for rounding, no vertex is in doubt, so none is needed in rationals.
-        rows = rows._replace(successor=successor, error=0.0, unit=0.0)
         self._top = float(problem.game.reward.max())
         start, moving = np.zeros(count + 1), np.zeros(count + 1, np.bool_)
         start[states], moving[states] = bias - bias.min() + self._top, True
-        confined = replace(problem, model=replace(model, rows=rows))
-        super().__init__(confined, start, start, moving, _VERY_MANY, 20 * _VERY_MANY * _NOISE)
+        confined = replace(problem, model=replace(model, rows=rows._replace(successor=successor)))
+        super().__init__(confined, start, moving, _NOISE)
         if self.capacity:
             self._slots = self._layout.slot[states]
 
@@ -69,8 +65,3 @@ class RelativeValues(VectorBounds):
             after /= 2
         bias = before[self._slots]
         return bias / self._scale, 2 * (after[self._slots] - bias) / self._scale
-
-    def _split_exactly(self, scratch: RowScratch, row: int, _: int) -> int:
-        """The vertex that doubles found will do."""
-        self._layout.doubt[row] = 0
-        return 0

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from imc_verify.numeric.arrays import Vector
 from imc_verify.numeric.rounding import FOR_INFINITY
-from imc_verify.proof.stepwise.vector_bounds import VectorBounds
+from imc_verify.solve.values.estimates import Estimates
 from imc_verify.solve.values.sweeps import FLOOR
 from imc_verify.solve.values.task import Task
-from imc_verify.uncertainty.rows import RowScratch
 
 NOISE = 1 / 16
 """The relative error of a step, as a share of the task's margin."""
-_VERY_MANY = 10**8
 
 
-class Jacobi(VectorBounds):
+class Jacobi(Estimates):
     """Steps on an SCC, which prove nothing. Each adds the `margin`, as a sweep does.
 
     They start from `values`, and its exits keep the numbers that they have in `outside`.
@@ -31,13 +28,7 @@ class Jacobi(VectorBounds):
         start[task.states], start[task.exits] = values, outside[task.exits]
         moving[task.states] = True
         np.minimum(start, FOR_INFINITY, out=start)
-        precision = 20 * _VERY_MANY * NOISE * task.margin
-        # Without a margin for rounding, no vertex is in doubt, so none is needed in rationals.
-        model = task.problem.model
-        problem = replace(
-            task.problem, model=replace(model, rows=model.rows._replace(error=0.0, unit=0.0))
-        )
-        super().__init__(problem, start, start, moving, _VERY_MANY, precision)
+        super().__init__(task.problem, start, moving, NOISE * task.margin)
         if self.capacity:
             layout, self._slots = self._layout, self._layout.slot[task.states]
             if margin:
@@ -59,8 +50,3 @@ class Jacobi(VectorBounds):
         values[:] = before / self._scale
         change: Vector = (after - before) / self._scale
         return change
-
-    def _split_exactly(self, scratch: RowScratch, row: int, _: int) -> int:
-        """The vertex that doubles found will do."""
-        self._layout.doubt[row] = 0
-        return 0

@@ -87,7 +87,7 @@ class Sweeping:
         """
         watcher, goal, change = RateWatcher(), self._task.margin / 4, math.inf
         for count in range(1, most + 1):
-            if self._follower is None and change**2 <= goal:
+            if self._follower is None and change <= math.sqrt(goal):
                 self._follower = self._branch_off()
             change = self._take_round(self._operator)
             if change <= goal or (
