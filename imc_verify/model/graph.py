@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -76,30 +77,29 @@ def predecessors_of(model: Model) -> Predecessors:
     early, late = np.zeros(count + 1, np.int32), np.zeros(count + 1, np.int32)
     sources = np.empty(size, np.int32)
 
-    def on_halves(is_counting: bool) -> None:
-        def job(first: int, end: int, slot: Indices) -> None:
-            run(_reverse, size / 4, rows, sources, is_counting, first, end, slot)
-
+    def on_halves(job: Callable[[int, int, Indices], int]) -> None:
         together(size, partial(job, 0, middle, early), partial(job, middle, count, late))
 
-    on_halves(is_counting=True)
+    on_halves(lambda first, end, slot: run(_count_sources, size / 4, rows, first, end, slot))
     # Each half fills a state's slots downward from its end, so the early one stops at the start.
     ends = np.cumsum(early + late, dtype=np.int32)
     np.subtract(ends, late, out=early)
     late = ends
-    on_halves(is_counting=False)
+    on_halves(
+        lambda first, end, slot: run(_list_sources, size / 4, rows, first, end, slot, sources)
+    )
     return Predecessors(early, sources)
 
 
 @kernel
-def _reverse(
-    rows: Rows, sources: Indices, is_counting: bool, first: int, end: int, slot: Indices
-) -> None:
-    if is_counting:
-        start = rows.entry_start
-        for entry in range(start[rows.choice_start[first]], start[rows.choice_start[end]]):
-            slot[rows.successor[entry]] += 1
-        return
+def _count_sources(rows: Rows, first: int, end: int, slot: Indices) -> None:
+    start = rows.entry_start
+    for entry in range(start[rows.choice_start[first]], start[rows.choice_start[end]]):
+        slot[rows.successor[entry]] += 1
+
+
+@kernel
+def _list_sources(rows: Rows, first: int, end: int, slot: Indices, sources: Indices) -> None:
     for state in range(end - 1, first - 1, -1):
         for entry in entries_of(rows, state):
             slot[rows.successor[entry]] -= 1

@@ -29,6 +29,9 @@ THREADED_FROM = 200_000
 """The entries from which a second core saves more time than starting a thread takes."""
 ENTRIES_OF_A_THREAD = 10_000
 """With fewer in each vectorised step, a thread would wait longer than it works."""
+ACYCLIC_AT_ONCE = 1 << 15
+"""The acyclic states whose bounds a second core proves ahead. More start fewer threads, and waste
+more work where a state turns out to be loose."""
 PRODUCT_ENTRIES_AT_ONCE = 1 << 20
 STEP_ENTRIES_AT_ONCE = 5_000_000
 VECTOR_ENTRIES_AT_ONCE = 300_000_000

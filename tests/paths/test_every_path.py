@@ -75,7 +75,9 @@ PATHS = {
         width=4,
     ),
     "value iteration": Way(
-        "ITERATED_FROM GAINS_SWEPT_FROM WIDE_ROWS THREADED_FROM", compiled=True, copies=3
+        "ITERATED_FROM GAINS_SWEPT_FROM WIDE_ROWS THREADED_FROM ACYCLIC_AT_ONCE",
+        compiled=True,
+        copies=3,
     ),
     "short turns": Way("FIRST_TURN POLLED_FROM RETRIED_FROM FREED_FROM", compiled=True, copies=3),
     "anchors": Way("TRAPPED_FROM POLLED_FROM DOUBLE_DOUBLES_FROM", compiled=True, copies=3),

@@ -7,11 +7,12 @@ that neither one step nor value iteration solves, and may never be compiled.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from imc_verify.jit import Callback, ask, inline, kernel, run
+from imc_verify.jit import Callback, ask, inline, kernel, run, together
 from imc_verify.numeric.arrays import Indices
 from imc_verify.numeric.rounding import LARGEST
 from imc_verify.proof.claims import Side, submit, tighten
@@ -76,12 +77,11 @@ def solve_sccs(space: Workspace, agenda: Agenda) -> int:
         return 0
 
     count, cycles = len(sizes), int(np.count_nonzero(sizes > 1))
-    index, most, work = 0, int(cycles < count), 20 * _entries_of_a_state(rows) * (count - cycles)
+    index, most = 0, int(cycles < count)
     # States with a self-loop are not among `cycles`, and show only on the way.
     for _ in range(2 * thresholds.FEW_CYCLES if cycles <= thresholds.FEW_CYCLES else 0):
         if index < count and sizes[index] == 1:
-            index = run(_solve_acyclic, work, space.component, agenda, space.solver.poll, index)
-            work = 0
+            index = _solve_acyclic(space, agenda, index)
         if index == count:
             break
         most, index = max(most, solve_one(index)), index + 1
@@ -101,17 +101,54 @@ def _entries_of_a_state(rows: Rows) -> float:
     return len(rows.successor) / (len(rows.choice_start) - 1)
 
 
+def _solve_acyclic(space: Workspace, agenda: Agenda, first: int) -> int:
+    """Solve acyclic states from the SCC `first` on; return the first SCC that needs more.
+
+    Their bounds do not depend on their values, so a second core takes them one batch ahead.
+    """
+    component, count = space.component, len(agenda.sccs.start) - 1
+    per_state = _entries_of_a_state(component.game.rows)
+
+    def bound(first: int) -> int:
+        end = min(first + thresholds.ACYCLIC_AT_ONCE + 1, count)
+        return run(_bound_acyclic, 12 * per_state * (end - first), component, agenda, first, end)
+
+    def value(first: int, end: int) -> int:
+        return run(_value_acyclic, 8 * per_state * (end - first), component, agenda, first, end)
+
+    end = bound(first)
+    while first < end:
+        entries = int(per_state * (count - end))
+        first, ahead = together(entries, partial(value, first, end), partial(bound, end))
+        if first < end:
+            break
+        space.solver.poll(0, int(agenda.sccs.start[first]))
+        end = ahead
+    return first
+
+
 @kernel
-def _solve_acyclic(component: Component, agenda: Agenda, poll: Callback, first: int) -> int:
-    """Solve acyclic states from the SCC `first` on; return the first SCC that needs more."""
+def _bound_acyclic(component: Component, agenda: Agenda, first: int, end: int) -> int:
+    """Prove the bounds of the SCCs from `first` to `end`; return the first that has a cycle."""
     start_of = agenda.sccs.start
-    for index in range(first, len(start_of) - 1):
-        if (index + 1) % (thresholds.UNPOLLED_EFFORT + 1) == 0:
-            ask(poll, 0, start_of[index])
-        states = agenda.sccs.states[start_of[index] : start_of[index + 1]]
-        if len(states) > 1 or not _solve_acyclic_state(component, agenda, states):
+    for index in range(first, end):
+        state = agenda.sccs.states[start_of[index]]
+        if start_of[index + 1] > start_of[index] + 1 or _has_self_loop(component.game.rows, state):
             return index
-    return len(start_of) - 1
+        for side in (agenda.lower, agenda.upper):
+            tighten(component.game, side, state)
+    return end
+
+
+@kernel
+def _value_acyclic(component: Component, agenda: Agenda, first: int, end: int) -> int:
+    """Find the values of these acyclic SCCs; return the first whose bounds are loose."""
+    for index in range(first, end):
+        states = agenda.sccs.states[agenda.sccs.start[index] : agenda.sccs.start[index + 1]]
+        step_once(component, agenda.strategies, states[0])
+        if not _are_tight(component, agenda, states):
+            return index
+    return end
 
 
 @kernel
@@ -151,12 +188,17 @@ def _is_large(agenda: Agenda, states: int, entries: int) -> bool:
 @inline
 def _solve_acyclic_state(component: Component, agenda: Agenda, states: Indices) -> bool:
     """Solve a state by one Bellman step; False if it has a self-loop or its bounds are loose."""
-    state, values = states[0], agenda.strategies.values
-    if not step_once(component, agenda.strategies, state):
+    if not step_once(component, agenda.strategies, states[0]):
         return False
     for side in (agenda.lower, agenda.upper):
-        tighten(component.game, side, state)
-        if not is_tight(component, values, states, side.bound, agenda.allowance):
+        tighten(component.game, side, states[0])
+    return _are_tight(component, agenda, states)
+
+
+@inline
+def _are_tight(component: Component, agenda: Agenda, states: Indices) -> bool:
+    for side in (agenda.lower, agenda.upper):
+        if not is_tight(component, agenda.strategies.values, states, side.bound, agenda.allowance):
             return False
     return True
 
@@ -165,11 +207,18 @@ def _solve_acyclic_state(component: Component, agenda: Agenda, states: Indices) 
 def step_once(component: Component, strategies: Strategies, state: int) -> bool:
     """Take the best move for the successors' values; False if the state is one of them."""
     game, one = component.game, component.arithmetic.one
-    for entry in entries_of(game.rows, state):
-        if game.rows.successor[entry] == state:
-            return False
+    if _has_self_loop(game.rows, state):
+        return False
     strategies.values[state] = take_best_move(game, strategies, state, one, component.scratch)
     return True
+
+
+@inline
+def _has_self_loop(rows: Rows, state: int) -> bool:
+    found = False
+    for entry in entries_of(rows, state):
+        found = found or rows.successor[entry] == state
+    return found
 
 
 @kernel
