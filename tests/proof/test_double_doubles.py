@@ -5,14 +5,13 @@ import random
 from functools import partial
 
 import numpy as np
-import oracle
 import pytest
 from building import OBJECTIVES, build, problem
 from gmpy2 import mpq
 from proof.test_bounds import CIRCLE, GAMBLE, ONE
 from proving import MAX, MIN, blurred
-from samples import NASTY, TENTHS, random_model
-from solve.test_random_games import measure_of, question
+from samples import NASTY, TENTHS
+from solve.test_random_games import random_games
 
 from imc_verify.model.graph import predecessors_of
 from imc_verify.numeric.double_double_arrays import from_rationals, to_rational
@@ -71,22 +70,16 @@ def test_a_fixed_point_that_is_not_the_least_is_no_lower_bound():
 @pytest.mark.parametrize("numbers", [TENTHS, NASTY], ids=["tenths", "nasty"])
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_no_wrong_claim_on_a_random_game_is_accepted(objective, numbers):
-    accepted = 0
-    for seed in range(30):
-        rng = random.Random(seed)
-        states = random_model(rng, choices=2, moving=3, numbers=numbers)
-        goal, blocked, reward = question(rng, states, objective)
-        model, measure = build(states), measure_of(objective, goal, blocked, reward)
-        for directions, values in oracle.optimal(states, measure).items():
-            asked = problem(model, objective, directions, goal, blocked, reward)
-            free = [x for x in range(5) if x not in goal | blocked and values[x] < math.inf]
-            for is_upper in (False, True) * 3 if free else ():
-                hair = mpq(rng.choice([-1, 1]), 10 ** rng.choice([13, 20, 28, 30, 31]))
-                claim = {x: values[x] * (1 + hair * rng.choice([0, 1, 1, 1])) for x in free}
-                if proven(asked, is_upper, claim) is not None:
-                    accepted += 1
-                    for x, held in zip(free, from_rationals([*claim.values()]), strict=True):
-                        assert (to_rational(held) - values[x]) * (1 if is_upper else -1) >= 0
+    accepted, rng = 0, random.Random(0)
+    for asked, values in random_games(objective, range(30), numbers):
+        free = [x for x in range(5) if not asked.objective.terminal[x] and values[x] < math.inf]
+        for is_upper in (False, True) * 3 if free else ():
+            hair = mpq(rng.choice([-1, 1]), 10 ** rng.choice([13, 20, 28, 30, 31]))
+            claim = {x: values[x] * (1 + hair * rng.choice([0, 1, 1, 1])) for x in free}
+            if proven(asked, is_upper, claim) is not None:
+                accepted += 1
+                for x, held in zip(free, from_rationals([*claim.values()]), strict=True):
+                    assert (to_rational(held) - values[x]) * (1 if is_upper else -1) >= 0
     assert accepted > 50
 
 

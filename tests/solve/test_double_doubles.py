@@ -1,16 +1,14 @@
 """The level of double-doubles, with no longer numbers behind it, against exact values."""
 
 import math
-import random
 
 import numpy as np
-import oracle
 import pytest
 from building import OBJECTIVES, build, problem
 from gmpy2 import mpq
-from samples import NASTY, TENTHS, random_model
+from samples import NASTY, TENTHS
 from solve.test_hard_families import assert_encloses, ladders, layered_walk, ruin_probability, walk
-from solve.test_random_games import measure_of, question
+from solve.test_random_games import random_games
 
 import imc_verify
 from imc_verify.jit import forced, launch
@@ -57,21 +55,15 @@ def assert_needs_double_doubles(asked, expected, precision):
 def test_random_games_agree_with_enumeration(alone, objective, numbers):
     """Doubles solve nothing here. Only steps of 1e-30 may leave bounds loose."""
     tight = []
-    for seed in range(40):
-        rng = random.Random(seed)
-        states = random_model(rng, choices=2, moving=3, numbers=numbers)
-        goal, blocked, reward = question(rng, states, objective)
-        model, measure = build(states), measure_of(objective, goal, blocked, reward)
-        for directions, expected in oracle.optimal(states, measure).items():
-            asked = problem(model, objective, directions, goal, blocked, reward)
-            solution = Solution(asked, predecessors_of(model))
-            longer, sccs = solution._multiprecision(Budget(60)), solution._sccs
-            longer._guide = longer._guide._replace(is_followed=False)
-            for scc in np.split(sccs.states, sccs.start[1:-1]) if len(sccs.states) else ():
-                tight.append(longer._double_doubles.solve_scc(scc, solution.sides, 1e-14))
-            for low, value, high in zip(solution.lower, expected, solution.upper, strict=True):
-                assert low <= value <= high, (seed, directions)
-                assert numbers is NASTY or low == high or high - low <= 1e-13 * low
+    for asked, expected in random_games(objective, range(40), numbers):
+        solution = Solution(asked, predecessors_of(asked.model))
+        longer, sccs = solution._multiprecision(Budget(60)), solution._sccs
+        longer._guide = longer._guide._replace(is_followed=False)
+        for scc in np.split(sccs.states, sccs.start[1:-1]) if len(sccs.states) else ():
+            tight.append(longer._double_doubles.solve_scc(scc, solution.sides, 1e-14))
+        for low, value, high in zip(solution.lower, expected, solution.upper, strict=True):
+            assert low <= value <= high
+            assert numbers is NASTY or low == high or high - low <= 1e-13 * low
     assert len(tight) > 20 and np.mean(tight) >= (1 if numbers is TENTHS else 0.8)
 
 

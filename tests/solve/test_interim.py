@@ -2,17 +2,15 @@
 
 import itertools
 import math
-import random
 import re
 from types import SimpleNamespace
 
 import numpy as np
-import oracle
 import pytest
-from building import OBJECTIVES, build, problem
+from building import OBJECTIVES
 from gmpy2 import mpq
-from samples import NASTY, TENTHS, load_text, random_model
-from solve.test_random_games import measure_of, question
+from samples import NASTY, TENTHS, load_text
+from solve.test_random_games import random_games
 
 import imc_verify
 from imc_verify.jit import forced
@@ -52,21 +50,16 @@ def counting_clock(monkeypatch):
 def test_steps_from_the_proven_bounds_enclose_the_value(monkeypatch, objective, is_vectorised):
     monkeypatch.setattr(thresholds, "SMALL_JOB", 0 if is_vectorised else 10**9)
     gained = 0
-    for seed in range(12):
-        rng = random.Random(seed)
-        states = random_model(rng, choices=2, moving=3, numbers=NASTY if seed % 3 else TENTHS)
-        goal, blocked, reward = question(rng, states, objective)
-        model, measure = build(states), measure_of(objective, goal, blocked, reward)
-        for directions, expected in oracle.optimal(states, measure).items():
-            asked = problem(model, objective, directions, goal, blocked, reward)
-            solution = Solution(asked, predecessors_of(model))
-            approach = Approach(asked, solution.sides)
-            with forced(compiled=True):
-                for is_upper in (False, True, False):
-                    approach.advance(lambda: True, is_upper=is_upper)
-            found = approach.values()
-            assert all(found.low <= expected) and all(expected <= found.high), (seed, directions)
-            gained += (found.low > solution.lower).any()
+    tenths = random_games(objective, range(4), TENTHS)
+    for asked, expected in itertools.chain(tenths, random_games(objective, range(4, 12), NASTY)):
+        solution = Solution(asked, predecessors_of(asked.model))
+        approach = Approach(asked, solution.sides)
+        with forced(compiled=True):
+            for is_upper in (False, True, False):
+                approach.advance(lambda: True, is_upper=is_upper)
+        found = approach.values()
+        assert all(found.low <= expected) and all(expected <= found.high)
+        gained += (found.low > solution.lower).any()
     assert gained
 
 
@@ -91,21 +84,15 @@ def test_a_longer_limit_gives_tighter_bounds(tmp_path, monkeypatch):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_a_wrong_offer_is_rejected(objective):
     accepted = 0
-    for seed in range(5):
-        rng = random.Random(seed)
-        states = random_model(rng, choices=2, moving=3, numbers=TENTHS)
-        goal, blocked, reward = question(rng, states, objective)
-        model, measure = build(states), measure_of(objective, goal, blocked, reward)
-        for directions, expected in oracle.optimal(states, measure).items():
-            asked = problem(model, objective, directions, goal, blocked, reward)
-            solution = Solution(asked, predecessors_of(model))
-            approach = Approach(asked, solution.sides)
-            among = np.flatnonzero(solution.qualitative.open).astype(np.int32)
-            for factor, is_upper in itertools.product((0.9, 1.1), (False, True)):
-                claim = factor * np.array(expected, float)[among]
-                accepted += len(among) and approach.prove(among, claim, is_upper=is_upper)
-            found = approach.values()
-            assert all(found.low <= expected) and all(expected <= found.high), (seed, directions)
+    for asked, expected in random_games(objective, range(5), TENTHS):
+        solution = Solution(asked, predecessors_of(asked.model))
+        approach = Approach(asked, solution.sides)
+        among = np.flatnonzero(solution.qualitative.open).astype(np.int32)
+        for factor, is_upper in itertools.product((0.9, 1.1), (False, True)):
+            claim = factor * np.array(expected, float)[among]
+            accepted += len(among) and approach.prove(among, claim, is_upper=is_upper)
+        found = approach.values()
+        assert all(found.low <= expected) and all(expected <= found.high)
     assert accepted
 
 

@@ -46,6 +46,17 @@ def question(rng, states, objective):
     return {count - 1}, set(rng.sample(range(count - 1), rng.choice([0, 0, 1]))), None
 
 
+def random_games(objective, seeds, numbers):
+    """Yield a problem and its true values for each seed and pair of directions."""
+    for seed in seeds:
+        rng = random.Random(seed)
+        states = random_model(rng, choices=2, moving=3, numbers=numbers)
+        goal, blocked, reward = question(rng, states, objective)
+        model, measure = build(states), measure_of(objective, goal, blocked, reward)
+        for directions, expected in oracle.optimal(states, measure).items():
+            yield problem(model, objective, directions, goal, blocked, reward), expected
+
+
 def witness_chain(rows, witness):
     """The witness in rationals. The largest mass takes up the rounding of the others."""
     chain = []
