@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVarTuple
 
 import numpy as np
@@ -167,10 +168,14 @@ def _compiled(variant: Variant, arguments: tuple[Any, ...]) -> NativeKernel:
 
 
 def _variant(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Variant:
+    return _variant_for(function, _types(arguments), _mode() == "checked")
+
+
+@cache
+def _variant_for(function: Callable[..., Any], types: Any, is_checked: bool) -> Variant:
     from imc_verify.jit.cache import Variant
 
-    classes = tuple(_classes(arguments))
-    return Variant(function, _signature(arguments), _mode() == "checked", classes)
+    return Variant(function, _signature(types), is_checked, tuple(_classes(types)))
 
 
 @contextmanager
@@ -208,26 +213,33 @@ def _viewed(value: Any, is_checked: bool) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _classes(value: Any) -> Iterator[type]:
-    """Yield the classes whose fields and methods the machine code depends on."""
-    if isinstance(value, Counters) or hasattr(value, "_fields"):
-        yield type(value)
-    if isinstance(value, tuple):
-        for part in value:
-            yield from _classes(part)
-
-
-def _signature(value: Any) -> str:
+def _types(value: Any) -> Any:
+    """Return an array's dtype, a tuple's class with the types of its parts, or else the class."""
     if isinstance(value, np.ndarray):
         if value.ndim != 1 or not value.flags.c_contiguous:
             raise TypeError("kernels take contiguous one-dimensional arrays")
-        return f"{value.dtype.str}[]"
-    if isinstance(value, tuple):
-        return f"{type(value).__name__}({','.join(map(_signature, value))})"
-    if isinstance(value, Counters):
-        return type(value).__name__
-    if isinstance(value, np.void):
+        return value.dtype
+    return (type(value), *map(_types, value)) if isinstance(value, tuple) else type(value)
+
+
+def _classes(types: Any) -> Iterator[type]:
+    """Yield the classes whose fields and methods the machine code depends on."""
+    if isinstance(types, tuple):
+        for part in types:
+            yield from _classes(part)
+    elif isinstance(types, type) and (issubclass(types, Counters) or hasattr(types, "_fields")):
+        yield types
+
+
+def _signature(types: Any) -> str:
+    if isinstance(types, np.dtype):
+        return f"{types.str}[]"
+    if isinstance(types, tuple):
+        return f"{types[0].__name__}({','.join(map(_signature, types[1:]))})"
+    if issubclass(types, Counters):
+        return str(types.__name__)
+    if issubclass(types, np.void):
         return "double-double"
-    if isinstance(value, bool | np.bool_):
+    if issubclass(types, bool | np.bool_):
         return "bool"
-    return "float" if isinstance(value, float) else "int"
+    return "float" if issubclass(types, float) else "int"

@@ -7,10 +7,11 @@ named tuple is the address of its flattened fields, which take a word of 64 bits
 
 from __future__ import annotations
 
-import contextvars
 import ctypes
 import itertools
+import struct
 import threading
+from array import array
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
@@ -19,6 +20,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from imc_verify.jit.decorators import Callback, Counters
+from imc_verify.jit.threads import on_standby_thread
 
 ASK_SYMBOL = "imc_verify_ask"
 _handles = itertools.count()
@@ -101,46 +103,48 @@ def _interruptibly(call: Callable[[], None], failures: list[BaseException]) -> N
     if threading.current_thread() is not threading.main_thread():
         call()
         return
-    worker = threading.Thread(target=contextvars.copy_context().run, args=(call,), daemon=True)
     try:
-        worker.start()
-        while worker.is_alive():
-            worker.join(0.2)
+        on_standby_thread(call)
     except BaseException as interruption:
         failures.append(interruption)
         raise
 
 
 def _flatten(value: Any, handles: list[int], failures: list[BaseException]) -> Iterator[Any]:
-    if hasattr(value, "_fields"):
-        packed = b"".join(_words(value, handles, failures))
-        yield (ctypes.c_int64 * (len(packed) // 8)).from_buffer_copy(packed)
-    elif isinstance(value, tuple):
+    if isinstance(value, tuple) and not hasattr(value, "_fields"):
         for part in value:
             yield from _flatten(part, handles, failures)
     elif isinstance(value, bool | np.bool_):
         yield ctypes.c_int8(bool(value))
+    elif isinstance(value, float | np.void):
+        yield from map(ctypes.c_double, (value,) if isinstance(value, float) else value.item())
     else:
-        yield from _words(value, handles, failures)
+        words = array("q")
+        _pack((value,), words, handles, failures)
+        if isinstance(value, tuple):
+            yield (ctypes.c_int64 * len(words)).from_buffer(words)
+        else:
+            yield from map(ctypes.c_int64, words)
 
 
-def _words(value: Any, handles: list[int], failures: list[BaseException]) -> Iterator[Any]:
-    if isinstance(value, np.ndarray):
-        yield from (ctypes.c_int64(value.ctypes.data), ctypes.c_int64(len(value)))
-    elif isinstance(value, tuple):
-        for part in value:
-            yield from _words(part, handles, failures)
-    elif isinstance(value, Counters):
-        yield ctypes.c_int64(ctypes.addressof(value))
-    elif isinstance(value, bool | np.bool_):
-        yield ctypes.c_int64(bool(value))
-    elif isinstance(value, float):
-        yield ctypes.c_double(value)
-    elif isinstance(value, np.void):
-        yield from map(ctypes.c_double, value.item())
-    elif callable(value):
-        handles.append(next(_handles))
-        _callbacks[handles[-1]] = (value, failures)
-        yield ctypes.c_int64(handles[-1])
-    else:
-        yield ctypes.c_int64(value)
+def _pack(
+    values: tuple[Any, ...], words: array[int], handles: list[int], failures: list[BaseException]
+) -> None:
+    for value in values:
+        if isinstance(value, np.ndarray):
+            words.append(value.ctypes.data)
+            words.append(len(value))
+        elif isinstance(value, tuple):
+            _pack(value, words, handles, failures)
+        elif isinstance(value, float):
+            words.frombytes(struct.pack("d", value))
+        elif isinstance(value, np.void):
+            words.frombytes(value.tobytes())
+        elif isinstance(value, Counters):
+            words.append(ctypes.addressof(value))
+        elif callable(value):
+            handles.append(next(_handles))
+            _callbacks[handles[-1]] = (value, failures)
+            words.append(handles[-1])
+        else:
+            words.append(bool(value) if isinstance(value, np.bool_) else value)

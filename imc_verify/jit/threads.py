@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextvars
 import os
+import queue
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +18,11 @@ from imc_verify.support.cores import cores
 
 First = TypeVar("First")
 Second = TypeVar("Second")
+_Inbox = queue.SimpleQueue[tuple[Callable[[], None], "threading.Lock"]]
+
+_standing_by: list[_Inbox] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_standing_by.clear)
 
 
 def together(
@@ -46,6 +53,33 @@ def together(
     if failures:
         raise failures[0]
     return result, results[0]
+
+
+def on_standby_thread(job: Callable[[], None]) -> None:
+    """Wait for a job that raises nothing, and leave it to finish if the wait is interrupted.
+
+    The thread is kept for the next job, since on a busy machine a new one waits a millisecond or
+    more for its first turn.
+    """
+    if _standing_by:
+        inbox = _standing_by.pop()
+    else:
+        inbox = queue.SimpleQueue()
+        threading.Thread(target=_serve, args=(inbox,), daemon=True).start()
+    working = threading.Lock()
+    working.acquire()
+    inbox.put((partial(contextvars.copy_context().run, job), working))
+    while not working.acquire(timeout=0.2):
+        pass
+
+
+def _serve(inbox: _Inbox) -> None:
+    while True:
+        job, working = inbox.get()
+        job()
+        del job  # It would keep a model in memory.
+        _standing_by.append(inbox)
+        working.release()
 
 
 def private_copy(tables: Any) -> Any:

@@ -118,12 +118,13 @@ def test_a_schur_complement_is_solved_in_doubles_and_refined(alone, levels, widt
     assert_needs_double_doubles(asked, expected, 1e-14)
 
 
-@pytest.mark.parametrize(("rungs", "compiled"), [(60, None), (700, False)])
-def test_small_or_interpreted_work_goes_without_them(monkeypatch, rungs, compiled):
+@pytest.mark.parametrize(("entries", "compiled"), [(2000, None), (0, False)])
+def test_small_or_interpreted_work_goes_without_them(monkeypatch, entries, compiled):
+    monkeypatch.setattr(thresholds, "DOUBLE_DOUBLES_FROM", entries)
     monkeypatch.setattr(DoubleDoubleSolver, "__init__", lambda *_: pytest.fail("compiled"))
     monkeypatch.setattr(launch, "_choice", lambda: compiled)
-    asked = problem(build(ladders(rungs)), Reachability, (False, False), {0})
-    assert_encloses(solved(asked, 1e-6), {rungs: mpq(3, 5)})
+    asked = problem(build(ladders(60)), Reachability, (False, False), {0})
+    assert_encloses(solved(asked, 1e-6), {60: mpq(3, 5)})
 
 
 def test_the_witness_comes_from_them_too(alone):
