@@ -17,36 +17,28 @@ from imc_verify.model.amounts import Amounts
 from imc_verify.model.graph import Predecessors
 from imc_verify.model.transform.derived import NEW, Derived, starts, with_rows
 from imc_verify.numeric.arrays import Indices, Mask, Vector
-from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.qualitative import SHUN_REWARDS, Qualitative
 from imc_verify.objective.rewards import ReachabilityReward
 from imc_verify.proof.evidence import Sides
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.graph.attractors import Attraction
-from imc_verify.solve.graph.end_components import EndComponents, end_components
+from imc_verify.solve.graph.end_components import EndComponents, controlled_components
 from imc_verify.solve.policy.completion import complete
 from imc_verify.solve.policy.component import Strategies
-from imc_verify.uncertainty.rows import Pattern
 
 
 def collapsed(
     problem: Problem, predecessors: Predecessors, among: Mask, budget: Budget
 ) -> Collapsed | None:
-    """Return the components of several states `among` some, if the scheduler has a use for any.
-
-    A choice belongs to a component only if nature cannot leave by it.
-    """
-    model, game, rows = problem.model, problem.game, problem.model.rows
+    """Return the components of several states `among` some, if the scheduler has a use for any."""
+    model, game = problem.model, problem.game
     is_free = game.reward == 0 if game.has_rewards else np.ones(model.choice_count, np.bool_)
     has_say = game.scheduler_maximises == game.least and model.choice_count > model.state_count
     if problem.objective.discount or not (has_say and is_free.any()):
         return None
-    pattern = Pattern(rows.choice_start, rows.entry_start, rows.successor)
-    new = (np.full(size, NEW, np.int32) for size in (model.choice_count, model.transition_count))
-    states, even = np.arange(model.state_count, dtype=np.int32), np.ones(model.transition_count)
-    widest = Derived(model, pattern, states, next(new), next(new), ExactArray(even)).model()
-    component, staying, total = end_components(widest, predecessors, among, is_free, budget.poll)
+    given = model, predecessors, among, is_free, budget.poll
+    component, staying, total = controlled_components(*given)
     has_several = np.append(np.bincount(component[component >= 0], minlength=total) > 1, False)
     if not has_several.any():
         return None

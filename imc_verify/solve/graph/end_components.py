@@ -24,7 +24,9 @@ from imc_verify.model.graph import (
     work_list,
 )
 from imc_verify.model.model import Model
+from imc_verify.model.transform.derived import NEW, Derived
 from imc_verify.numeric.arrays import Indices, Longs, Mask
+from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.solve.graph.sccs import sccs_in
 from imc_verify.uncertainty.rows import Pattern, Rows
 
@@ -100,6 +102,22 @@ def end_components(
             slots = slots[among[states]]
     staying &= np.repeat(component >= 0, np.diff(rows.choice_start))
     return EndComponents(component, staying, total)
+
+
+def controlled_components(
+    model: Model,
+    predecessors: Predecessors,
+    among: Mask,
+    allowed: Mask | None,
+    poll: Callable[[], object],
+) -> EndComponents:
+    """Like `end_components`, but a choice belongs to one only if nature cannot leave by it."""
+    rows = model.rows
+    pattern = Pattern(rows.choice_start, rows.entry_start, rows.successor)
+    new = (np.full(size, NEW, np.int32) for size in (model.choice_count, model.transition_count))
+    states, even = np.arange(model.state_count, dtype=np.int32), np.ones(model.transition_count)
+    widest = Derived(model, pattern, states, next(new), next(new), ExactArray(even)).model()
+    return end_components(widest, predecessors, among, allowed, poll)
 
 
 def levels_of_components(

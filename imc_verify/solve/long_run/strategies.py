@@ -11,7 +11,7 @@ from gmpy2 import mpq
 from imc_verify.model.amounts import Amounts
 from imc_verify.model.graph import Predecessors, predecessors_of
 from imc_verify.model.transform.long_run import with_absorbing
-from imc_verify.numeric.arrays import Indices, Longs
+from imc_verify.numeric.arrays import Indices, Longs, Mask
 from imc_verify.objective.discount import Discount
 from imc_verify.objective.gain import Gain
 from imc_verify.objective.problem import Problem
@@ -20,8 +20,9 @@ from imc_verify.proof.gain import Bias
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.long_run.discounted import LEAKS, Discounted
 from imc_verify.solve.long_run.one_bias import OneBias
-from imc_verify.solve.long_run.one_player import OnePlayer
+from imc_verify.solve.long_run.outcomes import Guess, by_outcomes, has_outcomes
 from imc_verify.solve.solution import Solution
+from imc_verify.support import thresholds
 
 _FOR_GAINS = 1e-12
 """The precision to which moves are improved. The strategies may be asked to attain any."""
@@ -44,27 +45,31 @@ class GameStrategies:
         """For a gain, the work that comes first. The attempts go on from its bias."""
         self._bias: Bias | None = None
 
-    def proposed(self, attempt: int, budget: Budget) -> tuple[Indices, Longs]:
-        """Return the scheduler's choices, and the rank of each state in nature's preference."""
+    def proposed(self, attempt: int, budget: Budget) -> Guess:
+        """Return the strategies of a discounted game."""
         budget.poll()
         if attempt < len(LEAKS):
             choices, order = self._in_doubles(LEAKS[attempt], budget)
         else:
             digits = _FIRST_EXACT_DIGITS << (attempt - len(LEAKS))
             choices, order = self._in_rationals(digits, budget)
-        rank = np.empty(len(order), np.int64)
-        rank[order[::-1] if self._problem.nature_maximises else order] = np.arange(len(order))
-        return choices, rank
+        return Guess(choices, order, self._bias)
 
-    def with_one_player(self, problem: Problem, budget: Budget) -> OnePlayer:
-        """Start, from the latest bias, on the gain that is left when a strategy is fixed."""
-        return OnePlayer(problem, predecessors_of(problem.model), budget, self._bias)
+    @cached_property
+    def has_outcomes(self) -> bool:
+        """Whether it is a large game for a gain that `by_outcomes` should try first."""
+        is_large = self._problem.model.transition_count >= thresholds.GAINS_SWEPT_FROM
+        return self.one_bias is not None and is_large and has_outcomes(self._problem)
+
+    def by_outcomes(self, precision: float, budget: Budget) -> Guess:
+        """Return the strategies of a stopping problem."""
+        return by_outcomes(self._problem, self._predecessors, precision, budget)
 
     @cached_property
     def _predecessors(self) -> Predecessors:
         return predecessors_of(self._problem.model)
 
-    def _in_doubles(self, leak: float, budget: Budget) -> tuple[Indices, Longs]:
+    def _in_doubles(self, leak: float, budget: Budget) -> tuple[Indices, Longs, Mask]:
         """Return the choices, and the states by rising value."""
         count, first = self._problem.model.state_count, self.one_bias
         start = self._bias or (first.bias if first else Bias(np.zeros(count), np.zeros(count)))
@@ -73,7 +78,7 @@ class GameStrategies:
         choices, self._bias = work.strategies(allowance, leak, is_total=first is None)
         return choices, np.lexsort((self._bias.tail, self._bias.head))
 
-    def _in_rationals(self, digits: int, budget: Budget) -> tuple[Indices, Longs]:
+    def _in_rationals(self, digits: int, budget: Budget) -> tuple[Indices, Longs, Mask]:
         """Under a discount, a constant on all rewards changes no strategy."""
         model, reward = self._problem.model, self._problem.objective.reward
         assert reward is not None

@@ -43,9 +43,11 @@ class Request:
         object.__setattr__(watched, "watcher", watcher)
         return watched
 
-    def within(self, needed: Mask, lifted: Callable[[StateValues], StateValues]) -> Request:
-        """Ask for the values in other states, which give these ones once they are `lifted`."""
-        inner, watcher = replace(self, needed=needed), self.watcher
+    def within(
+        self, needed: Mask, lifted: Callable[[StateValues], StateValues], share: float = 1
+    ) -> Request:
+        """Ask for a share of the precision of values that give these once they are `lifted`."""
+        inner, watcher = replace(self.finer(share), needed=needed), self.watcher
         return inner.with_watcher(lambda values: watcher(lifted(values))) if watcher else inner
 
     def finer(self, share: float) -> Request:
