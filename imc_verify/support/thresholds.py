@@ -54,6 +54,9 @@ of taking them in the order in which they were listed."""
 CLAIMS_AT_ONCE = 256
 """The states of a claim that wait for their check together. With more, one that needs a second look
 has left the processor's cache by then."""
+PLAIN_ROUNDS = 3
+"""Most end components are found in so many rounds after the first. Each later one looks for traps
+of one state more, which spares rounds and makes each dearer."""
 SCC_SORTED_FROM = 1000
 """Sorting an SCC takes a call of numpy, which pays only if its rows outgrow the cache."""
 

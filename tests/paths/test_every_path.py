@@ -69,7 +69,8 @@ PATHS = {
     "wide rows": Way(copies=41, width=40, compiled=True),
     "large components": Way(
         "SWEPT_FROM REFINED_FROM MIRRORED_FROM POLLED_FROM UNPOLLED_EFFORT SCC_SORTED_FROM "
-        "FEW_CYCLES LIGHT_UP_TO ROW_SORTED_UP_TO KEPT_TRANSITIONS FIRST_FILL CLAIMS_AT_ONCE",
+        "FEW_CYCLES LIGHT_UP_TO ROW_SORTED_UP_TO KEPT_TRANSITIONS FIRST_FILL CLAIMS_AT_ONCE "
+        "PLAIN_ROUNDS",
         compiled=False,
         copies=2,
         width=4,

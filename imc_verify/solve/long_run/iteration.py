@@ -112,17 +112,18 @@ class Iteration:
         if not (self._model.choice_count == self._model.state_count and self._model.is_precise):
             self.head_for(self._states[score == best[self._group]], keeps=False)
 
-    def head_for(self, targets: Indices, *, keeps: bool) -> None:
+    def head_for(self, targets: Indices, *, keeps: bool, is_resisted: bool = False) -> None:
         """Change the moves so that, in each region with a target, every state reaches one.
 
-        If `keeps`, the states that already do so keep their moves.
+        If `keeps`, the states that already do so keep their moves. If `is_resisted`, only moves
+        count that nature cannot block.
         """
         rank, self._factored = np.zeros(self._model.state_count, np.int32), None
         if keeps:
             self._route(Routing(self._space, rank, may_change=False), targets)
             ranked = np.flatnonzero(rank).astype(np.int32)
             targets = ranked[np.argsort(rank[ranked])]
-        self._route(Routing(self._space, rank, may_change=True), targets)
+        self._route(Routing(self._space, rank, True, is_resisted=is_resisted), targets)
 
     def copy_moves(self, into: Moves, states: Indices | None = None) -> None:
         """Write the moves of some states, by default all, in doubles."""

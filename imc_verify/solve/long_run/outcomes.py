@@ -79,7 +79,7 @@ def by_outcomes(
     budget.poll()
     found = Moves(*solution.proposal(0, everywhere, precision, budget))
     exits = stopping.exits(found, solution.sides[not maximises].bound)
-    work.head_for(exits, keeps=False)
+    work.head_for(exits, keeps=False, is_resisted=True)
     stopping.lift(found, exits, work.moves)
 
     low, high = (
