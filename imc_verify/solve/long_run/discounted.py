@@ -52,6 +52,11 @@ _FIRST_LEAP = 4
 _SUMMIT = 0.1
 """The share of the bias's span, from its best end, for which a leap heads. More keeps the good
 moves of more states, and may include a worse well."""
+_FAINT = 1e-6
+"""Below this share of the greatest reward, the rounding errors of other states may hide a gain."""
+_BONUS = 64
+"""In rounding errors. It must outweigh the switches that sweeps take for noise."""
+_BONUS_ROUNDS = 3
 _MOST_SOLVES = 1000
 """Beyond so many, the switches are taken for rounding noise."""
 
@@ -100,9 +105,12 @@ class Discounted(Iteration):
         return found
 
     def biases(self, allowance: float) -> Iterator[None]:
-        """Yield at each new bias: first of value iteration, and then of `improvements`."""
+        """Yield at each new bias: of value iteration, of `improvements`, and for a tiny gain."""
         yield from self.iterate_values(allowance)
         yield from self.improvements(allowance)
+        if self._gain.max() + self._spread().max() < _FAINT * self._top_reward:
+            with suppress(_StuckError):
+                yield from self._with_bonus()
 
     def improvements(self, allowance: float, leak: float = LEAKS[0]) -> Iterator[None]:
         """Improve the moves, starting from the best for the bias, and yield at each new bias.
@@ -115,7 +123,7 @@ class Discounted(Iteration):
         with suppress(_StuckError):
             while True:
                 yield from self._optimise()
-                spread = self._leak * abs(self.bias.head[self._states])
+                spread = self._spread()
                 wished = allowance / 8 * abs(self._gain)[self._group]
                 if not (is_apart := spread > wished).any():
                     return
@@ -123,6 +131,29 @@ class Discounted(Iteration):
                 if leak < (min(LEAKS) if self._has_wells else _LEAST_LEAK):
                     return
                 self._leak = leak
+
+    def _spread(self) -> Vector:
+        """Return how far the leak moves each drift from the gain."""
+        return self._leak * abs(self.bias.head[self._states])
+
+    def _with_bonus(self) -> Iterator[None]:
+        """Yield biases whose drifts stay below a little more than the gain, however small that is.
+
+        Each state earns a bonus above its spread and its rounding error, so those count only as
+        often as it is visited. A new bias may call for another bonus.
+        """
+        space, bonus = self._space, np.zeros(self._model.state_count)
+        for _ in range(_BONUS_ROUNDS):
+            self._improve(0, is_fresh=False)
+            bonus[self._states] = 2 * self._spread() + _BONUS * self.drifts.doubt
+            reward = space.game.reward + bonus[self._model.owners()]
+            self._space = space._replace(game=space.game._replace(reward=reward))
+            try:
+                for _ in self._optimise():
+                    pass
+            finally:
+                self._space = space
+            yield
 
     def _optimise(self) -> Iterator[None]:
         """Improve the moves of both players until none is left to switch.
