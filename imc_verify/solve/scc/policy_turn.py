@@ -14,11 +14,9 @@ from imc_verify.solve.linear.elimination import ITERATIVE
 from imc_verify.solve.policy.anchoring import Anchoring, longest_time
 from imc_verify.solve.policy.workspace import EVALUATE, Workspace
 from imc_verify.solve.scc.topological import Agenda, solve_range
-from imc_verify.solve.values.task import Task
+from imc_verify.solve.values.task import STEPS_IN_A_SWEEP, Task
 from imc_verify.support import thresholds
 
-_SWEEP = 12
-"""The work of one pass of policy iteration over the rows, in Jacobi steps."""
 _FREE_ROUNDS = 6
 """So many rounds are mostly enough, so they do not count however much they cost."""
 _STILL = 1e-12
@@ -145,7 +143,8 @@ class PolicyTurns:
         progress = self._outer.solver.factors.progress
         if size and self._work_left <= 0:
             raise _TurnOverError
-        work = _SWEEP * (1 if size else progress.method == ITERATIVE and not progress.thorough)
+        is_a_pass = size > 0 or (progress.method == ITERATIVE and not progress.thorough)
+        work = STEPS_IN_A_SWEEP * is_a_pass
         if solves:
             left = (progress.unknowns - progress.eliminated) * (progress.method != ITERATIVE)
             work += (8 * progress.work + 100 * left**1.5) / self._task.entries

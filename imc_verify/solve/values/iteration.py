@@ -1,6 +1,6 @@
 """Value iteration on one SCC, which beats linear solves wherever it converges quickly.
 
-Vectorised Jacobi steps do most of it, at a sixth of the cost of a sweep. With a discount or
+Vectorised Jacobi steps do most of it, at an eighth of the cost of a sweep. With a discount or
 positive rewards, their residual gives the bounds. Otherwise they take a margin, and sweeps finish.
 """
 
@@ -18,12 +18,11 @@ from imc_verify.numeric.rounding import UNDERFLOW
 from imc_verify.solve.policy.greedy import adopt_best_moves
 from imc_verify.solve.values.guesses import Claims, guesser_for
 from imc_verify.solve.values.sweeping import MOST_ROUNDS, Sweeping
-from imc_verify.solve.values.task import Task
+from imc_verify.solve.values.task import STEPS_IN_A_SWEEP, Task
 
 if TYPE_CHECKING:
     from imc_verify.solve.values.jacobi import Jacobi
 
-_STEPS_IN_A_SWEEP = 6
 _STEPS_IN_A_LOOK = 32
 """The Jacobi steps between looks at the residual, each of which costs a few of them."""
 _AIM = 1 / 16
@@ -52,11 +51,11 @@ class ValueIteration:
     @property
     def work(self) -> int:
         """What all rounds so far have cost, in Jacobi steps."""
-        return self.rounds + (_STEPS_IN_A_SWEEP - 1) * self._sweeps
+        return self.rounds + (STEPS_IN_A_SWEEP - 1) * self._sweeps
 
     def sweep_to_proof(self, most: int = MOST_ROUNDS, *, is_watched: bool = True) -> bool:
         """Return whether at most so many rounds of sweeps for each side prove the SCC."""
-        shortcut = self._jacobi and partial(self._gather_margin, most * _STEPS_IN_A_SWEEP)
+        shortcut = self._jacobi and partial(self._gather_margin, most * STEPS_IN_A_SWEEP)
         self._jacobi, sweeping = None, Sweeping(self._task, self._values)
         is_proven = sweeping.settle(most, is_watched=is_watched) and sweeping.prove(
             most, shortcut or None
@@ -90,7 +89,7 @@ class ValueIteration:
                     claims, guess = guess, None
                     return self._prove_guess(claims)
                 if change <= goal:
-                    return self.sweep_to_proof(max(most // _STEPS_IN_A_SWEEP, _STEPS_IN_A_LOOK))
+                    return self.sweep_to_proof(max(most // STEPS_IN_A_SWEEP, _STEPS_IN_A_LOOK))
                 before, error = error, min(change / goal, width / aim)
                 rate = math.log(before / error) / count if error < before else 0
                 needed = math.log(error) / rate if 0 < rate < math.inf else math.inf
@@ -106,7 +105,7 @@ class ValueIteration:
         finally:
             for side, claim in zip(task.sides, guess or (), strict=False):
                 task.submit(side, claim)
-        return self.sweep_to_proof((steps - taken) // _STEPS_IN_A_SWEEP, is_watched=False)
+        return self.sweep_to_proof((steps - taken) // STEPS_IN_A_SWEEP, is_watched=False)
 
     def learn(self, values: Vector) -> None:
         """Take what strategies are known to achieve, in the states where that is further on."""

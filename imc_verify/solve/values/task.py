@@ -18,6 +18,9 @@ from imc_verify.proof.values import relative_width
 from imc_verify.solve.policy.component import Strategies
 from imc_verify.uncertainty.rows import Rows, entries_of
 
+STEPS_IN_A_SWEEP = 8
+"""What a pass over the rows costs in Jacobi steps, the unit of work. That is the median on planning
+models, for a round of value iteration as for policy improvement; the range is 4 to 25."""
 _MARGIN = 2e-5
 """The margin of a step, as a share of the SCC's allowance. More would save sweeps, but overrun the
 allowance on shorter paths."""
