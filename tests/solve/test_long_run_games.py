@@ -7,7 +7,12 @@ import pytest
 
 import imc_verify
 from imc_verify.jit import forced
+from imc_verify.reduce import games
 from imc_verify.solve.budget import Budget
+from imc_verify.solve.long_run.strategies import GameStrategies
+from imc_verify.solve.questions import unbounded
+from imc_verify.solve.solution import Solution
+from imc_verify.support import thresholds
 
 STAIRS = """mdp module climber x : [0..{top}];
 [slide] true -> (x'=max(x-1,0));
@@ -102,3 +107,56 @@ def test_a_game_whose_gain_differs_between_states():
         result = imc_verify.check(model, query, budget=0)
         assert result.shortfall is None
         assert result.value == pytest.approx(max(0.999**stair, 0.1), rel=1e-6)
+
+
+GAMBLE = """mdp module m x : [0..400] init 3; mood : [0..1];
+[bet] x>0 & x<400 -> [0.6,0.7]:(x'=x+1) + [0.3,0.4]:(x'=x-1);
+[wait] true -> [0.2,0.5]:(mood'=1-mood) + [0.5,0.8]:true;
+endmodule rewards x={paid} : 2+mood; x>0 & x<400 : {waiting}; endrewards"""
+
+
+@pytest.mark.parametrize(
+    ("sides", "paid", "waiting", "expected"),
+    [
+        ("maxmin", 400, 0.1, (1 - Fraction(2, 3) ** 3) * Fraction(16, 7)),
+        ("minmax", 0, 2.8, Fraction(2, 3) ** 3 * Fraction(19, 7)),
+        ("maxmin", 400, 2.5, Fraction(5, 2)),
+    ],
+)
+def test_a_gamble_takes_one_stopping_problem(monkeypatch, sides, paid, waiting, expected):
+    """Ruin has the probability (0.4/0.6)³, up to 1e-70. Nature holds a mood for 5/7 of the time."""
+    solved, refine = [], Solution.refine
+    monkeypatch.setattr(thresholds, "GAINS_SWEPT_FROM", 0)
+    monkeypatch.setattr(games._Enclosing, "_by_discount", None)
+    monkeypatch.setattr(Solution, "refine", lambda *given: solved.append(refine(*given)))
+    model = imc_verify.loads(GAMBLE.format(paid=paid, waiting=waiting))
+    result = imc_verify.check(model, f"R{sides}=? [ S ]", budget=0)
+    assert result.shortfall is None and result.bounds[0] <= expected <= result.bounds[1]
+    assert len(solved) == 1
+
+
+def test_the_watcher_follows_the_one_player_problems(monkeypatch):
+    seen, values = [], games._Enclosing.values
+    monkeypatch.setattr(unbounded, "_WATCHED_EVERY", 0)
+    monkeypatch.setattr(
+        games._Enclosing, "values", lambda it, asked: values(it, asked.with_watcher(seen.append))
+    )
+    imc_verify.check(imc_verify.loads(GAMBLE.format(paid=400, waiting=0.1)), "Rmaxmin=? [ S ]")
+    expected = 19 / 27 * 16 / 7
+    assert all(it.low[0] <= expected <= it.high[0] for it in seen)
+    assert seen[-1].low[0] == pytest.approx(expected) and seen[-1].high[0] < 3.1
+
+
+def test_a_tiny_gain_of_a_game_needs_only_one_bias(monkeypatch):
+    """The queue is full for the share 3⁻¹⁰⁰ · 2/3 of the steps, up to a factor 1 + 1e-48."""
+    monkeypatch.setattr(thresholds, "GAINS_SWEPT_FROM", 0)
+    monkeypatch.setattr(GameStrategies, "_in_doubles", None)
+    model = imc_verify.loads(
+        """mdp module m x : [0..100];
+        [fast] true -> [0.125,0.25]:(x'=min(x+1,100)) + [0.75,0.875]:(x'=max(x-1,0));
+        [slow] true -> [0.25,0.5]:(x'=min(x+1,100)) + [0.5,0.75]:(x'=max(x-1,0));
+        endmodule"""
+    )
+    result = imc_verify.check(model, "Sminmax=? [ x=100 ]", budget=0)
+    assert result.shortfall is None
+    assert result.bounds[0] <= Fraction(2, 3**101) <= result.bounds[1]

@@ -20,7 +20,7 @@ import numpy as np
 
 from imc_verify.jit import Callback, run
 from imc_verify.model.graph import Predecessors
-from imc_verify.numeric.arrays import Indices, members
+from imc_verify.numeric.arrays import Indices, Vector, members
 from imc_verify.numeric.error_free import two_sum
 from imc_verify.objective.problem import Problem
 from imc_verify.proof.gain import Bias, Regions

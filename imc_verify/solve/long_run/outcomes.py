@@ -77,7 +77,9 @@ def by_outcomes(
     solution = stopping.solution(gains.lower)
     solution.refine(_SHARE * precision, stopping.derived.lifted(everywhere), budget)
     budget.poll()
-    found = Moves(*solution.proposal(0, everywhere, precision, budget))
+    proposal = solution.proposal(0, everywhere, precision, budget)
+    assert proposal is not None
+    found = Moves(*proposal)
     exits = stopping.exits(found, solution.sides[not maximises].bound)
     work.head_for(exits, keeps=False, is_resisted=True)
     stopping.lift(found, exits, work.moves)

@@ -11,7 +11,7 @@ from gmpy2 import mpq
 from imc_verify.model.amounts import Amounts
 from imc_verify.model.graph import Predecessors, predecessors_of
 from imc_verify.model.transform.long_run import with_absorbing
-from imc_verify.numeric.arrays import Indices, Longs, Mask
+from imc_verify.numeric.arrays import Indices, Longs
 from imc_verify.objective.discount import Discount
 from imc_verify.objective.gain import Gain
 from imc_verify.objective.problem import Problem
@@ -69,7 +69,7 @@ class GameStrategies:
     def _predecessors(self) -> Predecessors:
         return predecessors_of(self._problem.model)
 
-    def _in_doubles(self, leak: float, budget: Budget) -> tuple[Indices, Longs, Mask]:
+    def _in_doubles(self, leak: float, budget: Budget) -> tuple[Indices, Longs]:
         """Return the choices, and the states by rising value."""
         count, first = self._problem.model.state_count, self.one_bias
         start = self._bias or (first.bias if first else Bias(np.zeros(count), np.zeros(count)))
@@ -78,7 +78,7 @@ class GameStrategies:
         choices, self._bias = work.strategies(allowance, leak, is_total=first is None)
         return choices, np.lexsort((self._bias.tail, self._bias.head))
 
-    def _in_rationals(self, digits: int, budget: Budget) -> tuple[Indices, Longs, Mask]:
+    def _in_rationals(self, digits: int, budget: Budget) -> tuple[Indices, Longs]:
         """Under a discount, a constant on all rewards changes no strategy."""
         model, reward = self._problem.model, self._problem.objective.reward
         assert reward is not None
