@@ -99,16 +99,18 @@ class _Enclosing(Solved):
         """Return the bounds, and what proves them."""
         if request.accuracy is EXACT:
             return self._exactly(request)
-        if self._tries_outcomes:
-            precision = _SHARE * request.accuracy
-            if self._by_outcomes is None or precision < self._by_outcomes[0]:
-                pair = self._new_pair(partial(self._proposer.by_outcomes, precision))
-                self._by_outcomes = precision, pair
-            found, _ = self._enclosure(pair := self._by_outcomes[1], request, None)
-            if not _are_apart(found, request):
-                return found, pair
-            self._outcomes_failed = not request.budget.timed_out
-        return self._by_discount(request, needs_pair=needs_pair)
+        if not self._tries_outcomes:
+            return self._by_discount(request, needs_pair=needs_pair)
+        precision = _SHARE * request.accuracy
+        if self._by_outcomes is None or precision < self._by_outcomes[0]:
+            pair = self._new_pair(partial(self._proposer.by_outcomes, precision))
+            self._by_outcomes = precision, pair
+        first, _ = self._enclosure(pair := self._by_outcomes[1], request, None)
+        if not _are_apart(first, request):
+            return first, pair
+        self._outcomes_failed = not request.budget.timed_out
+        found, pair = self._by_discount(request, needs_pair=needs_pair)
+        return found if needs_pair else _met(found, first), pair
 
     def _by_discount(self, request: Request, *, needs_pair: bool) -> tuple[Found, _Pair]:
         budget, known = request.budget, None
@@ -120,7 +122,7 @@ class _Enclosing(Solved):
             found, is_loose = self._enclosure(pair, request, known)
             is_tight = not _are_apart(found, request)
             if known is not None:
-                found = Found(found.values.meet(known.values)).after(found, known)
+                found = _met(found, known)
             is_last = self._attempt + 1 >= self._proposer.attempts_in_doubles
             is_stuck = is_last or is_loose
             if is_tight or (budget.is_spent and (is_stuck or budget.timed_out)):
@@ -189,6 +191,10 @@ class _Enclosing(Solved):
             solver.deferred(question, it) for it in (against_scheduler, against_nature)
         )
         return (first, second) if problem.scheduler_maximises else (second, first)
+
+
+def _met(first: Found, second: Found) -> Found:
+    return Found(first.values.meet(second.values)).after(first, second)
 
 
 def _are_apart(found: Found, request: Request) -> bool:

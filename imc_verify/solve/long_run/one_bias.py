@@ -40,7 +40,7 @@ class OneBias(Optimum):
         self._tried = math.inf
         """The finest precision for which the work was done to its end."""
         if bias is not None:
-            self._prove(bias)
+            self.prove(bias)
 
     def refine(self, precision: float, wanted: Mask, budget: Budget) -> None:
         is_large = self.problem.model.transition_count >= thresholds.GAINS_SWEPT_FROM
@@ -49,7 +49,7 @@ class OneBias(Optimum):
         work = self._work(budget)
         with suppress(OverBudgetError), np.errstate(all="ignore"):
             for _ in work.biases(precision / 2):
-                self._prove(work.bias)
+                self.prove(work.bias)
                 if not self.is_loose(precision, wanted):
                     break
             else:
@@ -78,7 +78,8 @@ class OneBias(Optimum):
     def _work(self, budget: Budget) -> Discounted:
         return Discounted.everywhere(self.problem, self._predecessors, self.bias, budget.poll)
 
-    def _prove(self, bias: Bias) -> None:
+    def prove(self, bias: Bias) -> None:
+        """Record what a bias shows, and keep it as the latest."""
         self.bias = deepcopy(bias)
         self._proven.gains.prove(np.ones(1, np.bool_), bias)
         self._proven.prove_constants()

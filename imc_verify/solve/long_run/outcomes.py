@@ -75,7 +75,8 @@ def by_outcomes(
 
     stopping = Stopping(problem, region)
     solution = stopping.solution(gains.lower)
-    solution.refine(_SHARE * precision, stopping.derived.lifted(everywhere), budget)
+    # With no state wanted it stays in doubles, since a mere proposal should not use up the budget.
+    solution.refine(_SHARE * precision, np.zeros(len(solution.lower), np.bool_), budget)
     budget.poll()
     proposal = solution.proposal(0, everywhere, precision, budget)
     assert proposal is not None

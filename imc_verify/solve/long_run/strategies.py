@@ -63,6 +63,8 @@ class GameStrategies:
 
     def by_outcomes(self, precision: float, budget: Budget) -> Guess:
         """Return the strategies of a stopping problem."""
+        assert self.one_bias is not None
+        self.one_bias.prove(self.one_bias.bias)  # Some bounds, in case the time runs out.
         return by_outcomes(self._problem, self._predecessors, precision, budget)
 
     @cached_property
