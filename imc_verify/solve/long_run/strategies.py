@@ -20,8 +20,9 @@ from imc_verify.proof.gain import Bias
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.long_run.discounted import LEAKS, Discounted
 from imc_verify.solve.long_run.one_bias import OneBias
-from imc_verify.solve.long_run.one_player import OnePlayer
+from imc_verify.solve.long_run.outcomes import Guess, by_outcomes, has_outcomes
 from imc_verify.solve.solution import Solution
+from imc_verify.support import thresholds
 
 _FOR_GAINS = 1e-12
 """The precision to which moves are improved. The strategies may be asked to attain any."""
@@ -44,21 +45,27 @@ class GameStrategies:
         """For a gain, the work that comes first. The attempts go on from its bias."""
         self._bias: Bias | None = None
 
-    def proposed(self, attempt: int, budget: Budget) -> tuple[Indices, Longs]:
-        """Return the scheduler's choices, and the rank of each state in nature's preference."""
+    def proposed(self, attempt: int, budget: Budget) -> Guess:
+        """Return the strategies of a discounted game."""
         budget.poll()
         if attempt < len(LEAKS):
             choices, order = self._in_doubles(LEAKS[attempt], budget)
         else:
             digits = _FIRST_EXACT_DIGITS << (attempt - len(LEAKS))
             choices, order = self._in_rationals(digits, budget)
-        rank = np.empty(len(order), np.int64)
-        rank[order[::-1] if self._problem.nature_maximises else order] = np.arange(len(order))
-        return choices, rank
+        return Guess(choices, order, self._bias)
 
-    def with_one_player(self, problem: Problem, budget: Budget) -> OnePlayer:
-        """Start, from the latest bias, on the gain that is left when a strategy is fixed."""
-        return OnePlayer(problem, predecessors_of(problem.model), budget, self._bias)
+    @cached_property
+    def has_outcomes(self) -> bool:
+        """Whether it is a large game for a gain that `by_outcomes` should try first."""
+        is_large = self._problem.model.transition_count >= thresholds.GAINS_SWEPT_FROM
+        return self.one_bias is not None and is_large and has_outcomes(self._problem)
+
+    def by_outcomes(self, precision: float, budget: Budget) -> Guess:
+        """Return the strategies of a stopping problem."""
+        assert self.one_bias is not None
+        self.one_bias.prove(self.one_bias.bias)  # Some bounds, in case the time runs out.
+        return by_outcomes(self._problem, self._predecessors, precision, budget)
 
     @cached_property
     def _predecessors(self) -> Predecessors:
