@@ -1,9 +1,12 @@
 """Seeded random models in the oracle's form, and their PRISM text."""
 
+import os
+
 from gmpy2 import mpq
 
 import imc_verify
 
+ROUNDS = list(map(int, os.environ.get("IMC_VERIFY_TEST_ROUNDS", "0").split()))
 TENTHS = [mpq(k, 10) for k in range(11)]
 NASTY = [
     *(mpq(1, 10**k) for k in (30, 17, 16, 9)),
@@ -11,6 +14,13 @@ NASTY = [
     *(mpq(k, 3) for k in (1, 2)),
     *(mpq(k, 10) for k in (0, 0, 1, 2, 5, 7, 10)),
 ]
+
+
+def seeds(*limits):
+    """The first half of this range of seeds in an even round, and the second in an odd one."""
+    whole = range(*limits)
+    halves = whole[: len(whole) // 2], whole[len(whole) // 2 :]
+    return [seed for half in sorted({turn % 2 for turn in ROUNDS}) for seed in halves[half]]
 
 
 def random_row(rng, state_count, numbers):

@@ -7,7 +7,6 @@ IMC_VERIFY_TEST_ROUNDS names the rounds; each has other models.
 """
 
 import itertools
-import os
 import random
 import re
 from contextlib import nullcontext, suppress
@@ -35,6 +34,7 @@ from comparing import (
 )
 from enumeration import DIRECTIONS, QUERIES, expected, optimal
 from monitors import MONITORS, SEVERAL_BOUNDS, SOME_PATH
+from samples import ROUNDS
 from tiny_models import COUNT, GOAL, KINDS, blown_up, prism_text, tiny_model
 from tiny_policies import FREE, POLICY_KINDS, as_given, random_policy
 
@@ -46,7 +46,6 @@ from imc_verify.objective.base import FixedPoint, Objective
 from imc_verify.reduce import pipeline
 from imc_verify.support import thresholds
 
-ROUNDS = list(map(int, os.environ.get("IMC_VERIFY_TEST_ROUNDS", "0").split()))
 OTHER_POLICIES_SHARE = 0.25
 """Of the policies, those that may be of any kind. They make larger models than a fixed choice."""
 CERTIFIED_SHARE = 0.025

@@ -1,6 +1,5 @@
 """Each kind of policy with each query and option, against the oracle's own product."""
 
-import os
 import random
 from dataclasses import replace
 
@@ -19,10 +18,10 @@ from comparing import (
 from enumeration import DIRECTIONS
 from gmpy2 import mpq
 from monitors import ALL, MONITORS, SOME_PATH, until
+from samples import ROUNDS
 from tiny_models import blown_up, tiny_model
 from tiny_policies import POLICY_KINDS, random_policy
 
-ROUNDS = os.environ.get("IMC_VERIFY_TEST_ROUNDS", "0").split()
 OPTIONS = [exactly, with_thresholds, with_time_limit, with_certificate]
 pytestmark = pytest.mark.parametrize("turn", ROUNDS)
 

@@ -9,7 +9,7 @@ import numpy as np
 import oracle
 import pytest
 from gmpy2 import mpq
-from samples import NASTY, TENTHS, load_text, random_model
+from samples import NASTY, TENTHS, load_text, random_model, seeds
 
 import imc_verify
 from imc_verify import InputError, UnsupportedError
@@ -134,7 +134,7 @@ def worth_of_a_miss(states, earned):
 def test_totals_until_a_target(numbers, signs, by_successor):
     """The absorbing state 3 is a trap, and earns nothing."""
     answered = 0
-    for seed in range(8):
+    for seed in seeds(8):
         states, earned, model = sample(seed, numbers, AMOUNTS[signs], by_successor)
         worths, target = worth_of_a_miss(states, earned), {4} if seed % 2 else {3, 4}
         query = f"R{{}}=? [ F s>={min(target)} ]"

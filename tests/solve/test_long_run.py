@@ -8,7 +8,7 @@ import oracle
 import pytest
 from building import build, problem
 from gmpy2 import mpq
-from samples import NASTY, TENTHS, random_row
+from samples import NASTY, TENTHS, random_row, seeds
 
 import imc_verify
 from imc_verify.jit import forced
@@ -93,19 +93,19 @@ def compare(seed, numbers, budget):
 @pytest.mark.parametrize("compiled", [False, True])
 def test_doubles_alone_prove_ordinary_models(compiled):
     with forced(compiled=compiled):
-        for seed in range(60 * compiled, 60 * compiled + 60):
+        for seed in seeds(60 * compiled, 60 * compiled + 60):
             compare(seed, TENTHS, budget=0)
 
 
 @pytest.mark.parametrize("compiled", [False, True])
 def test_nasty_numbers_are_proven_to_the_precision(compiled):
     with forced(compiled=compiled):
-        for seed in range(60 * compiled, 60 * compiled + 60):
+        for seed in seeds(60 * compiled, 60 * compiled + 60):
             compare(seed, NASTY, budget=60)
 
 
 def test_bounds_hold_for_nasty_numbers_without_any_budget():
-    for seed in range(200, 240):
+    for seed in seeds(200, 240):
         compare(seed, NASTY, budget=0)
 
 
@@ -114,7 +114,7 @@ def test_the_methods_for_large_models_agree(numbers, monkeypatch):
     """Value iteration comes first, and long floats before rationals."""
     monkeypatch.setattr(thresholds, "GAINS_SWEPT_FROM", 0)
     monkeypatch.setattr(thresholds, "RATIONAL_UP_TO", 0)
-    for seed in range(300, 315):
+    for seed in seeds(300, 315):
         compare(seed, numbers, budget=60)
 
 

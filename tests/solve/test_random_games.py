@@ -8,7 +8,7 @@ import oracle
 import pytest
 from building import OBJECTIVES, build, problem
 from gmpy2 import mpq
-from samples import NASTY, TENTHS, random_model, random_rewards
+from samples import NASTY, TENTHS, random_model, random_rewards, seeds
 
 from imc_verify.jit import forced
 from imc_verify.model.graph import predecessors_of
@@ -46,9 +46,9 @@ def question(rng, states, objective):
     return {count - 1}, set(rng.sample(range(count - 1), rng.choice([0, 0, 1]))), None
 
 
-def random_games(objective, seeds, numbers):
+def random_games(objective, chosen, numbers):
     """Yield a problem and its true values for each seed and pair of directions."""
-    for seed in seeds:
+    for seed in chosen:
         rng = random.Random(seed)
         states = random_model(rng, choices=2, moving=3, numbers=numbers)
         goal, blocked, reward = question(rng, states, objective)
@@ -115,7 +115,7 @@ def compare(seed, objective, numbers, budget):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_doubles_alone_prove_ordinary_models(objective, compiled):
     with forced(compiled=compiled):
-        for seed in range(40 * compiled, 40 * compiled + 40):
+        for seed in seeds(40 * compiled, 40 * compiled + 40):
             compare(seed, objective, TENTHS, budget=0)
 
 
@@ -123,12 +123,12 @@ def test_doubles_alone_prove_ordinary_models(objective, compiled):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_nasty_numbers_are_proven_to_the_precision(objective, compiled):
     with forced(compiled=compiled):
-        for seed in range(40 * compiled, 40 * compiled + 40):
+        for seed in seeds(40 * compiled, 40 * compiled + 40):
             compare(seed, objective, NASTY, budget=60)
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_bounds_hold_for_nasty_numbers_without_any_budget(objective):
     with forced(compiled=True):
-        for seed in range(100, 130):
+        for seed in seeds(100, 130):
             compare(seed, objective, NASTY, budget=0)

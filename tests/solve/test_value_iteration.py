@@ -7,7 +7,7 @@ import oracle
 import pytest
 from building import OBJECTIVES, build, problem
 from gmpy2 import mpq
-from samples import NASTY, TENTHS, load_text
+from samples import NASTY, TENTHS, load_text, seeds
 from solve.test_random_games import compare
 
 import imc_verify
@@ -40,7 +40,7 @@ def outcomes(monkeypatch):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_random_games(outcomes, objective, numbers):
     with forced(compiled=True):
-        for seed in range(200, 230):
+        for seed in seeds(200, 230):
             compare(seed, objective, numbers, budget=60)
     assert any(outcomes)
 

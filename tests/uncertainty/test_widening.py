@@ -9,7 +9,7 @@ import numpy as np
 import oracle
 import pytest
 from gmpy2 import mpq
-from samples import load_text, prism_text, random_rewards
+from samples import load_text, prism_text, random_rewards, seeds
 from scipy.optimize import linprog
 
 import imc_verify
@@ -109,7 +109,7 @@ def compare(folder, seed, kind, numbers):
 @pytest.mark.parametrize("numbers", [ROUND, NASTY], ids=["round", "nasty"])
 @pytest.mark.parametrize("kind", ["absolute", "relative", "contamination", "tv"])
 def test_random_models(tmp_path, kind, numbers):
-    for seed in range(20 if kind == "tv" else 6):
+    for seed in seeds(20 if kind == "tv" else 6):
         compare(tmp_path, seed, kind, numbers)
 
 
@@ -119,7 +119,7 @@ def test_balls_on_the_paths_of_large_models(tmp_path, monkeypatch, numbers):
     monkeypatch.setattr(thresholds, "SMALL_JOB", 0)
     monkeypatch.setattr(thresholds, "DOUBLE_DOUBLES_FROM", 1)
     with forced(compiled=True):
-        for seed in range(100, 115):
+        for seed in seeds(100, 115):
             compare(tmp_path, seed, "tv", numbers)
 
 
