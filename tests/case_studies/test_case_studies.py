@@ -20,6 +20,7 @@ def test_expected_values(folder, capfd):
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
+@pytest.mark.slow
 def test_storm_agrees_wherever_it_can_answer(folder, capfd):
     pytest.importorskip("stormpy")
     status = main(["test", str(STUDIES / folder), "--cross-check"])

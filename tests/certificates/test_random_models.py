@@ -161,6 +161,7 @@ def test_no_choice_of_ranks_proves_a_wrong_vector(seed, tmp_path):
 
 @pytest.mark.parametrize("kind", ["tv", "absolute", "relative", "contamination"])
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_widened_models(seed, kind, tmp_path):
     """The checker's own arithmetic confirms the solver's fractions."""
     rng = random.Random(seed)

@@ -198,6 +198,7 @@ def ball_vertices(centre, radius):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_balls_agree_with_the_enumeration_of_their_vertices(tmp_path, monkeypatch, seed):
     rng = random.Random(seed)
     radius = mpq(rng.choice([1, 2, 3, 5]), 10)

@@ -109,7 +109,10 @@ def assert_values(model, formula, direction, expected):
         assert verdicts.tolist() == [value == bound for value in expected]
 
 
-@pytest.mark.parametrize(("numbers", "compiled"), [(TENTHS, False), (NASTY, False), (TENTHS, True)])
+@pytest.mark.parametrize(
+    ("numbers", "compiled"),
+    [*(pytest.param(it, False, marks=pytest.mark.slow) for it in (TENTHS, NASTY)), (TENTHS, True)],
+)
 def test_parity_games(numbers, compiled, monkeypatch):
     outcomes = counting(monkeypatch, "_improve")
     with forced(compiled=compiled):

@@ -104,6 +104,7 @@ def fair_maximum(states, accepts):
     return oracle.optimal(states, lambda chain, _: oracle.reach(chain, goal))[True, True]
 
 
+@pytest.mark.slow
 def test_fair_schedulers(tmp_path):
     rng, changed = random.Random(0), 0
     for _ in range(40):

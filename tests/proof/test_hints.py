@@ -110,6 +110,7 @@ def claim_a_parity_bound(rng, asked, is_upper, levels):
     return proven.bound
 
 
+@pytest.mark.slow
 def test_any_region_and_any_levels_give_true_bounds_on_parity():
     rng, verdicts = random.Random(2), Counter()
     for _ in range(50):

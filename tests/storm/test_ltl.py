@@ -34,6 +34,7 @@ def judged(checker, text, forged=None, **options):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_random_formulas_on_vertex_mdps(seed, tmp_path):
     rng, between = random.Random(seed), 0
     for _ in range(3):
@@ -139,6 +140,7 @@ def test_what_storm_cannot_answer_is_not_checked(text, reason, tmp_path):
 @pytest.mark.parametrize(
     "atoms", [{}, {'"a"': "(s=1)", '"b"': "(s>1)"}], ids=["labels", "variables"]
 )
+@pytest.mark.slow
 def test_a_formula_of_stormpy_keeps_its_meaning(atoms, tmp_path):
     stormpy, rng = pytest.importorskip("stormpy"), random.Random(0)
     text = (

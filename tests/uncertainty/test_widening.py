@@ -114,6 +114,7 @@ def test_random_models(tmp_path, kind, numbers):
 
 
 @pytest.mark.parametrize("numbers", [ROUND, NASTY], ids=["round", "nasty"])
+@pytest.mark.slow
 def test_balls_on_the_paths_of_large_models(tmp_path, monkeypatch, numbers):
     monkeypatch.setattr(thresholds, "ITERATED_FROM", 1)
     monkeypatch.setattr(thresholds, "SMALL_JOB", 0)

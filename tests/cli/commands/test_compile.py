@@ -4,6 +4,8 @@ import ast
 import importlib
 from pathlib import Path
 
+import pytest
+
 import imc_verify
 from imc_verify import jit
 from imc_verify.jit import cache
@@ -23,6 +25,7 @@ def entry_kernels():
                 yield scope[call.args[0].id]
 
 
+@pytest.mark.slow
 def test_every_entry_kernel_is_compiled(run, monkeypatch):
     monkeypatch.setattr(cache, "_loaded", {})
     finished = run("compile")
