@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import contextvars
 import os
 import queue
@@ -18,11 +19,9 @@ from imc_verify.support.cores import cores
 
 First = TypeVar("First")
 Second = TypeVar("Second")
-_Inbox = queue.SimpleQueue[tuple[Callable[[], None], "threading.Lock"]]
+_Inbox = queue.SimpleQueue[tuple[Callable[[], None], "threading.Lock"] | None]
 
-_standing_by: list[_Inbox] = []
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_standing_by.clear)
+_standing_by: list[tuple[threading.Thread, _Inbox]] = []
 
 
 def together(
@@ -62,7 +61,7 @@ def on_standby_thread(job: Callable[[], None]) -> None:
     more for its first turn.
     """
     if _standing_by:
-        inbox = _standing_by.pop()
+        _, inbox = _standing_by.pop()
     else:
         inbox = queue.SimpleQueue()
         threading.Thread(target=_serve, args=(inbox,), daemon=True).start()
@@ -74,12 +73,26 @@ def on_standby_thread(job: Callable[[], None]) -> None:
 
 
 def _serve(inbox: _Inbox) -> None:
-    while True:
-        job, working = inbox.get()
+    while order := inbox.get():
+        job, working = order
         job()
-        del job  # It would keep a model in memory.
-        _standing_by.append(inbox)
+        del job, order  # It would keep a model in memory.
+        _standing_by.append((threading.current_thread(), inbox))
         working.release()
+
+
+def _dismiss() -> None:
+    """End the idle threads. If Python clears one from outside, at exit or in a forked child, the
+    state that scipy's SuperLU keeps for it raises in the thread that does the clearing."""
+    while _standing_by:
+        thread, inbox = _standing_by.pop()
+        inbox.put(None)
+        thread.join()
+
+
+atexit.register(_dismiss)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_dismiss, after_in_child=_standing_by.clear)
 
 
 def private_copy(tables: Any) -> Any:

@@ -1,6 +1,8 @@
 """The thread on which the main thread runs its kernels."""
 
 import os
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -32,3 +34,26 @@ def test_a_forked_child_starts_its_own():
         threading.Timer(20, os._exit, (2,)).start()
         os._exit(thread_of_a_job() is parents)
     assert os.waitpid(child, 0)[1] == 0
+
+
+def test_a_program_ends_well_after_sparse_lu_on_that_thread():
+    script = """
+import os
+from scipy.sparse import eye_array, linalg
+from imc_verify.jit.threads import on_standby_thread
+
+def factor():
+    on_standby_thread(lambda: kept.append(linalg.splu(eye_array(3, format="csc"))))
+
+kept = []
+factor()
+if hasattr(os, "fork"):
+    if (child := os.fork()) == 0:
+        os._exit(0)
+    assert os.waitpid(child, 0)[1] == 0
+factor()
+print(len(kept))
+"""
+    call = [sys.executable, "-W", "ignore", "-c", script]
+    done = subprocess.run(call, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "2\n", "")
