@@ -10,7 +10,7 @@ from building import OBJECTIVES, build, problem
 from gmpy2 import mpq
 from proof.test_bounds import CIRCLE, GAMBLE, ONE
 from proving import MAX, MIN, blurred
-from samples import NASTY, TENTHS, seeds
+from samples import NASTY, TENTHS
 from solve.test_random_games import random_games
 
 from imc_verify.model.graph import predecessors_of
@@ -71,7 +71,7 @@ def test_a_fixed_point_that_is_not_the_least_is_no_lower_bound():
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_no_wrong_claim_on_a_random_game_is_accepted(objective, numbers):
     accepted, rng = 0, random.Random(0)
-    for asked, values in random_games(objective, seeds(30), numbers):
+    for asked, values in random_games(objective, range(30), numbers):
         free = [x for x in range(5) if not asked.objective.terminal[x] and values[x] < math.inf]
         for is_upper in (False, True) * 3 if free else ():
             hair = mpq(rng.choice([-1, 1]), 10 ** rng.choice([13, 20, 28, 30, 31]))
@@ -80,7 +80,7 @@ def test_no_wrong_claim_on_a_random_game_is_accepted(objective, numbers):
                 accepted += 1
                 for x, held in zip(free, from_rationals([*claim.values()]), strict=True):
                     assert (to_rational(held) - values[x]) * (1 if is_upper else -1) >= 0
-    assert accepted > 25
+    assert accepted > 50
 
 
 def test_the_games_of_another_problem_are_refused():

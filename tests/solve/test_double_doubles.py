@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from building import OBJECTIVES, build, problem
 from gmpy2 import mpq
-from samples import NASTY, TENTHS, seeds
+from samples import NASTY, TENTHS
 from solve.test_hard_families import assert_encloses, ladders, layered_walk, ruin_probability, walk
 from solve.test_random_games import random_games
 
@@ -55,7 +55,7 @@ def assert_needs_double_doubles(asked, expected, precision):
 def test_random_games_agree_with_enumeration(alone, objective, numbers):
     """Doubles solve nothing here. Only steps of 1e-30 may leave bounds loose."""
     tight = []
-    for asked, expected in random_games(objective, seeds(40), numbers):
+    for asked, expected in random_games(objective, range(40), numbers):
         solution = Solution(asked, predecessors_of(asked.model))
         longer, sccs = solution._multiprecision(Budget(60)), solution._sccs
         longer._guide = longer._guide._replace(is_followed=False)
@@ -64,7 +64,7 @@ def test_random_games_agree_with_enumeration(alone, objective, numbers):
         for low, value, high in zip(solution.lower, expected, solution.upper, strict=True):
             assert low <= value <= high
             assert numbers is NASTY or low == high or high - low <= 1e-13 * low
-    assert len(tight) > 10 and np.mean(tight) >= (1 if numbers is TENTHS else 0.8)
+    assert len(tight) > 20 and np.mean(tight) >= (1 if numbers is TENTHS else 0.8)
 
 
 @pytest.mark.parametrize("maximise", [False, True])
@@ -118,7 +118,9 @@ def test_a_schur_complement_is_solved_in_doubles_and_refined(alone, levels, widt
     assert_needs_double_doubles(asked, expected, 1e-14)
 
 
-@pytest.mark.parametrize(("entries", "compiled"), [(2000, None), (0, False)])
+@pytest.mark.parametrize(
+    ("entries", "compiled"), [(thresholds.DOUBLE_DOUBLES_FROM, None), (0, False)]
+)
 def test_small_or_interpreted_work_goes_without_them(monkeypatch, entries, compiled):
     monkeypatch.setattr(thresholds, "DOUBLE_DOUBLES_FROM", entries)
     monkeypatch.setattr(DoubleDoubleSolver, "__init__", lambda *_: pytest.fail("compiled"))
