@@ -18,13 +18,12 @@ from imc_verify.proof.gain import Bias, ProvenGains, Regions
 from imc_verify.proof.values import are_apart
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.graph.end_components import controlled_components
-from imc_verify.solve.graph.sccs import sccs_in
+from imc_verify.solve.graph.sccs import sccs_of
 from imc_verify.solve.long_run.discounted import Discounted
 from imc_verify.solve.long_run.iteration import DOUBLES
 from imc_verify.solve.long_run.moves import Moves
 from imc_verify.solve.long_run.one_player import OnePlayer
 from imc_verify.solve.long_run.stopping import Stopping
-from imc_verify.uncertainty.rows import Pattern
 
 _SHARE = 0.4
 """Of the precision, for the gains and for the stopping problem each."""
@@ -54,8 +53,7 @@ class Guess(NamedTuple):
 def has_outcomes(problem: Problem) -> bool:
     """Whether the graph has several bottom SCCs, so that one gain for all states is unlikely."""
     model, rows = problem.model, problem.model.rows
-    graph = Pattern(rows.choice_start, rows.entry_start, rows.successor)
-    scc = sccs_in(graph, np.ones(model.state_count, np.bool_)).numbers(model.state_count)
+    scc = sccs_of(model, np.ones(model.state_count, np.bool_)).numbers(model.state_count)
     source = np.repeat(scc, np.diff(rows.entry_start[rows.choice_start]))
     is_bottom = np.ones(scc.max() + 1, np.bool_)
     is_bottom[source[source != scc[rows.successor]]] = False

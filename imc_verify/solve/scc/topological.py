@@ -77,11 +77,11 @@ def solve_sccs(space: Workspace, agenda: Agenda) -> int:
         return 0
 
     count, cycles = len(sizes), int(np.count_nonzero(sizes > 1))
-    index, most = 0, int(cycles < count)
+    index, most, work = 0, int(cycles < count), 12 * _entries_of_a_state(rows) * (count - cycles)
     # States with a self-loop are not among `cycles`, and show only on the way.
     for _ in range(2 * thresholds.FEW_CYCLES if cycles <= thresholds.FEW_CYCLES else 0):
         if index < count and sizes[index] == 1:
-            index = _solve_acyclic(space, agenda, index)
+            index, work = _solve_acyclic(space, agenda, index, work), 0
         if index == count:
             break
         most, index = max(most, solve_one(index)), index + 1
@@ -101,22 +101,23 @@ def _entries_of_a_state(rows: Rows) -> float:
     return len(rows.successor) / (len(rows.choice_start) - 1)
 
 
-def _solve_acyclic(space: Workspace, agenda: Agenda, first: int) -> int:
+def _solve_acyclic(space: Workspace, agenda: Agenda, first: int, work: float) -> int:
     """Solve acyclic states from the SCC `first` on; return the first SCC that needs more.
 
     Their bounds do not depend on their values, so a second core takes them one batch ahead.
+    `work` is for the bounds of all acyclic states, since nobody knows yet where a batch will end.
     """
     component, count = space.component, len(agenda.sccs.start) - 1
     per_state = _entries_of_a_state(component.game.rows)
 
-    def bound(first: int) -> int:
+    def bound(first: int, work: float = 0) -> int:
         end = min(first + thresholds.ACYCLIC_AT_ONCE + 1, count)
-        return run(_bound_acyclic, 12 * per_state * (end - first), component, agenda, first, end)
+        return run(_bound_acyclic, work, component, agenda, first, end)
 
     def value(first: int, end: int) -> int:
         return run(_value_acyclic, 8 * per_state * (end - first), component, agenda, first, end)
 
-    end = bound(first)
+    end = bound(first, work)
     while first < end:
         entries = int(per_state * (count - end))
         first, ahead = together(entries, partial(value, first, end), partial(bound, end))
@@ -143,9 +144,10 @@ def _bound_acyclic(component: Component, agenda: Agenda, first: int, end: int) -
 @kernel
 def _value_acyclic(component: Component, agenda: Agenda, first: int, end: int) -> int:
     """Find the values of these acyclic SCCs; return the first whose bounds are loose."""
+    game, moves, one = component.game, agenda.strategies, component.arithmetic.one
     for index in range(first, end):
         states = agenda.sccs.states[agenda.sccs.start[index] : agenda.sccs.start[index + 1]]
-        step_once(component, agenda.strategies, states[0])
+        moves.values[states[0]] = take_best_move(game, moves, states[0], one, component.scratch)
         if not _are_tight(component, agenda, states):
             return index
     return end
