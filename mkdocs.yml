@@ -22,6 +22,8 @@ nav:
       - Rewards: docs/rewards.md
       - What is refused: docs/refusals.md
       - Robustness: docs/robustness.md
+      - Models from arrays: docs/arrays.md
+      - Models from data: docs/data.md
       - Credal sets: docs/credal-sets.md
       - File formats: docs/formats.md
   - Running it:
