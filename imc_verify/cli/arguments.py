@@ -242,7 +242,7 @@ def _compile(name: str, summary: str) -> _Parser:
 
 def _add_model(parser: _Parser, about_constants: str = "values of constants: N=3,p=0.5") -> None:
     add = parser.add_argument
-    add("model", metavar="MODEL", help="PRISM text, or .drn, .tra, .pexp, .umb or .bmdp")
+    add("model", metavar="MODEL", help="PRISM text, or .jani, .drn, .tra, .pexp, .umb or .bmdp")
     add("--const", metavar="NAME=VALUE,...", action="append", default=[], help=about_constants)
     add(
         "--widen",

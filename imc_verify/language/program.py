@@ -87,6 +87,8 @@ class Scope:
     """Whether a reward structure can be chosen by its position."""
     state_names: Sequence[Hashable] = ()
     """By the value of the variable `s`."""
+    failed: Mapping[str, InputError] = field(default_factory=dict)
+    """Names that stand for something wrong or unsupported."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,6 +62,7 @@ class PropertyNamespace(Namespace):
         super().__init__(constants)
         self.known.update(scope.names)
         self.lacking.update(scope.lacking)
+        self.failed.update(scope.failed)
         self.hint = scope.hint
         self._labels = {f'"{name}"' for name in scope.labels}
         nowhere = Source("<model>", "")

@@ -36,11 +36,24 @@ def parse_properties(
     A declaration that cannot be read is listed like a faulty property.
     """
     names = PropertyNamespace(scope, constants)
-    statements = [
-        statement
-        for tokens in _tokens([source, *extra], scope)
-        for statement in statements_of(tokens)
-    ]
+    keyed = _settled(_tokens([source, *extra], scope), names)
+    return [_property(statement, key, names) for statement, key in keyed]
+
+
+def with_declarations(scope: Scope, source: Source) -> Scope:
+    """Return a scope that also has the constants and the named properties of a property file."""
+    names = PropertyNamespace(scope, {})
+    _settled(_tokens([source], scope), names)
+    known, lacking, failed = names.known, names.lacking, names.failed
+    for unnamed in [key for key in {*names.definitions, *failed} if key.startswith("#")]:
+        for table in (known, lacking, failed):
+            table.pop(unnamed, None)
+    return replace(scope, names=known, lacking=lacking, failed=failed)
+
+
+def _settled(texts: list[Tokens], names: PropertyNamespace) -> list[tuple[Statement, str]]:
+    """Resolve all statements, and return the properties, each with its key among the names."""
+    statements = [statement for tokens in texts for statement in statements_of(tokens)]
     # Labels come first, so that a property may share its name with the label that it asks about.
     statements = [_declared(statement, names) for statement in statements]
     statements = [
@@ -51,7 +64,7 @@ def parse_properties(
     keyed = _named(statements, names)
     for name in names.definitions:
         names.settle(name)
-    return [_property(statement, key, names) for statement, key in keyed]
+    return keyed
 
 
 def parse_expression(source: Source, scope: Scope) -> Expression:
@@ -125,7 +138,8 @@ def _named(statements: list[Statement], names: PropertyNamespace) -> list[tuple[
             )
         elif name:
             seen.add(name)
-            if not (name in names.known or name in names.definitions or name in names.failed):
+            tables = (names.known, names.definitions, names.failed, names.lacking)
+            if not any(name in table for table in tables):
                 key = name
         if statement.error:
             names.failed[key] = statement.error

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from imc_verify.language.expression.tree import Source, Type, Variable
 from imc_verify.language.program import Program, Scope
+from imc_verify.logic.parser import with_declarations
 
 if TYPE_CHECKING:
     from imc_verify.model.model import Model
@@ -25,4 +27,12 @@ def scope_of(model: Model) -> Scope:
     labels, rewards = tuple(model.labels), tuple(model.rewards)
     ordered = len(rewards) < 2 or getattr(model.rewards, "is_ordered", True)
     states = model.state_names or ()
-    return Scope(names, labels, rewards, hint=hint, rewards_are_ordered=ordered, state_names=states)
+    scope = Scope(
+        names, labels, rewards, hint=hint, rewards_are_ordered=ordered, state_names=states
+    )
+    if model.declarations is None:
+        return scope
+    assert isinstance(model.declarations.source, Source)
+    return with_declarations(
+        replace(scope, failed=model.declarations.refused), model.declarations.source
+    )

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from imc_verify.errors import ImcVerifyError, InputError, Location, UnsupportedError
 from imc_verify.model.amounts import Rewards
+from imc_verify.model.declarations import Declarations
 from imc_verify.model.names import some
 from imc_verify.model.valuations import Valuations
 from imc_verify.numeric.arrays import Indices, Mask
@@ -108,6 +109,8 @@ class Model:
     """Names an expression, if any so far, whose value `exact_row` or a reward only approximates."""
     program: object = None
     """The PRISM program that the model was built from, if any."""
+    declarations: Declarations | None = None
+    """The constants and properties of a JANI file."""
     state_names: tuple[Hashable, ...] | None = None
     """The name of each state, if the model was built with names. A property writes one in quotes,
     like a label."""

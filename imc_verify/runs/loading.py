@@ -16,14 +16,24 @@ from imc_verify.support import progress
 from imc_verify.support.text import read_text
 
 
+def is_jani(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is named as JANI, which holds a model and its properties."""
+    return formats.split_name(os.fspath(path))[1] == ".jani"
+
+
 def file_source(path: str) -> Source:
-    """Read a text file."""
-    return Source(path, read_text(path))
+    """Read a property file, or the properties of a JANI file."""
+    if not is_jani(path):
+        return _text(path)
+    from imc_verify.storm.jani.document import Document
+    from imc_verify.storm.jani.translation import Translation
+
+    return Translation(Document.read(_text(path))).properties
 
 
 def model_source(path: str) -> Source | None:
-    """Read PRISM text, once for all settings; None for an explicit model."""
-    return None if formats.is_explicit(path) else file_source(path)
+    """Read PRISM text or JANI, once for all settings; None for an explicit model."""
+    return None if formats.is_explicit(path) else _text(path)
 
 
 def read_model(
@@ -35,7 +45,7 @@ def read_model(
     source: Source | None = None,
     decided: Decided | None = None,
 ) -> Model:
-    """Read a model, or build it from `source`, PRISM text that is already read.
+    """Read a model, or build it from `source`, its text if that is already read.
 
     `spare` names the constants that belong to the properties, which the model need not have.
     A large model in the PRISM language is cut at the `decided` states.
@@ -46,5 +56,17 @@ def read_model(
             raise InputError(f"an explicit model has no constant {unknown[0]}", Location(name))
         return formats.read(name, max_states)
     progress.report(f"reading {name}")
-    program = parse_program(source or file_source(name), constants, spare=spare)
-    return explore(program, max_states, decided)
+    source = source or _text(name)
+    if is_jani(name):
+        from imc_verify.storm.jani.building import build_jani
+
+        return build_jani(source, constants, max_states, spare)
+    return explore(parse_program(source, constants, spare=spare), max_states, decided)
+
+
+def _text(path: str) -> Source:
+    if not is_jani(path):
+        return Source(path, read_text(path))
+    from imc_verify.formats.common.text_file import TextFile
+
+    return Source(path, TextFile.read(path).data.decode())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,10 +24,19 @@ from imc_verify.model.valuations import Valuations
 from imc_verify.storm.library import import_stormpy
 from imc_verify.storm.properties import property_text
 
-__all__ = ["export_archive", "from_stormpy", "property_text", "to_stormpy"]
+__all__ = [
+    "UnorderedRewards",
+    "archive",
+    "export_archive",
+    "export_exactly",
+    "from_stormpy",
+    "property_text",
+    "read_exactly",
+    "to_stormpy",
+]
 
 
-class _UnorderedRewards(Lazy[Rewards]):
+class UnorderedRewards(Lazy[Rewards]):
     """Storm keeps reward structures in a hash table, so none of them is the first."""
 
     is_ordered = False
@@ -39,23 +49,22 @@ def from_stormpy(model: Any) -> Model:
     A model without valuations gets the one variable `state_number`.
     """
     _refuse_other_models(model)
-    with _archive() as path, _without_place():
+    with archive() as path:
         try:
-            converted = _read(model, path)
+            if model.is_exact:
+                converted = read_exactly(path, export_exactly(model, path))
+            else:
+                export_archive(model, str(path))
+                converted = _read(path)
         except RuntimeError as error:
             raise InputError(f"Storm cannot export this model: {error}") from error
-    valuations = converted.valuations
-    if not model.has_state_valuations():
-        # A usual name, such as `s` or `state`, would quietly stand in for the PRISM variable.
-        valuations = Valuations.from_columns({"state_number": np.arange(converted.state_count)})
-    rewards = {name: partial(_rewards, converted, name) for name in converted.rewards}
-    place = re.compile(rf"^{re.escape(str(path.parent))}\S*: ")
-    notes = tuple(place.sub("", text) for text in converted.warnings)
-    for note in notes:
+    for note in converted.warnings:
         warnings.warn(note, ModelWarning, stacklevel=2)
-    return replace(
-        converted, valuations=valuations, rewards=_UnorderedRewards(rewards), warnings=notes
-    )
+    if model.has_state_valuations():
+        return converted
+    # A usual name, such as `s` or `state`, would quietly stand in for the PRISM variable.
+    numbers = Valuations.from_columns({"state_number": np.arange(converted.state_count)})
+    return replace(converted, valuations=numbers)
 
 
 def to_stormpy(model: Model) -> Any:
@@ -68,7 +77,7 @@ def to_stormpy(model: Model) -> Any:
         raise InputError(f"expected a model of imc_verify, found {type(model).__name__}")
     options = stormpy.io.UmbImportOptions()
     options.value_type = stormpy.io.UmbImportValueType.DOUBLE
-    with _archive() as path:
+    with archive() as path:
         formats.write(model, path)
         return stormpy.build_model_from_umb(path, options=options)
 
@@ -83,18 +92,50 @@ def export_archive(model: Any, path: str) -> None:
     stormpy.io.export_to_umb(model, path, options=options)
 
 
-def _read(model: Any, path: Path) -> Model:
+def export_exactly(model: Any, path: Path) -> list[str]:
+    """Write a model in rationals for `read_exactly`, and return the names of its rewards.
+
+    stormpy writes rationals only as DRN, which in turn lacks some labels and the valuations. So
+    both that and UMB are written. DRN has no way to quote a name, so the rewards are numbered.
+    """
     export_archive(model, str(path))
-    rounded = formats.read(path, MOST_STATES)
-    if not model.is_exact:
-        return rounded
-    # stormpy writes rationals only as DRN, which in turn lacks some labels and the valuations.
-    stormpy, text = import_stormpy(), path.with_suffix(".drn")
+    stormpy, draft, names = import_stormpy(), path.with_suffix(".txt"), list(model.reward_models)
     options = stormpy.io.DirectEncodingExporterOptions()
     options.allow_placeholders = False
-    stormpy.io.export_to_drn(model, text, options=options)
-    kept = ("labels", "valuations", "action_names", "actions")
-    return replace(formats.read(text, MOST_STATES), **{key: getattr(rounded, key) for key in kept})
+    stormpy.io.export_to_drn(model, draft, options=options)
+    with draft.open("rb") as written, path.with_suffix(".drn").open("wb") as numbered:
+        for line in written:
+            numbered.write(line)
+            if line.startswith(b"@reward_models"):
+                if next(written).split() != " ".join(names).encode().split():
+                    raise RuntimeError("it writes the reward structures in an unknown order")
+                numbered.write(b"".join(b"r%d " % at for at in range(len(names))) + b"\n")
+                break
+        shutil.copyfileobj(written, numbered)
+    draft.unlink()
+    return names
+
+
+def read_exactly(path: Path, reward_names: list[str]) -> Model:
+    """Read what `export_exactly` wrote. Its warnings name no file."""
+    rounded, exact = _read(path), _read(path.with_suffix(".drn"))
+    rewards = {
+        name or f"#{at + 1}": partial(_rewards, exact, f"r{at}")
+        for at, name in enumerate(reward_names)
+    }
+    kept = {
+        key: getattr(rounded, key) for key in ("labels", "valuations", "action_names", "actions")
+    }
+    return replace(exact, rewards=UnorderedRewards(rewards), **kept)
+
+
+def _read(path: Path) -> Model:
+    with _without_place():
+        model = formats.read(path, MOST_STATES)
+    place = re.compile(rf"^{re.escape(str(path.parent))}\S*: ")
+    rewards = {name: partial(_rewards, model, name) for name in model.rewards}
+    notes = tuple(place.sub("", text) for text in model.warnings)
+    return replace(model, rewards=UnorderedRewards(rewards), warnings=notes)
 
 
 def _refuse_other_models(model: Any) -> None:
@@ -111,7 +152,8 @@ def _refuse_other_models(model: Any) -> None:
 
 
 @contextmanager
-def _archive() -> Iterator[Path]:
+def archive() -> Iterator[Path]:
+    """Yield a path for a UMB file, in a folder that is removed afterwards."""
     with TemporaryDirectory(prefix="imc-verify-") as folder:
         yield Path(folder, "model.umb")
 

@@ -85,13 +85,13 @@ _built: dict[Recipe, Any] = {}
 
 def export(recipe: Recipe, path: str) -> None:
     """Build a model, and write it as UMB."""
-    with _refusals():
+    with refusals():
         export_archive(_model(recipe), path)
 
 
 def approximate(recipe: Recipe, question: StormQuery, precision: float | None) -> Vector:
     """Return the value in each state, in doubles. Without `precision`, use Storm's default."""
-    with _refusals():
+    with refusals():
         stormpy, model = import_stormpy(), _model(recipe)
         environment, mode = stormpy.Environment(), None
         if precision is not None:
@@ -117,7 +117,7 @@ def exactly(path: str, question: StormQuery, rewards: dict[str, list[list[str]]]
 
     `rewards` has those of the states and of the choices, for each name in the formula.
     """
-    with _refusals():
+    with refusals():
         stormpy = import_stormpy()
         model, structures = stormpy.build_model_from_drn[stormpy.Rational](path), {}
         for name, parts in rewards.items():
@@ -182,7 +182,7 @@ def _from_source(stormpy: Any, recipe: Recipe) -> Any:
 
 
 @contextmanager
-def _refusals() -> Iterator[None]:
+def refusals() -> Iterator[None]:
     """Turn any exception of Storm's into a RefusalError with a short reason."""
     try:
         yield

@@ -1,0 +1,1 @@
+"""JANI files. Storm builds the model in rationals, and the properties become PRISM text."""

@@ -1,0 +1,129 @@
+"""From a JANI file to a model, with the labels and reward structures that its properties need."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+from imc_verify.errors import InputError, Location, UnsupportedError, require, suggestion
+from imc_verify.language.expression.tree import Source, Type, Value
+from imc_verify.language.undefined_constants import given_value, lacking_error
+from imc_verify.model.amounts import Rewards
+from imc_verify.model.limits import TooLargeError
+from imc_verify.model.model import Model
+from imc_verify.storm.convert import UnorderedRewards, archive, read_exactly
+from imc_verify.storm.engine import RefusalError
+from imc_verify.storm.jani import engine
+from imc_verify.storm.jani.document import Document, Json, base_type
+from imc_verify.storm.jani.translation import Reward, Translation
+from imc_verify.support import progress
+from imc_verify.support.worker import Worker, WorkerLostError
+
+_TYPES = {"bool": Type.BOOL, "int": Type.INT}
+
+
+def build_jani(
+    source: Source, constants: Mapping[str, object], max_states: int, spare: Collection[str]
+) -> Model:
+    """Have Storm build the model. `spare` names constants that the file need not have."""
+    require("stormpy", "storm", "a JANI model")
+    document, place = Document.read(source), Location(source.name)
+    translation, given = Translation(document), _given(document, constants, spare)
+    conditions = list(translation.labels.values())
+    amounts = [reward.expression for reward in translation.rewards.values()]
+    tree = _without_unused(document, [conditions, amounts], given)
+    kept = {constant["name"] for constant in tree["constants"]}
+    plain = {k: v if isinstance(v, int) else str(v) for k, v in given.items() if k in kept}
+    progress.report(f"Storm is building {source.name}")
+    with archive() as path, closing(Worker()) as worker:
+        try:
+            labels, rewards, order = worker.call(
+                engine.build, tree, plain, conditions, amounts, max_states, path
+            )
+            built = read_exactly(path, order)
+        except RefusalError as error:
+            raise InputError(f"Storm cannot build this model: {error}", place) from None
+        except WorkerLostError as loss:
+            cause = f"Storm {loss}; the model may be wrong, or too large for the memory"
+            raise InputError(cause, place) from None
+        except TooLargeError:
+            raise
+        except InputError as error:
+            raise type(error)(error.cause, place) from None
+    masks = {name: built.labels[name] for name in built.labels if name not in labels}
+    masks |= {name: built.labels[own] for name, own in zip(translation.labels, labels, strict=True)}
+    wanted = {
+        name: Reward(name, True, True) for name in built.rewards if name in document.variables
+    }
+    homes = [*wanted, *rewards]
+    structures: dict[str, Callable[[], Rewards]] = {
+        name: partial(_structure, built, home, reward, _is_mean(document, reward))
+        for (name, reward), home in zip((wanted | translation.rewards).items(), homes, strict=True)
+    }
+    return replace(
+        built,
+        labels=masks,
+        rewards=UnorderedRewards(structures),
+        constants={k: v if isinstance(v, int) else float(v) for k, v in given.items()},
+        warnings=tuple(f"{source.name}: {text}" for text in _warnings(built)),
+        declarations=translation.declarations(given),
+    )
+
+
+def _given(
+    document: Document, constants: Mapping[str, object], spare: Collection[str]
+) -> dict[str, Value]:
+    """Return the values for the file's open constants, each in its type."""
+    place, values = Location(document.file), {}
+    open_ = {name: each for name, each in document.constants.items() if "value" not in each}
+    for name, given in constants.items():
+        if name in open_:
+            wanted = _TYPES.get(str(base_type(open_[name])), Type.DOUBLE)
+            values[name] = given_value(name, wanted, given, place)
+        elif name in document.constants:
+            raise InputError(f"the constant {name} already has a value", place)
+        elif name not in spare:
+            raise InputError(f"the model has no constant {name}{suggestion(name, open_)}", place)
+    return values
+
+
+def _without_unused(document: Document, asked: Json, given: Collection[str]) -> Json:
+    """Drop the constants that only properties read, so that those may stay open."""
+    dropped = ("constants", "properties", "metadata", "name")
+    tree = {key: part for key, part in document.tree.items() if key not in dropped}
+    used = document.names_in([tree, asked])
+    kept = [constant for name, constant in document.constants.items() if name in used]
+    lacking = [each["name"] for each in kept if "value" not in each and each["name"] not in given]
+    if lacking:
+        raise lacking_error(dict.fromkeys(lacking, Location(document.file)))
+    document.refuse_rounding([tree, kept])
+    return tree | {"name": "model", "constants": kept}
+
+
+def _is_mean(document: Document, reward: Reward) -> bool:
+    """Storm keeps only the mean of what the destinations of an edge earn."""
+    return reward.steps and bool(document.names_in(reward.expression) & document.by_destination)
+
+
+def _structure(built: Model, home: str, reward: Reward, is_mean: bool) -> Rewards:
+    if not (reward.steps or reward.exit) and built.labels["deadlock"].any():
+        raise UnsupportedError(
+            "a value that is not accumulated is not supported in a JANI model with deadlocks, "
+            "since Storm sets it to 0 there"
+        )
+    whole = built.rewards[home]
+    states = whole.states if reward.exit or not reward.steps else None
+    return Rewards(states, whole.choices if reward.steps else None, is_mean=is_mean)
+
+
+def _warnings(built: Model) -> list[str]:
+    found = list(built.warnings)
+    if (stuck := built.labels["deadlock"]).any():
+        others = f" and {stuck.sum() - 1:,} more" if stuck.sum() > 1 else ""
+        found.append(
+            f"deadlock in {built.describe(int(stuck.argmax()))}{others}; "
+            'each such state gets a self-loop, the label "deadlock" and no reward'
+        )
+    return found

@@ -1,0 +1,162 @@
+"""The JSON of a JANI file, and what can be told from it without building the model."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from imc_verify.errors import InputError, Location, UnsupportedError
+from imc_verify.formats.common.text_file import model_kind
+from imc_verify.language.expression.tree import Source
+
+Json = Any
+
+_ROUNDED = {"exp", "sin", "cos", "tan", "cot", "sec", "csc"}
+_BOOLEAN_OPERATORS = {"∧", "∨", "¬", "⇒", "=", "≠", "<", "≤", ">", "≥", "∀", "∃"}
+_BOOLEAN_OPERATORS |= {"initial", "deadlock", "timelock"}
+_NAMED_LISTS = ("constants", "variables", "functions", "properties", "automata")
+
+
+def parts(tree: Json) -> Iterator[Json]:
+    """Yield a JSON value and all values within it."""
+    waiting = [tree]
+    while waiting:
+        yield (part := waiting.pop())
+        if isinstance(part, dict | list):
+            waiting += part.values() if isinstance(part, dict) else part
+
+
+def objects(tree: Json, key: str) -> Iterator[dict[str, Json]]:
+    """Yield the JSON objects that have a key."""
+    return (part for part in parts(tree) if isinstance(part, dict) and key in part)
+
+
+def base_type(declaration: Json) -> Json:
+    """Return `bool`, `int` or `real` for a declaration of such values, or of an array of them."""
+    kind = declaration.get("type")
+    while isinstance(kind, dict):
+        kind = kind.get("base")
+    return kind
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    """A JANI file. Only its outline is validated; Storm judges the rest."""
+
+    file: str
+    tree: dict[str, Json]
+
+    @classmethod
+    def read(cls, source: Source) -> Document:
+        """Parse the text, and refuse a model that is neither a DTMC nor an MDP."""
+        place = Location(source.name)
+        try:
+            tree = json.loads(source.text, parse_float=_finite, parse_constant=_finite)
+        except json.JSONDecodeError as error:
+            raise InputError(f"this is not JSON: {error.msg}", source.locate(error.pos)) from None
+        except ValueError as error:
+            raise InputError(str(error).partition(";")[0], place) from None
+        except RecursionError:
+            raise InputError("the JSON is nested too deeply", place) from None
+        if not isinstance(tree, dict) or not {"jani-version", "type"} <= tree.keys():
+            raise InputError('this is no JANI model: it needs a "jani-version" and a "type"', place)
+        model_kind(str(tree["type"]), place)
+        for key in _NAMED_LISTS:
+            items = tree.get(key, [])
+            if not isinstance(items, list) or not all(map(_is_named, items)):
+                raise InputError(f'"{key}" must be a list of objects that have a "name"', place)
+        return cls(source.name, tree)
+
+    def _named(self, key: str) -> dict[str, Json]:
+        return {item["name"]: item for item in self.tree.get(key, [])}
+
+    @cached_property
+    def constants(self) -> dict[str, Json]:
+        """The declarations of the constants."""
+        return self._named("constants")
+
+    @cached_property
+    def variables(self) -> dict[str, Json]:
+        """The declarations of the global variables, which are all that a property can read."""
+        return self._named("variables")
+
+    @cached_property
+    def functions(self) -> dict[str, Json]:
+        """The declarations of the global functions."""
+        return self._named("functions")
+
+    @cached_property
+    def on_edges(self) -> set[str]:
+        """The variables that some edge assigns."""
+        edges = [each["edges"] for each in objects(self.tree.get("automata"), "edges")]
+        return _assigned(objects(edges, "ref"))
+
+    @cached_property
+    def by_destination(self) -> set[str]:
+        """The variables whose value after some edge may depend on its destination."""
+        found: set[str] = set()
+        for edge in objects(self.tree.get("automata"), "destinations"):
+            lists = [list(objects(each, "ref")) for each in edge["destinations"]]
+            found |= _assigned(
+                assignment
+                for assignments in lists
+                for assignment in assignments
+                if assignment.get("index") or not all(assignment in other for other in lists)
+            )
+        return found
+
+    def names_in(self, tree: Json) -> set[str]:
+        """Return the words in a tree, and in the constants and functions that these name."""
+        found: set[str] = set()
+        waiting = [tree]
+        while waiting:
+            new = {part for part in parts(waiting.pop()) if isinstance(part, str)} - found
+            found |= new
+            waiting += [
+                table[name] for table in (self.constants, self.functions) for name in new & {*table}
+            ]
+        return found
+
+    def is_boolean(self, expression: Json) -> bool:
+        """Whether an expression is a truth value, and not a number."""
+        if isinstance(expression, str):
+            declared = self.variables.get(expression) or self.constants.get(expression, {})
+            return bool(base_type(declared) == "bool")
+        if not isinstance(expression, dict):
+            return isinstance(expression, bool)
+        operator = expression.get("op")
+        if operator in ("ite", "aa"):
+            return self.is_boolean(expression["then" if operator == "ite" else "exp"])
+        if operator == "call":
+            return bool(base_type(self.functions[expression["function"]]) == "bool")
+        return operator in _BOOLEAN_OPERATORS
+
+    def refuse_rounding(self, tree: Json) -> None:
+        """Refuse irrational numbers, which Storm rounds without saying so."""
+        used = [str(each["constant"]) for each in objects(tree, "constant")]
+        used += [str(each["op"]) for each in objects(tree, "op") if str(each["op"]) in _ROUNDED]
+        if used:
+            cause = f"{used[0]} is not supported, since Storm would round it to a double"
+            raise UnsupportedError(cause, Location(self.file))
+
+
+def _is_named(item: Json) -> bool:
+    return isinstance(item, dict) and isinstance(item.get("name"), str)
+
+
+def _finite(text: str) -> float:
+    value = float(text)
+    has_digits = any(digit in "123456789" for digit in text.lower().partition("e")[0])
+    if not math.isfinite(value) or (value == 0 and has_digits):
+        raise ValueError(f"the number {text:.40} is beyond the range of doubles")
+    return value
+
+
+def _assigned(assignments: Iterable[Json]) -> set[str]:
+    """Return the variables on the left. For an array, those of the index are counted too."""
+    targets = [assignment["ref"] for assignment in assignments]
+    return {part for part in parts(targets) if isinstance(part, str)}

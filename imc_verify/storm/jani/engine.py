@@ -1,0 +1,89 @@
+"""What runs in Storm's own process: build a JANI model in rationals, and write it to files."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from imc_verify.model.limits import beyond_max_states
+from imc_verify.storm.convert import export_exactly
+from imc_verify.storm.engine import RefusalError, refusals
+from imc_verify.storm.jani.document import Json
+from imc_verify.storm.library import import_stormpy
+
+
+def build(
+    tree: Json,
+    constants: Mapping[str, bool | int | str],
+    conditions: Sequence[Json],
+    amounts: Sequence[Json],
+    max_states: int,
+    archive: Path,
+) -> tuple[list[str], list[str], list[str]]:
+    """Write the model as `export_exactly` does. A text among the constants is a fraction.
+
+    Returns Storm's names for the labels of the `conditions`, for the reward structures of the
+    `amounts`, and for all structures in the order of the file.
+    """
+    stormpy = import_stormpy()
+    asked = [*conditions, *map(_cumulative, amounts)]
+    text = json.dumps(tree | {"properties": _properties(asked)}, ensure_ascii=False)
+    values = {k: stormpy.Rational(v) if isinstance(v, str) else v for k, v in constants.items()}
+
+    def parsed() -> tuple[Any, list[Any]]:
+        """Building changes a description that has arrays, so each build needs its own."""
+        description, properties = stormpy.parse_jani_model_from_string(text)
+        if len(properties) < len(asked):
+            raise RefusalError("it cannot read an expression of a property")
+        description, properties = stormpy.instantiate_constants(description, values, properties)
+        return description, [each.get_raw_formula() for each in properties]
+
+    with refusals():
+        is_small = _is_within(stormpy, parsed()[0], max_states)
+    if not is_small:
+        raise beyond_max_states("reachable states", max_states)
+    with refusals():
+        description, formulas = parsed()
+        labelled, rewarded = formulas[: len(conditions)], formulas[len(conditions) :]
+        order = export_exactly(_built(stormpy, description, labelled), archive)
+    return list(map(str, labelled)), [each.reward_name for each in rewarded], order
+
+
+def _cumulative(amount: Json) -> Json:
+    """The factor makes Storm take a state variable or a constant for a reward too."""
+    product = {"op": "*", "left": 1, "right": amount}
+    return {"op": "Emax", "exp": product, "accumulate": ["steps", "exit"], "step-instant": 1}
+
+
+def _properties(expressions: Sequence[Json]) -> list[Json]:
+    initially = {"op": "filter", "fun": "values", "states": {"op": "initial"}}
+    return [
+        {"name": str(number), "expression": initially | {"values": expression}}
+        for number, expression in enumerate(expressions)
+    ]
+
+
+def _is_within(stormpy: Any, description: Any, max_states: int) -> bool:
+    """Explore the model in doubles, which is quick, and check each assignment against its bounds.
+
+    In rationals, stormpy cannot limit the states, and its checks would refuse 0.3333333333 for 1/3.
+    """
+    options, developer = stormpy.BuilderOptions([]), stormpy.developer
+    options.set_exploration_checks()
+    limits = developer.ExplicitModelBuilderOptions[float]()
+    limits.exploration_state_limit = max_states + 1
+    symbolic = developer.SymbolicModelDescription(description)
+    model = developer.make_explicit_model_builder[float](symbolic, options, None, limits).build()
+    return bool(model.nr_states <= max_states)
+
+
+def _built(stormpy: Any, description: Any, formulas: list[Any]) -> Any:
+    # Given a single formula, Storm would not explore beyond the states that decide it.
+    options = stormpy.BuilderOptions(formulas * 2)
+    options.set_build_all_labels()
+    options.set_build_all_reward_models()
+    options.set_build_state_valuations()
+    options.set_build_choice_labels()
+    return stormpy.build_model[stormpy.Rational](description, options=options)
