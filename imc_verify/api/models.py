@@ -35,11 +35,13 @@ def load(
     max_states: int | None = DEFAULT_MAX_STATES,
     properties: str | Iterable[str] | None = None,
 ) -> Model:
-    """Read a model in the PRISM language or in an explicit format, told by its extension.
+    """Read a model in the PRISM language, JANI or an explicit format, told by its extension.
 
     `constants` gives values to undefined constants; a float means its shortest decimal.
     `max_states=None` lifts the limit on the size. Raises InputError for bad input, and issues a
     ModelWarning for each of `model.warnings`.
+
+    A property of a JANI file is asked by its name in quotes: `check(model, '"goal"')`.
 
     With `properties`, the text of one or more, a large model is explored only until they are
     decided. If that leaves states `unexplored`, the model refuses whatever depends on them.

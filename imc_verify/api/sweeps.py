@@ -26,7 +26,7 @@ from imc_verify.language.program import Scope
 from imc_verify.model.limits import DEFAULT_MAX_STATES, state_limit
 from imc_verify.model.model import Model
 from imc_verify.runs.constants import grid_of
-from imc_verify.runs.loading import file_source, model_source
+from imc_verify.runs.loading import file_source, model_source, own_properties
 from imc_verify.runs.session import Answer, Job
 from imc_verify.runs.starting import started
 from imc_verify.runs.summary import without_numbers
@@ -62,6 +62,7 @@ def sweep(
             constant changes fastest.
         widen: one kind of `widen` with one or more sizes, as in `{"tv": [0, 0.01]}`.
         property_file: its properties are checked first, and `properties` see its declarations.
+            Without either, a JANI model's own properties are checked.
         names: take from the file only the properties with these names.
         jobs: the number of local processes.
         cluster: a Dask `Client`, a cluster object such as a `LocalCluster`, or the address of a
@@ -78,15 +79,18 @@ def sweep(
     grid = grid_of(by_name(constants), widen)
     if isinstance(jobs, bool) or not isinstance(jobs, Integral) or not 1 <= jobs < math.inf:
         raise InputError(f"jobs must be a positive whole number, not {jobs!r}")
-    if names is not None and property_file is None:
-        raise InputError("`names` picks properties from a file; give `property_file` too")
     settings = Settings.of(all_states=all_states, **options)
     path, text, built = _model(model)
-    has_file = property_file is not None
+    if property_file is not None:
+        file: Source | None = file_source(file_name(property_file))
+    else:
+        file = own_properties(path, is_picked=names is not None, has_others=properties is not None)
+    if names is not None and file is None:
+        raise InputError("`names` picks properties from a file; give `property_file` too")
     job = Job(
         model_path=path,
         model_text=text,
-        properties=file_source(file_name(property_file)) if has_file else Source("<file>", ""),
+        properties=file or Source("<file>", ""),
         extra=tuple(property_sources(properties)),
         settings=settings,
         max_states=state_limit(max_states),

@@ -99,12 +99,15 @@ class Rewards:
     averaged: Rewards | None = None
     """The same with `entries` moved to the choices, if the rows that need it are precise."""
     is_mean: bool = False
-    """Whether a row has one successor with several rewards, of which only the mean is kept."""
+    """Whether only the mean is kept of rewards that depend on the outcome of a step."""
 
     def require_successors(self) -> None:
         """Refuse a structure that has lost what each successor earns."""
         if self.is_mean:
-            raise UnsupportedError("two rewards for one successor of a row are not supported here")
+            raise UnsupportedError(
+                "only the mean reward of a step is known, since a row has two rewards for one "
+                "successor or comes from JANI; that is not supported here"
+            )
 
     @property
     def is_signed(self) -> bool:

@@ -31,6 +31,13 @@ def file_source(path: str) -> Source:
     return Translation(Document.read(_text(path))).properties
 
 
+def own_properties(path: str, *, is_picked: bool, has_others: bool) -> Source | None:
+    """Return the properties of a JANI file, if some are picked by name or no others are given."""
+    if not is_jani(path) or (has_others and not is_picked):
+        return None
+    return source if (source := file_source(path)).text else None
+
+
 def model_source(path: str) -> Source | None:
     """Read PRISM text or JANI, once for all settings; None for an explicit model."""
     return None if formats.is_explicit(path) else _text(path)

@@ -20,7 +20,7 @@ from imc_verify.output.text_report import BlockReport, SweepReport, title, verdi
 from imc_verify.results.verdicts import Verdict
 from imc_verify.runs.constants import Grid, Setting, describe, parse_grid
 from imc_verify.runs.failures import Status, gravest
-from imc_verify.runs.loading import file_source, is_jani, model_source
+from imc_verify.runs.loading import file_source, model_source, own_properties
 from imc_verify.runs.session import Answer, Job
 from imc_verify.runs.starting import started
 from imc_verify.runs.summary import summarise, without_numbers
@@ -29,8 +29,9 @@ from imc_verify.support.text import clean
 
 def run(options: Namespace, terminal: Terminal) -> Status:
     """Answer each property in each setting, and save what was asked for."""
-    wants_own = options.properties is None and (options.name or not options.property)
-    if wants_own and is_jani(options.model) and file_source(options.model).text:
+    if options.properties is None and own_properties(
+        options.model, is_picked=bool(options.name), has_others=bool(options.property)
+    ):
         options.properties = options.model
     if options.name and options.properties is None:
         raise InputError("--name picks from a property file; name one after the model")

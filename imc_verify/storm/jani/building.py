@@ -11,12 +11,14 @@ from imc_verify.errors import InputError, Location, UnsupportedError, require, s
 from imc_verify.language.expression.tree import Source, Type, Value
 from imc_verify.language.undefined_constants import given_value, lacking_error
 from imc_verify.model.amounts import Rewards
-from imc_verify.model.limits import TooLargeError
+from imc_verify.model.limits import TooLargeError, beyond_max_states
 from imc_verify.model.model import Model
+from imc_verify.model.valuations import Valuations
 from imc_verify.storm.convert import UnorderedRewards, archive, read_exactly
 from imc_verify.storm.engine import RefusalError
 from imc_verify.storm.jani import engine
 from imc_verify.storm.jani.document import Document, Json, base_type
+from imc_verify.storm.jani.rounding import refuse_irrational, rounded_decisions
 from imc_verify.storm.jani.translation import Reward, Translation
 from imc_verify.support import progress
 from imc_verify.support.worker import Worker, WorkerLostError
@@ -39,12 +41,14 @@ def build_jani(
     progress.report(f"Storm is building {source.name}")
     with archive() as path, closing(Worker()) as worker:
         try:
-            labels, rewards, order = worker.call(
-                engine.build, tree, plain, conditions, amounts, max_states, path
-            )
+            names = worker.call(engine.build, tree, plain, conditions, amounts, max_states, path)
+            if names is None:
+                raise beyond_max_states("reachable states", max_states)
+            labels, rewards, order = names
             built = read_exactly(path, order)
         except RefusalError as error:
-            raise InputError(f"Storm cannot build this model: {error}", place) from None
+            cause = "a logarithm is no rational number" if "any_cast" in str(error) else error
+            raise InputError(f"Storm cannot build this model: {cause}", place) from None
         except WorkerLostError as loss:
             cause = f"Storm {loss}; the model may be wrong, or too large for the memory"
             raise InputError(cause, place) from None
@@ -62,12 +66,14 @@ def build_jani(
         name: partial(_structure, built, home, reward, _is_mean(document, reward))
         for (name, reward), home in zip((wanted | translation.rewards).items(), homes, strict=True)
     }
+    built = replace(built, valuations=_without_sole_locations(built.valuations))
+    notes = [*_warnings(built), *rounded_decisions([tree, conditions, amounts])]
     return replace(
         built,
         labels=masks,
         rewards=UnorderedRewards(structures),
         constants={k: v if isinstance(v, int) else float(v) for k, v in given.items()},
-        warnings=tuple(f"{source.name}: {text}" for text in _warnings(built)),
+        warnings=tuple(f"{source.name}: {text}" for text in notes),
         declarations=translation.declarations(given),
     )
 
@@ -98,7 +104,7 @@ def _without_unused(document: Document, asked: Json, given: Collection[str]) -> 
     lacking = [each["name"] for each in kept if "value" not in each and each["name"] not in given]
     if lacking:
         raise lacking_error(dict.fromkeys(lacking, Location(document.file)))
-    document.refuse_rounding([tree, kept])
+    refuse_irrational([tree, kept], document.file)
     return tree | {"name": "model", "constants": kept}
 
 
@@ -118,8 +124,15 @@ def _structure(built: Model, home: str, reward: Reward, is_mean: bool) -> Reward
     return Rewards(states, whole.choices if reward.steps else None, is_mean=is_mean)
 
 
+def _without_sole_locations(valuations: Valuations) -> Valuations:
+    """Storm gives each automaton a variable for its location, even if that never changes."""
+    fields = tuple(f for f in valuations.fields if f.bits or not f.name.startswith("_loc_"))
+    return replace(valuations, fields=fields or valuations.fields)
+
+
 def _warnings(built: Model) -> list[str]:
-    found = list(built.warnings)
+    # Those variables are transient reals, which are kept as reward structures.
+    found = [text for text in built.warnings if "are left out" not in text]
     if (stuck := built.labels["deadlock"]).any():
         others = f" and {stuck.sum() - 1:,} more" if stuck.sum() > 1 else ""
         found.append(

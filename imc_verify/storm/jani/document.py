@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +17,13 @@ from imc_verify.language.expression.tree import Source
 
 Json = Any
 
-_ROUNDED = {"exp", "sin", "cos", "tan", "cot", "sec", "csc"}
+WORDS = ("op", "fun", "var", "accumulate", "comment")
+"""The keys of an expression whose texts name no variable."""
 _BOOLEAN_OPERATORS = {"∧", "∨", "¬", "⇒", "=", "≠", "<", "≤", ">", "≥", "∀", "∃"}
 _BOOLEAN_OPERATORS |= {"initial", "deadlock", "timelock"}
 _NAMED_LISTS = ("constants", "variables", "functions", "properties", "automata")
+_MOST_PARTS = 100_000
+"""Of a property with its functions written out, which may be exponentially longer."""
 
 
 def parts(tree: Json) -> Iterator[Json]:
@@ -33,6 +38,12 @@ def parts(tree: Json) -> Iterator[Json]:
 def objects(tree: Json, key: str) -> Iterator[dict[str, Json]]:
     """Yield the JSON objects that have a key."""
     return (part for part in parts(tree) if isinstance(part, dict) and key in part)
+
+
+def as_text(tree: Json) -> str:
+    """Write JSON with every digit of its numbers, which Storm reads as rationals."""
+    text = json.dumps(tree, ensure_ascii=False, default=lambda number: {"": f"{number:e}"})
+    return re.sub(r'\{"": "([-+.\de]+)"\}', r"\1", text)
 
 
 def base_type(declaration: Json) -> Json:
@@ -121,6 +132,29 @@ class Document:
             ]
         return found
 
+    def without_calls(self, expression: Json) -> Json:
+        """Write out the functions. In a model with arrays, Storm fails on a property's calls."""
+        budget = iter(range(_MOST_PARTS))
+
+        def written(part: Json, arguments: Mapping[str, Json]) -> Json:
+            if next(budget, None) is None:
+                raise UnsupportedError(f"more than {_MOST_PARTS:,} terms are not supported")
+            if isinstance(part, str):
+                return written(arguments[part], {}) if part in arguments else part
+            if isinstance(part, list):
+                return [written(each, arguments) for each in part]
+            if not isinstance(part, dict):
+                return part
+            if part.get("op") != "call":
+                return {k: v if k in WORDS else written(v, arguments) for k, v in part.items()}
+            function = self.functions[part["function"]]
+            names = [each["name"] for each in function["parameters"]]
+            given = dict(zip(names, written(part["args"], arguments), strict=True))
+            return written(function["body"], given)
+
+        has_calls = any(objects(expression, "function"))
+        return written(expression, {}) if has_calls else expression
+
     def is_boolean(self, expression: Json) -> bool:
         """Whether an expression is a truth value, and not a number."""
         if isinstance(expression, str):
@@ -131,29 +165,19 @@ class Document:
         operator = expression.get("op")
         if operator in ("ite", "aa"):
             return self.is_boolean(expression["then" if operator == "ite" else "exp"])
-        if operator == "call":
-            return bool(base_type(self.functions[expression["function"]]) == "bool")
         return operator in _BOOLEAN_OPERATORS
-
-    def refuse_rounding(self, tree: Json) -> None:
-        """Refuse irrational numbers, which Storm rounds without saying so."""
-        used = [str(each["constant"]) for each in objects(tree, "constant")]
-        used += [str(each["op"]) for each in objects(tree, "op") if str(each["op"]) in _ROUNDED]
-        if used:
-            cause = f"{used[0]} is not supported, since Storm would round it to a double"
-            raise UnsupportedError(cause, Location(self.file))
 
 
 def _is_named(item: Json) -> bool:
     return isinstance(item, dict) and isinstance(item.get("name"), str)
 
 
-def _finite(text: str) -> float:
+def _finite(text: str) -> Decimal:
     value = float(text)
     has_digits = any(digit in "123456789" for digit in text.lower().partition("e")[0])
     if not math.isfinite(value) or (value == 0 and has_digits):
         raise ValueError(f"the number {text:.40} is beyond the range of doubles")
-    return value
+    return Decimal(text)
 
 
 def _assigned(assignments: Iterable[Json]) -> set[str]:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from imc_verify.model.limits import beyond_max_states
 from imc_verify.storm.convert import export_exactly
 from imc_verify.storm.engine import RefusalError, refusals
-from imc_verify.storm.jani.document import Json
+from imc_verify.storm.jani.document import Json, as_text
 from imc_verify.storm.library import import_stormpy
 
 
@@ -21,19 +19,19 @@ def build(
     amounts: Sequence[Json],
     max_states: int,
     archive: Path,
-) -> tuple[list[str], list[str], list[str]]:
+) -> tuple[list[str], list[str], list[str]] | None:
     """Write the model as `export_exactly` does. A text among the constants is a fraction.
 
     Returns Storm's names for the labels of the `conditions`, for the reward structures of the
-    `amounts`, and for all structures in the order of the file.
+    `amounts`, and for all structures in the order of the file. Returns None if the model has too
+    many states.
     """
     stormpy = import_stormpy()
     asked = [*conditions, *map(_cumulative, amounts)]
-    text = json.dumps(tree | {"properties": _properties(asked)}, ensure_ascii=False)
     values = {k: stormpy.Rational(v) if isinstance(v, str) else v for k, v in constants.items()}
 
-    def parsed() -> tuple[Any, list[Any]]:
-        """Building changes a description that has arrays, so each build needs its own."""
+    def parsed(kind: str) -> tuple[Any, list[Any]]:
+        text = as_text(tree | {"type": kind, "properties": _properties(asked)})
         description, properties = stormpy.parse_jani_model_from_string(text)
         if len(properties) < len(asked):
             raise RefusalError("it cannot read an expression of a property")
@@ -41,11 +39,10 @@ def build(
         return description, [each.get_raw_formula() for each in properties]
 
     with refusals():
-        is_small = _is_within(stormpy, parsed()[0], max_states)
-    if not is_small:
-        raise beyond_max_states("reachable states", max_states)
-    with refusals():
-        description, formulas = parsed()
+        # A Markov automaton has the same states, and Storm lets its rows sum to 0.9999999999.
+        if not _is_within(stormpy, parsed("ma")[0], max_states):
+            return None
+        description, formulas = parsed(tree["type"])
         labelled, rewarded = formulas[: len(conditions)], formulas[len(conditions) :]
         order = export_exactly(_built(stormpy, description, labelled), archive)
     return list(map(str, labelled)), [each.reward_name for each in rewarded], order
@@ -68,7 +65,7 @@ def _properties(expressions: Sequence[Json]) -> list[Json]:
 def _is_within(stormpy: Any, description: Any, max_states: int) -> bool:
     """Explore the model in doubles, which is quick, and check each assignment against its bounds.
 
-    In rationals, stormpy cannot limit the states, and its checks would refuse 0.3333333333 for 1/3.
+    In rationals, stormpy cannot limit the states. Without the checks, a value wraps around.
     """
     options, developer = stormpy.BuilderOptions([]), stormpy.developer
     options.set_exploration_checks()

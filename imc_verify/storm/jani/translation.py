@@ -10,12 +10,14 @@ import re
 from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 
 from imc_verify.errors import InputError, Location, UnsupportedError
 from imc_verify.language.expression.tree import Source
 from imc_verify.language.syntax.tokens import COMMON_KEYWORDS, FUNCTIONS
 from imc_verify.model.declarations import Declarations
-from imc_verify.storm.jani.document import Document, Json, base_type, objects
+from imc_verify.storm.jani.document import WORDS, Document, Json, base_type, objects
+from imc_verify.storm.jani.rounding import refuse_irrational
 
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _TYPES = {"bool": "bool", "int": "int", "real": "double"}
@@ -35,6 +37,7 @@ _SETS = {"initial": '"init"', "deadlock": '"deadlock"'}
 _FILTERS = {"∀": "forall", "∃": "exists", "values": "state"}
 _QUERIES = ("Pmin", "Pmax", "Emin", "Emax", "Smin", "Smax")
 _TEMPORAL = ("U", "W", "R", "F", "G")
+_MALFORMED = (LookupError, TypeError, AttributeError, ValueError)
 _OF_PROPERTIES = (*_QUERIES, *_TEMPORAL, *_SETS, "filter", "∀", "∃", "timelock")
 
 
@@ -71,7 +74,7 @@ class Translation:
         self._values: dict[str, str | None] = {}
         """The constants that PRISM text can declare, with their values if they have any."""
         for name, constant in document.constants.items():
-            with suppress(InputError, LookupError, TypeError, AttributeError):
+            with suppress(InputError, RecursionError, *_MALFORMED):
                 self._declare(name, constant)
         for entry in document.tree.get("properties", []):
             self._add(re.sub(r'["\s]', "_", entry["name"]) or "_", entry.get("expression"))
@@ -103,19 +106,20 @@ class Translation:
 
     def _declare(self, name: str, constant: Json) -> None:
         if _is_scalar(constant) and _is_word(name) and base_type(constant) in _TYPES:
-            self._values[name] = self._plain(constant["value"]) if "value" in constant else None
+            value = self._document.without_calls(constant.get("value"))
+            self._values[name] = None if value is None else self._plain(value)
             self._words[name] = name
 
     def _add(self, name: str, expression: Json) -> None:
         self._name, text, place = name, f'"{name}"', Location(self._document.file)
         try:
-            text = self._text(expression)
+            text = self._text(self._document.without_calls(expression))
         except UnsupportedError as error:
             cause = f'in the property "{name}", {error.cause}'
             self._refused[text] = UnsupportedError(cause, place)
         except RecursionError:
             self._refused[text] = InputError(f'the property "{name}" is nested too deeply', place)
-        except (LookupError, TypeError, AttributeError) as error:
+        except _MALFORMED as error:
             lack = f": it lacks {error}" if isinstance(error, KeyError) else ""
             self._refused[text] = InputError(f'the property "{name}" is not JANI{lack}', place)
         self._texts.append((name, text))
@@ -137,8 +141,11 @@ class Translation:
         return text if re.fullmatch(r'[\w.]+|"[^"]*"', text) else f"({text})"
 
     def _plain(self, expression: Json) -> str:
-        if isinstance(expression, bool | int | float):
+        if isinstance(expression, bool | int):
             return str(expression).lower()
+        if isinstance(expression, Decimal):
+            text = str(expression).lower()
+            return text if "." in text or "e" in text else f"{text}.0"
         if isinstance(expression, str):
             if expression not in self._words:
                 raise _UnwrittenError(f"{expression} is not supported in this place")
@@ -238,7 +245,7 @@ class Translation:
     def _require_known(self, expression: Json) -> None:
         """A fault in what Storm is asked to build would cost every property its answer."""
         document = self._document
-        document.refuse_rounding(expression)
+        refuse_irrational(expression, document.file)
         local = {each["var"] for each in objects(expression, "var")}
         for name in _names(expression):
             if not any(name in known for known in (document.variables, document.constants, local)):
@@ -295,5 +302,4 @@ def _names(expression: Json) -> Iterator[str]:
         for part in expression:
             yield from _names(part)
     elif isinstance(expression, dict):
-        skipped = ("op", "function", "var", "comment")
-        yield from _names([part for key, part in expression.items() if key not in skipped])
+        yield from _names([part for key, part in expression.items() if key not in WORDS])
