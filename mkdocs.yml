@@ -26,8 +26,10 @@ nav:
       - Models from data: docs/data.md
       - Credal sets: docs/credal-sets.md
       - File formats: docs/formats.md
+      - JANI: docs/jani.md
   - Running it:
       - Command line: docs/command-line.md
+      - Regression tests: docs/regression-tests.md
       - Python: docs/python.md
       - API reference: docs/api.md
       - Witnesses and policies: docs/policies.md

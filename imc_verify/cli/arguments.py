@@ -63,9 +63,11 @@ model.prism is tested with model.prism.props, model.prism.*.props or model.props
   // RESULT (N=2): 1/4
   // RESULT (N=3): 1/8
   Pmin=? [ F "goal" ];
-Each line of model.prism.props.args, such as `-const N=2:3`, is one run.
+Each line of model.prism.props.args, such as `-const N=2:3 --widen tv=0.1`,
+is one run. With --cross-check, Storm judges a property that has no RESULT.
 
-exit status: 0 passed; 1 a test failed; 2 no test was run; 130 interrupted"""
+exit status: 0 passed; 1 a test failed; 2 no test was run, or Storm confirmed none;
+130 interrupted"""
 
 _PEERS_OPTIONS = {
     "-p TEXT, or name the property file after the model": "pf pctl csl prop",
@@ -184,7 +186,7 @@ def _check(name: str, summary: str) -> _Parser:
     )
     add("--trace", action="store_true", help="show the iterates of --method paper")
     add = parser.add_argument_group("sweeps").add_mutually_exclusive_group().add_argument
-    add("--jobs", metavar="N", type=_count, default=1, help="use N local processes (default: 1)")
+    add("--jobs", metavar="N", type=count, default=1, help="use N local processes (default: 1)")
     add("--cluster", metavar="ADDRESS", help="send the settings to this Dask scheduler")
     return parser
 
@@ -221,7 +223,7 @@ def _verify(name: str, summary: str) -> _Parser:
     add("certificate", metavar="CERTIFICATE", help="a file from `check --certificate`")
     add("--json", action="store_true", help="print one line of JSON for each claim that holds")
     about = "give up after this time, in place of the limit on counted steps"
-    add("--time-limit", metavar="SECONDS", type=_amount, help=about)
+    add("--time-limit", metavar="SECONDS", type=amount, help=about)
     return parser
 
 
@@ -229,10 +231,19 @@ def _test(name: str, summary: str) -> _Parser:
     parser = _Parser(name, "PATH... [options]", summary, _TEST_EXAMPLES)
     add = parser.add_argument
     add("paths", metavar="PATH", nargs="+", help="a folder to search, a model or a property file")
+    _add_setting(parser, "values of constants that the .args files do not give: N=3,p=0.5")
+    add("--name", action="append", default=[], help="test only properties of this name")
     about = "how far an expected value may lie outside the bounds"
     _add_amount(add, "--tolerance", "RATIO", DEFAULT_TOLERANCE, about)
-    _add_max_states(parser)
+    add("--strict", action="store_true", help="fail on anything skipped, unsupported or unchecked")
+    add("--jobs", metavar="N", type=count, default=1, help="use N local processes (default: 1)")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one line of JSON for each test")
+    add("--junit", metavar="FILE", help="save the outcomes as JUnit XML")
+    add("--update", action="store_true", help="write the proven answers as RESULT lines")
     _add_solving(parser)
+    # These change what a RESULT line means, so only an .args file sets them.
+    parser.set_defaults(exact=False, fair=False, method="components", policy=None)
     return parser
 
 
@@ -241,22 +252,23 @@ def _compile(name: str, summary: str) -> _Parser:
 
 
 def _add_model(parser: _Parser, about_constants: str = "values of constants: N=3,p=0.5") -> None:
+    about = "PRISM text, or .jani, .drn, .tra, .pexp, .umb or .bmdp"
+    parser.add_argument("model", metavar="MODEL", help=about)
+    _add_setting(parser, about_constants)
+
+
+def _add_setting(parser: _Parser, about_constants: str) -> None:
     add = parser.add_argument
-    add("model", metavar="MODEL", help="PRISM text, or .jani, .drn, .tra, .pexp, .umb or .bmdp")
     add("--const", metavar="NAME=VALUE,...", action="append", default=[], help=about_constants)
     add(
         "--widen",
         metavar="KIND=SIZE",
         help="make a precise model uncertain; KIND is absolute, relative, contamination or tv",
     )
-    _add_max_states(parser)
-
-
-def _add_max_states(parser: _Parser) -> None:
-    parser.add_argument(
+    add(
         "--max-states",
         metavar="N",
-        type=_count,
+        type=count,
         default=DEFAULT_MAX_STATES,
         help=f"refuse a model with more states (default: {DEFAULT_MAX_STATES:,})",
     )
@@ -265,27 +277,28 @@ def _add_max_states(parser: _Parser) -> None:
 def _add_solving(parser: _Parser) -> Callable[..., object]:
     add = parser.add_argument_group("solving").add_argument
     add("--cross-check", action="store_true", help="ask Storm too, and judge its answer")
-    amount = partial(_add_amount, add)
-    amount("--storm-limit", "SECONDS", DEFAULT_STORM_LIMIT, "time for each attempt of Storm's")
-    amount("--precision", "RATIO", DEFAULT_PRECISION, "relative width of the proven bounds")
-    amount("--budget", "SECONDS", DEFAULT_BUDGET, "time for arithmetic beyond doubles")
+    option = partial(_add_amount, add)
+    option("--storm-limit", "SECONDS", DEFAULT_STORM_LIMIT, "time for each attempt of Storm's")
+    option("--precision", "RATIO", DEFAULT_PRECISION, "relative width of the proven bounds")
+    option("--budget", "SECONDS", DEFAULT_BUDGET, "time for arithmetic beyond doubles")
     about = "end each property after this time, with the bounds proven so far"
-    add("--time-limit", metavar="SECONDS", type=_amount, help=about)
+    add("--time-limit", metavar="SECONDS", type=amount, help=about)
     return add
 
 
 def _add_amount(add: Callable[..., object], name: str, unit: str, usual: float, about: str) -> None:
-    add(name, metavar=unit, type=_amount, default=usual, help=f"{about} (default: {usual:g})")
+    add(name, metavar=unit, type=amount, default=usual, help=f"{about} (default: {usual:g})")
 
 
-def _amount(text: str) -> float:
+def amount(text: str) -> float:
+    """Read a number that is not negative."""
     with suppress(ValueError):
         if float(text) >= 0:
             return float(text)
     raise argparse.ArgumentTypeError(f"expected a number that is not negative, found {text!r}")
 
 
-def _count(text: str) -> int:
+def count(text: str) -> int:
     """Read a count, also as the help and the messages write it: 50,000,000 or 5e7."""
     with suppress(ValueError):
         if (number := float(text.replace(",", ""))) >= 1 and number.is_integer():

@@ -30,7 +30,7 @@ class JsonReport:
             self._terminal.print(piece, end="")
 
     def _pieces(self, answer: Answer) -> Iterator[str]:
-        head = json.dumps(_record(answer), allow_nan=False)[:-1]
+        head = json.dumps(record(answer), allow_nan=False)[:-1]
         result, states = answer.result, answer.states
         if result is None or states is None:
             yield head + "}\n"
@@ -60,30 +60,29 @@ def json_list(states: Positions, items: Callable[[Positions], list[str]]) -> Ite
     yield "]"
 
 
-def _record(answer: Answer) -> dict[str, Any]:
-    record, result, summary = question(answer) | {"value": None}, answer.result, answer.summary
-    if result is None:
-        record["error"] = str(answer.error)
-    else:
+def record(answer: Answer) -> dict[str, Any]:
+    """Return an answer without its states, as a strict JSON object."""
+    found, result, summary = question(answer) | {"value": None}, answer.result, answer.summary
+    if answer.error is not None:
+        found["error"] = str(answer.error)
+    if result is not None:
         optional = {
             "range": result.range,
             "bounds": result.bounds,
             "exact": exact_text(result),
             "shortfall": result.shortfall,
         }
-        record["value"] = result.value
-        record |= {key: value for key, value in optional.items() if value is not None}
+        found["value"] = result.value
+        found |= {key: value for key, value in optional.items() if value is not None}
     if summary is not None:
-        record["size"] = {
-            key: getattr(summary, key) for key in ("states", "choices", "transitions")
-        }
+        found["size"] = {key: getattr(summary, key) for key in ("states", "choices", "transitions")}
         if summary.unexplored:
-            record["unexplored"] = summary.unexplored
+            found["unexplored"] = summary.unexplored
     if result is not None:
-        record |= {"seconds": round(result.seconds, 6), "iterations": result.iterations}
+        found |= {"seconds": round(result.seconds, 6), "iterations": result.iterations}
     if answer.cross_check is not None:
-        record["cross_check"] = _cross_check(answer.cross_check)
-    return {key: _strict(value) for key, value in record.items()}
+        found["cross_check"] = _cross_check(answer.cross_check)
+    return {key: _strict(value) for key, value in found.items()}
 
 
 def _cross_check(check: CrossCheck) -> dict[str, Any]:

@@ -51,6 +51,12 @@ class Grid:
         """The constants that take several values."""
         return [name for name, values in self.values.items() if len(values) > 1]
 
+    def __or__(self, other: Grid) -> Grid:
+        """Return the grid over the constants of both, in which the values of `other` win."""
+        if (joined := Grid({**self.values, **other.values})).size > MOST_SETTINGS:
+            raise InputError(f"the constants span more than {MOST_SETTINGS:,} settings")
+        return joined
+
     def only(self) -> Setting:
         """Return the one setting, for a command that does not sweep."""
         if self.swept:

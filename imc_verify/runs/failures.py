@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from enum import IntEnum
 
 from imc_verify.errors import ImcVerifyError, InputError, Location, NotProvenError, option
+from imc_verify.model.limits import TooLargeError
 
 # How the interpreter, the loader of libraries, SuperLU, LLVM and C++ word a failed allocation.
 _NO_MEMORY = re.compile(
@@ -46,7 +47,7 @@ def explained(exception: Exception) -> ImcVerifyError:
     if isinstance(exception, ImcVerifyError):
         return type(exception)(exception.cause, exception.location)
     if _is_out_of_memory(exception):
-        return InputError(
+        return TooLargeError(
             "out of memory; make the model smaller, or give the process more memory "
             f"(see ulimit -v; with {option('--jobs')}, each process holds a model)"
         )

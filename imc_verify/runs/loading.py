@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
 
 from imc_verify import formats
 from imc_verify.errors import InputError, Location
@@ -15,6 +16,9 @@ from imc_verify.model.model import Model
 from imc_verify.support import progress
 from imc_verify.support.text import read_text
 
+if TYPE_CHECKING:
+    from imc_verify.storm.jani.translation import Translation
+
 
 def is_jani(path: str | os.PathLike[str]) -> bool:
     """Whether a file is named as JANI, which holds a model and its properties."""
@@ -25,10 +29,12 @@ def file_source(path: str) -> Source:
     """Read a property file, or the properties of a JANI file."""
     if not is_jani(path):
         return _text(path)
-    from imc_verify.storm.jani.document import Document
-    from imc_verify.storm.jani.translation import Translation
+    return _translation(path).properties
 
-    return Translation(Document.read(_text(path))).properties
+
+def jani_statements(path: str, *, as_references: bool) -> dict[str, str]:
+    """Return each property of a JANI file by its name, as a statement for a property file."""
+    return _translation(path).statements(as_references=as_references)
 
 
 def own_properties(path: str, *, is_picked: bool, has_others: bool) -> Source | None:
@@ -69,6 +75,13 @@ def read_model(
 
         return build_jani(source, constants, max_states, spare)
     return explore(parse_program(source, constants, spare=spare), max_states, decided)
+
+
+def _translation(path: str) -> Translation:
+    from imc_verify.storm.jani.document import Document
+    from imc_verify.storm.jani.translation import Translation
+
+    return Translation(Document.read(_text(path)))
 
 
 def _text(path: str) -> Source:

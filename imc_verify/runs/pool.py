@@ -1,4 +1,4 @@
-"""`--jobs`: the settings of a sweep on local processes."""
+"""`--jobs`: the settings of a sweep, or the cases of a suite, on local processes."""
 
 from __future__ import annotations
 
@@ -8,17 +8,20 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
+from functools import partial
 from itertools import islice
 from typing import TypeVar
 
-from imc_verify.errors import InputError, naming_flags
+from imc_verify.errors import ON_COMMAND_LINE, ImcVerifyError, InputError, naming_flags
 from imc_verify.runs.constants import Setting
 from imc_verify.runs.failures import explained
 from imc_verify.runs.session import Answer, Job, Session, unanswered
 from imc_verify.support.cores import blas_variables, cores, shared_among
 from imc_verify.support.worker import Worker, WorkerLostError
 
+Item = TypeVar("Item")
 Ticket = TypeVar("Ticket")
+Returned = TypeVar("Returned")
 
 AHEAD = 1000
 """How many settings are handed out before the first of them must be back."""
@@ -27,8 +30,8 @@ _sessions: list[Session] = []
 
 
 def in_order(
-    settings: Iterable[Setting], submit: Callable[[Setting], Ticket], ahead: int
-) -> Iterator[tuple[Setting, Ticket]]:
+    settings: Iterable[Item], submit: Callable[[Item], Ticket], ahead: int
+) -> Iterator[tuple[Item, Ticket]]:
     """Yield each setting with its ticket, while up to `ahead` later ones are under way."""
     tickets = ((setting, submit(setting)) for setting in settings)
     waiting = deque(islice(tickets, ahead))
@@ -45,8 +48,8 @@ def lookahead(job: Job, workers: int) -> int:
 class Pool:
     """Worker processes, which share the cores. One that dies takes only its own setting along."""
 
-    def __init__(self, size: int, job: Job) -> None:
-        self._job, self._size = job, size
+    def __init__(self, size: int) -> None:
+        self._size = size
         # Killed workers cannot tidy up, so their temporary files go into one folder.
         self._folder = tempfile.TemporaryDirectory(prefix="imc-verify-", ignore_cleanup_errors=True)
         with shared_among(size):
@@ -57,9 +60,25 @@ class Pool:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(size)
 
-    def rows(self, settings: Iterable[Setting]) -> Iterator[list[Answer]]:
+    def rows(self, job: Job, settings: Iterable[Setting]) -> Iterator[list[Answer]]:
         """Yield the answers of each setting, in order."""
-        for _, future in in_order(settings, self._submit, lookahead(self._job, self._size)):
+        work, lost = partial(_answers_here, job), partial(unanswered, job)
+        return self.map(work, settings, lost, lookahead(job, self._size))
+
+    def map(
+        self,
+        work: Callable[[Item], Returned],
+        items: Iterable[Item],
+        lost: Callable[[Item, ImcVerifyError], Returned],
+        ahead: int = AHEAD,
+    ) -> Iterator[Returned]:
+        """Yield what `work` makes of each item, in order, or `lost` if its process dies."""
+
+        def submit(item: Item) -> Future[Returned]:
+            # The context holds the listener for the workers' notices.
+            return self._threads.submit(copy_context().run, lambda: self._ask(work, item, lost))
+
+        for _, future in in_order(items, submit, ahead):
             yield future.result()
 
     def close(self) -> None:
@@ -69,30 +88,40 @@ class Pool:
             worker.close()
         self._folder.cleanup()
 
-    def _submit(self, setting: Setting) -> Future[list[Answer]]:
-        # The context holds the listener for the workers' notices.
-        return self._threads.submit(copy_context().run, self._ask, setting)
-
-    def _ask(self, setting: Setting) -> list[Answer]:
+    def _ask(
+        self,
+        work: Callable[[Item], Returned],
+        item: Item,
+        lost: Callable[[Item, ImcVerifyError], Returned],
+    ) -> Returned:
         worker = self._idle.get()
+
+        def call() -> Returned:
+            here = partial(_work_here, work, item, self._size, ON_COMMAND_LINE.get())
+            return worker.call(here)
+
         try:
             try:
-                return worker.call(_answer_here, self._job, setting, self._size)
+                return call()
             except WorkerLostError:
                 # Memory may have run short because of another setting, so try once more.
-                return worker.call(_answer_here, self._job, setting, self._size)
+                return call()
         except WorkerLostError as loss:
             cause = f"the process that checked this setting {loss}; it may be short of memory"
-            return unanswered(self._job, setting, InputError(cause))
+            return lost(item, InputError(cause))
         except MemoryError as error:
-            return unanswered(self._job, setting, explained(error))
+            return lost(item, explained(error))
         finally:
             self._idle.put(worker)
 
 
-def _answer_here(job: Job, setting: Setting, workers: int) -> list[Answer]:
+def _work_here(work: Callable[[Item], Returned], item: Item, workers: int, flags: bool) -> Returned:
+    with naming_flags(flags), shared_among(workers):
+        return work(item)
+
+
+def _answers_here(job: Job, setting: Setting) -> list[Answer]:
     """Answer one setting in a worker process, which keeps the session of its only job."""
     if not _sessions:
         _sessions.append(Session(job))
-    with naming_flags(job.on_command_line), shared_among(workers):
-        return list(_sessions[0].answers(setting))
+    return list(_sessions[0].answers(setting))

@@ -20,7 +20,7 @@ def started(
     if min(jobs, grid.size) > 1:
         from imc_verify.runs.pool import Pool
 
-        pool = Pool(min(jobs, grid.size), job)
-        return pool.rows(grid), pool.close
+        pool = Pool(min(jobs, grid.size))
+        return pool.rows(job, grid), pool.close
     session = Session(job)
     return map(session.answers, grid), session.close

@@ -77,6 +77,12 @@ def decode(data: bytes, name: str | os.PathLike[str]) -> str:
     return clean(text)
 
 
+def reversible_codec(data: bytes) -> tuple[str, str]:
+    """Return an encoding and an error handler with which `data` decodes, and encodes back."""
+    encoding = _wide_encoding(data)
+    return (encoding, "strict") if encoding else ("utf-8", "surrogateescape")
+
+
 def clean(text: str) -> str:
     """Make line ends, spaces and minus signs plain, and drop characters of no width."""
     if "\r" in text:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from suite_samples import COIN
 
 from imc_verify.cli import main
 
@@ -56,6 +57,19 @@ def run(capsys):
         return Finished(main(words), *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def suite(folder):
+    """Write files into the folder `suite`. In a name, `_` stands for a dot and `__` for a slash."""
+
+    def write(**files):
+        for name, text in ({"coin_pm": COIN} | files).items():
+            path = folder / "suite" / name.replace("__", "/").replace("_", ".")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
+
+    return write
 
 
 @pytest.fixture

@@ -85,6 +85,16 @@ class Translation:
         lines = (f'"{name}": {text};\n' for name, text in self._texts)
         return Translated(self._document.file, "".join(lines))
 
+    def statements(self, *, as_references: bool) -> dict[str, str]:
+        """Return each property by its name. A reference follows later changes to the file."""
+        hidden = {*self._words.values(), *_SETS.values()}
+        return {
+            name: f'"{name}";'
+            if as_references and f'"{name}"' not in hidden
+            else f'"{name}": {text};'
+            for name, text in self._texts
+        }
+
     def declarations(self, given: Mapping[str, object]) -> Declarations:
         """Return what other properties may refer to, with these values for open constants."""
         lines = []
