@@ -41,8 +41,8 @@ if TYPE_CHECKING:
         from_intervals,
         from_vertices,
     )
-    from imc_verify.model.build.counts import from_counts
-    from imc_verify.model.build.trajectories import from_trajectories
+    from imc_verify.model.learn.counts import from_counts
+    from imc_verify.model.learn.trajectories import from_trajectories
     from imc_verify.model.model import Model
     from imc_verify.results.result import Classes, Result, Witness
     from imc_verify.results.verdicts import CrossCheck
@@ -91,8 +91,8 @@ _HOMES = (
     "results.verdicts",
     "api",
     "model.build.constructors",
-    "model.build.counts",
-    "model.build.trajectories",
+    "model.learn.counts",
+    "model.learn.trajectories",
     "certificates.verifying",
     "api.sweep_table",
     "api.sweeps",

@@ -1,1 +1,1 @@
-"""Models from arrays, counts and lists of entries."""
+"""Models from arrays and lists of entries."""

@@ -14,9 +14,9 @@ from imc_verify.errors import InputError
 from imc_verify.model.build.alignment import Axes, aligned
 from imc_verify.model.build.array_input import Matrix
 from imc_verify.model.build.constructors import with_warnings_issued
-from imc_verify.model.build.counts import Sets, learned
 from imc_verify.model.build.layout import groups_of, starts_of
-from imc_verify.model.build.observations import Transition, items, observations, plain
+from imc_verify.model.learn.counts import Sets, learned
+from imc_verify.model.learn.observations import Transition, items, observations, plain
 from imc_verify.model.model import Model
 from imc_verify.model.names import some
 from imc_verify.model.states import States

@@ -13,7 +13,6 @@ from imc_verify.errors import InputError
 from imc_verify.model.build.alignment import Axes, aligned
 from imc_verify.model.build.array_input import Matrix, as_numbers, as_vector
 from imc_verify.model.build.balls import with_wider_balls
-from imc_verify.model.build.confidence import LEAST_RISK, simultaneous_intervals, simultaneous_radii
 from imc_verify.model.build.constructors import (
     Annotations,
     MatrixLike,
@@ -22,6 +21,7 @@ from imc_verify.model.build.constructors import (
     with_warnings_issued,
 )
 from imc_verify.model.build.layout import Layout, groups_of
+from imc_verify.model.learn.confidence import LEAST_RISK, simultaneous_intervals, simultaneous_radii
 from imc_verify.model.model import Model
 from imc_verify.model.names import labelled
 from imc_verify.model.states import States

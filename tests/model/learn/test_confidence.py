@@ -10,7 +10,7 @@ import pytest
 import scipy.special
 
 from imc_verify import InputError, check, from_counts
-from imc_verify.model.build.confidence import simultaneous_intervals
+from imc_verify.model.learn.confidence import simultaneous_intervals
 
 COUNTS = [0, 1, 2, 3, 10, 40, 998, 999, 1000, 1001, 10**5, 10**7, 10**8, 10**9, 2 * 10**9, 10**12]
 PAIRS = [pair for pair in itertools.product(COUNTS, repeat=2) if min(pair) <= 10**8]
