@@ -22,13 +22,18 @@ _RESOLUTION = 2**22
 _ONE = int(np.float64(1).view(np.int64))
 _GRID = 1e12
 _LEAST_ON_GRID = 1e-6
+# From here on Stirling's series errs less than the direct formula loses by cancellation.
+_STIRLING = 1000
 
 
-def simultaneous_intervals(start: Integers, counts: Vector, risk: float) -> tuple[Vector, Vector]:
+def simultaneous_intervals(
+    start: Integers, counts: Vector, risk: float, *, anytime: bool = False
+) -> tuple[Vector, Vector]:
     """Return bounds that miss some entry's true probability with a chance of at most `risk`.
 
     Each count is binomial given its row's total. By Bonferroni's inequality it is enough to share
-    the risk equally among the two ends of every interval. A row's only entry is certain.
+    the risk equally among the two ends of every interval. A row's only entry is certain. With
+    `anytime`, that chance is for a miss at any sample size.
     """
     row = groups_of(start)
     uncertain = np.diff(start)[row] > 1
@@ -36,7 +41,10 @@ def simultaneous_intervals(start: Integers, counts: Vector, risk: float) -> tupl
     totals = np.bincount(row, counts)[row]
     pairs, inverse = np.unique((counts + 1j * (totals - counts))[uncertain], return_inverse=True)
     hits, misses = pairs.real, pairs.imag
-    low, high = _clopper_pearson(hits, misses, tail)
+    low, high = (
+        _robbins(hits, misses, 2 * tail) if anytime else _clopper_pearson(hits, misses, tail)
+    )
+    low, high = low * (1 - _MARGIN), np.minimum(high * (1 + _MARGIN), 1)
     # Short decimals let doubles decide exactly whether some of them add up to 1.
     lower, upper = np.ones(len(counts)), np.ones(len(counts))
     lower[uncertain] = np.where(low < _LEAST_ON_GRID, low, np.floor(low * _GRID) / _GRID)[inverse]
@@ -62,7 +70,53 @@ def _clopper_pearson(hits: Vector, misses: Vector, tail: float) -> tuple[Vector,
     high[misses > 0] = _crossing(
         lambda at, x: ~(betaincc(c[at], d[at], x) <= tail), betainccinv(c, d, tail)
     )[1]
-    return low * (1 - _MARGIN), np.minimum(high * (1 + _MARGIN), 1)
+    return low, high
+
+
+def _robbins(hits: Vector, misses: Vector, risk: float) -> tuple[Vector, Vector]:
+    """Enclose the p with (n + 1) C(n, x) p^x (1 − p)^(n − x) > `risk`, for x hits in n trials.
+
+    The reciprocal of the left side is the likelihood ratio of a uniformly drawn probability to p.
+    Under the true p that is a martingale from 1, so by Ville's inequality it ever reaches
+    1 / `risk` with a chance of at most `risk` (Robbins, 1970, Statistical methods related to the
+    law of the iterated logarithm). Logarithms are taken relative to the peak at p = x / n, since
+    the plain ones cancel for a large n.
+    """
+    trials = hits + misses
+    peak = _stirling_rest(trials) - _stirling_rest(hits) - _stirling_rest(misses)
+    room, share = np.log1p(trials) + peak - np.log(risk), hits / np.maximum(trials, 1)
+
+    def is_outside(at: Longs, p: Vector) -> Mask:
+        n, x, y = trials[at], hits[at], misses[at]
+        excess = n * p - x
+        drop: Vector = _log_ratio(x, n * p, excess) + _log_ratio(y, n * (1 - p), -excess)
+        return np.less(drop, -room[at])
+
+    reach = np.sqrt(2 * room * share * (1 - share) / np.maximum(trials, 1))
+    low = _crossing(lambda at, p: (p < share[at]) & is_outside(at, p), share - reach)[0]
+    high = _crossing(lambda at, p: (p <= share[at]) | ~is_outside(at, p), share + reach)[1]
+    return low, high
+
+
+def _stirling_rest(counts: Vector) -> Vector:
+    """Return ln k! − (k ln k − k), to within 1e-11."""
+    from scipy.special import gammaln, xlogy
+
+    large = np.maximum(counts, _STIRLING)
+    series = np.log(2 * np.pi * large) / 2 + 1 / (12 * large)
+    return np.where(
+        counts < _STIRLING, gammaln(counts + 1) - xlogy(counts, counts) + counts, series
+    )
+
+
+def _log_ratio(count: Vector, expected: Vector, excess: Vector) -> Vector:
+    """Return count × ln(expected / count), given the difference `excess` of the two."""
+    divisor = np.maximum(count, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where(
+            2 * expected < count, np.log(expected / divisor), np.log1p(excess / divisor)
+        )
+        return np.where(count > 0, count * ratio, 0)
 
 
 def _crossing(is_below: Callable[[Longs, Vector], Mask], guess: Any) -> tuple[Vector, Vector]:
@@ -83,13 +137,21 @@ def _crossing(is_below: Callable[[Longs, Vector], Mask], guess: Any) -> tuple[Ve
     return below.view(np.float64), above.view(np.float64)
 
 
-def simultaneous_radii(start: Integers, counts: Vector, risk: float) -> Vector:
+def simultaneous_radii(
+    start: Integers, counts: Vector, risk: float, *, anytime: bool = False
+) -> Vector:
     """Return total-variation radii around the frequencies that miss some row's true distribution
     with a chance of at most `risk`.
 
     After n observations of k outcomes, the L1 distance reaches ε with a chance of at most
     (2^k − 2) exp(−n ε² / 2) (Weissman, Ordentlich, Seroussi, Verdú and Weinberger, 2003). The
     radius is ε / 2, and the rows of several outcomes share the risk equally.
+
+    With `anytime`, that chance is for a miss at any sample size. The total variation is the largest
+    error in the frequency of an event, and there are 2^(k − 1) − 1 events up to complements. If S
+    is an event's count less its mean, exp(λS − λ²n / 8) is a supermartingale by Hoeffding's lemma.
+    Its mean over a normal λ of variance 4 is exp(2S² / (n + 1)) / √(n + 1), to which Ville's
+    inequality applies (the method of mixtures of Robbins, 1970).
     """
     outcomes = np.diff(start)
     totals, uncertain = np.bincount(groups_of(start), counts, len(outcomes)), outcomes > 1
@@ -97,6 +159,18 @@ def simultaneous_radii(start: Integers, counts: Vector, risk: float) -> Vector:
     log_events = several * np.log(2) + np.log1p(-np.exp2(1.0 - np.minimum(several, 1000)))
     exponent = log_events + np.log(max(1, len(several))) - np.log(risk)
     radii = np.zeros(len(outcomes))
+    trials = totals[uncertain]
     with np.errstate(divide="ignore"):
-        radii[uncertain] = np.sqrt(exponent / (2 * totals[uncertain])) * (1 + _MARGIN)
+        if anytime:
+            exponent = (exponent - np.log(2) + np.log1p(trials) / 2) * (1 + 1 / trials)
+        radii[uncertain] = np.sqrt(exponent / (2 * trials)) * (1 + _MARGIN)
     return np.minimum(np.ceil(radii * _GRID) / _GRID, 1)
+
+
+def unseen_mass(totals: Vector, risk: float) -> Vector:
+    """Return how likely a successor may be that each row's observations all missed.
+
+    One of probability p is missed n times with the chance (1 − p)^n. The rows share the risk.
+    """
+    mass: Vector = -np.expm1(np.log(risk / max(1, len(totals))) / totals)
+    return mass

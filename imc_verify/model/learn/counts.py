@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from imc_verify.errors import InputError
 from imc_verify.model.build.alignment import Axes, aligned
-from imc_verify.model.build.array_input import Matrix, as_numbers, as_vector
+from imc_verify.model.build.array_input import Matrix, as_matrix, as_numbers, as_vector
 from imc_verify.model.build.balls import with_wider_balls
 from imc_verify.model.build.constructors import (
     Annotations,
@@ -20,16 +21,33 @@ from imc_verify.model.build.constructors import (
     layout_of,
     with_warnings_issued,
 )
-from imc_verify.model.build.layout import Layout, groups_of
-from imc_verify.model.learn.confidence import LEAST_RISK, simultaneous_intervals, simultaneous_radii
+from imc_verify.model.build.layout import Integers, Layout, groups_of, starts_of
+from imc_verify.model.frames import with_index
+from imc_verify.model.learn.confidence import (
+    LEAST_RISK,
+    simultaneous_intervals,
+    simultaneous_radii,
+    unseen_mass,
+)
+from imc_verify.model.learn.headings import candidates, has_transitions, spelled
+from imc_verify.model.learn.sources import TOTALS
+from imc_verify.model.learn.spelling import (
+    declared_states,
+    doubts_of_states,
+    require_declared,
+    speller,
+)
 from imc_verify.model.model import Model
-from imc_verify.model.names import labelled
+from imc_verify.model.names import Names, labelled
 from imc_verify.model.states import States
-from imc_verify.numeric.arrays import Vector
+from imc_verify.numeric.arrays import Mask, Vector
 from imc_verify.numeric.exact_arrays import SHORT, ExactArray
+from imc_verify.support.text import counted
 
 Sets = Literal["intervals", "balls"]
 _MOST_OBSERVATIONS = 1e12
+# A smaller share warns of more data sets, among them those whose support is right.
+_MOST_UNSEEN = 0.05
 
 
 def from_counts(
@@ -37,6 +55,7 @@ def from_counts(
     *,
     confidence: float = 0.95,
     sets: Sets = "intervals",
+    anytime: bool = False,
     possible: MatrixLike | None = None,
     choices_per_state: ArrayLike | None = None,
     state_names: Iterable[Hashable] | None = None,
@@ -47,8 +66,8 @@ def from_counts(
 ) -> Model:
     """Learn sets from observed transitions, which all hold together with some confidence.
 
-    The guarantee takes each row's total as fixed in advance, and assumes that no other transition
-    is possible. The other keywords are those of `from_intervals`.
+    The guarantee assumes that no other transition is possible, and without `anytime` that each
+    row's total was fixed in advance. The other keywords are those of `from_intervals`.
 
     Args:
         counts: How often each transition was seen.
@@ -57,37 +76,70 @@ def from_counts(
             rounded outward. This is Bonferroni's correction, with m the number of possible
             transitions of the whole model in rows that have more than one. `"balls"` are L1 balls
             around the frequencies, by Weissman's inequality, with m the number of those rows.
+        anytime: Gives wider sets, which hold at all sample sizes together: Robbins' confidence
+            sequences. The data may then be collected along paths, and until a verdict appears.
         possible: A matrix of the same shape, not 0 where a transition can happen. One that is
             possible but unseen may get mass, and a row with no observation holds every
             distribution. By default only those seen are possible. A state of a chain with no
             possible transition gets a self-loop and a warning.
+        state_names: As for `from_intervals`. Beside a labelled table it gives the states' order,
+            and may add states that the table lacks.
+
+    Warns:
+        ModelWarning: Without `possible`, where a successor that was never seen could have a
+            probability over 5%. Also for a table's names that differ only in case or spaces.
     """
     tables = {"counts": counts} if possible is None else {"counts": counts, "possible": possible}
+    tables = {what: with_index(table) for what, table in tables.items()}
+    _refuse_other_tables(tables["counts"])
     matrices, axes = aligned(tables, choices_per_state)
-    _refuse_margins(counts)
-    axes = axes.named(state_names, matrices[0].shape[1])
+    notes = doubts_of_states(axes.states or ()) if state_names is None else []
+    if state_names is None or axes.states is None:
+        axes = axes.named(state_names, matrices[0].shape[1])
+    else:
+        matrices, axes = _among(declared_states(state_names), matrices, axes)
     annotations = initial, labels, rewards, choice_rewards
-    model = learned(matrices[0], matrices[-1], axes, confidence, sets, annotations)
-    return with_warnings_issued(model)
+    method = Method.of(confidence, sets, anytime)
+    is_assumed = np.full(matrices[0].shape[0], possible is None)
+    model = learned(matrices[0], matrices[-1], is_assumed, axes, method, annotations)
+    return with_warnings_issued(replace(model, warnings=(*notes, *model.warnings)))
+
+
+class Method(NamedTuple):
+    """How counts become sets."""
+
+    risk: float
+    sets: Sets
+    anytime: bool
+
+    @classmethod
+    def of(cls, confidence: float, sets: Sets, anytime: bool) -> Method:
+        """Validate the arguments of these names."""
+        if sets not in ("intervals", "balls"):
+            raise InputError(f'sets must be "intervals" or "balls", not {sets!r}')
+        if not isinstance(anytime, bool | np.bool_):
+            raise InputError(f"anytime must be True or False, not {anytime!r}")
+        level = as_vector(confidence, "confidence")
+        if len(level) != 1 or not 0 < level.values[0] < 1:
+            raise InputError(f"confidence must be strictly between 0 and 1, not {confidence}")
+        risk = float(1 - level.exactly(0))
+        if risk < LEAST_RISK:
+            raise InputError(f"confidence must be at most 1 - {LEAST_RISK:g}")
+        return cls(risk, sets, anytime)
 
 
 def learned(
     seen: Matrix,
     pattern: Matrix,
+    is_assumed: Mask,
     axes: Axes,
-    confidence: float,
-    sets: Sets,
+    method: Method,
     annotations: Annotations,
 ) -> Model:
-    """Build the model of the counts `seen` on the possible transitions, and issue no warning."""
-    if sets not in ("intervals", "balls"):
-        raise InputError(f'sets must be "intervals" or "balls", not {sets!r}')
-    level = as_vector(confidence, "confidence")
-    if len(level) != 1 or not 0 < level.values[0] < 1:
-        raise InputError(f"confidence must be strictly between 0 and 1, not {confidence}")
-    risk = float(1 - level.exactly(0))
-    if risk < LEAST_RISK:
-        raise InputError(f"confidence must be at most 1 - {LEAST_RISK:g}")
+    """Build the model of the counts `seen` on the possible transitions, and issue no warning.
+
+    `is_assumed` marks the rows whose possible transitions come from the data, not from the user.
+    """
     if pattern.shape != seen.shape:
         raise InputError(f"counts has the shape {seen.shape}, but possible has {pattern.shape}")
     kind, layout = layout_of(pattern, axes, "counts")
@@ -101,16 +153,82 @@ def learned(
             entry = int(wrong.argmax())
             place = axes.position(seen, entry)
             raise InputError(f"the count {numbers[entry]:g} in {place} {fault}")
+    _require_tried(pattern, axes)
     padded = np.zeros(len(pattern.column))
     padded[places] = numbers
-    widen = None
-    if sets == "intervals":
-        lower, upper = map(ExactArray, simultaneous_intervals(pattern.start, padded, risk))
+    widen, sample = None, (pattern.start, padded, method.risk)
+    if method.sets == "intervals":
+        lower, upper = map(ExactArray, simultaneous_intervals(*sample, anytime=method.anytime))
     else:
         lower = upper = _frequencies(pattern, padded, axes)
-        widen = partial(_balls, layout, pattern, simultaneous_radii(pattern.start, padded, risk))
+        radii = simultaneous_radii(*sample, anytime=method.anytime)
+        widen = partial(_balls, layout, pattern, radii)
     described = axes, *annotations, axes.row
-    return build_model(kind, layout, pattern.column, (lower, upper), *described, None, widen)
+    model = build_model(kind, layout, pattern.column, (lower, upper), *described, None, widen)
+    notes = _thin_support(pattern, padded, is_assumed, axes, method.risk)
+    return replace(model, warnings=(*model.warnings, *notes))
+
+
+def matrix_of(shape: tuple[int, int], row: Integers, column: Integers, data: Any) -> Matrix:
+    """Return the matrix of distinct entries, which are in any order."""
+    order = np.lexsort((column, row))
+    start = starts_of(np.bincount(row, minlength=shape[0]))
+    return Matrix(shape, start, column[order], data[order])
+
+
+def _among(names: Names, matrices: list[Matrix], axes: Axes) -> tuple[list[Matrix], Axes]:
+    """Move the aligned matrices to the states `names`, which include their own."""
+    number = {name: at for at, name in enumerate(names)}
+    own = list(map(speller((), names), axes.states or ()))
+    require_declared(own, names)
+    state = np.array([number[name] for name in own])
+    if len(set(own)) < len(own):
+        raise InputError("counts has one name in two spellings; add up their rows and columns")
+    row, height, moved = state, len(names), Axes(names, names)
+    if axes.choices is not None:
+        owner = np.repeat(state, axes.choices)
+        order = np.argsort(owner, kind="stable")
+        rows = axes.rows and [axes.rows[at] for at in order]
+        actions = axes.actions and [axes.actions[at] for at in order]
+        moved = Axes(names, rows, np.bincount(owner, minlength=len(names)), actions)
+        row, height = np.argsort(order), len(order)
+    shape = height, len(names)
+    return [
+        matrix_of(shape, row[groups_of(each.start)], state[each.column], each.data)
+        if each.shape == (len(row), len(state))
+        else each
+        for each in matrices
+    ], moved
+
+
+def _require_tried(pattern: Matrix, axes: Axes) -> None:
+    """Refuse an action without a successor. A state's only row becomes a self-loop instead."""
+    if axes.choices is not None:
+        empty = (np.diff(pattern.start) == 0) & np.repeat(axes.choices > 1, axes.choices)
+        if empty.any():
+            raise InputError(
+                f"{axes.row(int(empty.argmax()))} of counts is an action that was never tried; "
+                "mark its successors in `possible`, or leave the row out if it is not available"
+            )
+
+
+def _thin_support(
+    pattern: Matrix, counts: Vector, is_assumed: Mask, axes: Axes, risk: float
+) -> list[str]:
+    """Word a warning if the data are too few to rule out the successors that they lack."""
+    totals = np.bincount(groups_of(pattern.start), counts, pattern.shape[0])
+    rows = np.flatnonzero(is_assumed & (totals > 0) & (np.diff(pattern.start) < pattern.shape[1]))
+    mass = unseen_mass(totals[rows].astype(np.float64), risk)
+    thin = int((mass > _MOST_UNSEEN).sum())
+    if not thin:
+        return []
+    worst = int(rows[mass.argmax()])
+    others = f", and over {_MOST_UNSEEN:.0%} in {counted(thin - 1, 'more row')}" * (thin > 1)
+    return [
+        "the guarantee assumes that what was never seen cannot happen, but after "
+        f"{counted(int(totals[worst]), 'observation')} an unseen successor could have "
+        f"{mass.max():.1%} of {axes.row(worst)}{others}; say what can happen with `possible`"
+    ]
 
 
 def _balls(layout: Layout, pattern: Matrix, radii: Vector, centres: Model) -> Model:
@@ -133,15 +251,18 @@ def _frequencies(pattern: Matrix, counts: Vector, axes: Axes) -> ExactArray:
     return ExactArray(counts / totals, totals)
 
 
-def _refuse_margins(counts: MatrixLike) -> None:
-    """Refuse the totals of `pandas.crosstab(margins=True)`, which would be read as a state."""
+def _refuse_other_tables(counts: MatrixLike) -> None:
+    """Refuse a list of transitions, and the totals of `pandas.crosstab(margins=True)`."""
     table = labelled(counts)
     if table is None or table.ndim != 2 or min(table.shape) < 2:
         return
-    numbers, name = np.asarray(table), table.columns[-1]
-    if (
-        isinstance(name, str)
-        and name.lower() in ("all", "sum", "total")
-        and np.array_equal(numbers[:, :-1].sum(axis=1), numbers[:, -1])
-    ):
+    headings = [*table.index.names, *table.columns]
+    if has_transitions(headings, {}) and candidates("count", headings, {}):
+        raise InputError("counts must be a matrix; from_trajectories reads a table of transitions")
+    name = table.columns[-1]
+    if spelled(name) not in TOTALS:
+        return
+    as_matrix(table, "counts")
+    numbers = np.asarray(table)
+    if np.array_equal(numbers[:, :-1].sum(axis=1), numbers[:, -1]):
         raise InputError(f"the column {name!r} of counts holds totals; leave the margins out")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -14,12 +15,29 @@ from imc_verify.errors import InputError
 from imc_verify.model.build.alignment import Axes, aligned
 from imc_verify.model.build.array_input import Matrix
 from imc_verify.model.build.constructors import with_warnings_issued
-from imc_verify.model.build.layout import groups_of, starts_of
-from imc_verify.model.learn.counts import Sets, learned
-from imc_verify.model.learn.observations import Transition, items, observations, plain
+from imc_verify.model.build.layout import groups_of
+from imc_verify.model.frames import with_index
+from imc_verify.model.learn.counts import Method, Sets, learned, matrix_of
+from imc_verify.model.learn.headings import Columns
+from imc_verify.model.learn.observations import Observations, Row, Transition
+from imc_verify.model.learn.paths import of_paths
+from imc_verify.model.learn.rewards import with_observed_rewards
+from imc_verify.model.learn.sources import table_of
+from imc_verify.model.learn.spelling import (
+    declared_states,
+    doubts_of_states,
+    items,
+    look_alikes,
+    plain,
+    require_declared,
+    speller,
+    with_gaps,
+)
+from imc_verify.model.learn.tables import of_table
 from imc_verify.model.model import Model
-from imc_verify.model.names import some
+from imc_verify.model.names import Names, some
 from imc_verify.model.states import States
+from imc_verify.support.text import counted
 
 
 def from_trajectories(
@@ -29,7 +47,9 @@ def from_trajectories(
     columns: Mapping[str, Hashable] | None = None,
     confidence: float = 0.95,
     sets: Sets = "intervals",
+    anytime: bool = False,
     possible: Any = None,
+    state_names: Iterable[Hashable] | None = None,
     initial: States | None = None,
     labels: Mapping[str, States] | None = None,
     rewards: Mapping[str, ArrayLike] | None = None,
@@ -42,44 +62,97 @@ def from_trajectories(
 
     Args:
         data: Sequences of states, or one such sequence; a state is any hashable name. Or a table
-            with a row for each observed transition: a DataFrame, a mapping from headings to
-            columns, or the path of a CSV file.
+            with a row for each observed transition: a DataFrame of pandas or polars, a mapping
+            from headings to columns, a list of records, or the path of a CSV file. A step that
+            lacks a state or its action is not counted.
         actions: Makes an MDP of sequences: for each, the action of each step. One for the last
             state is ignored.
-        columns: The table's headings for `"state"`, `"next"`, and optionally `"action"` and
-            `"count"`, where they are not the usual ones. None leaves an optional column out.
+        columns: The table's headings for `"state"`, `"next"`, and optionally `"action"`,
+            `"count"` and `"reward"`, where they are not the usual ones. None leaves an optional
+            column out. Rewards become a structure named like their column, in which a transition
+            earns the mean of what it was seen to earn. `confidence` does not cover that mean.
         possible: The transitions that can happen: a mapping from each state, or (state, action),
             to its successors, or a matrix as for `from_counts`. A row that the mapping omits has
             the successors that were seen.
+        state_names: All states in order, also those that were never visited.
         initial: By default the states in which the sequences start, or a table's first state.
 
     Warns:
         ModelWarning: Some states were never left. Each gets a self-loop and the label
-            `"deadlock"`, unless `possible` gives it successors.
+            `"deadlock"`, unless `possible` gives it successors. Also for a numeric column that
+            is not used, rows that are left out, names that look alike, an action that a state
+            never tried, and as in `from_counts`.
     """
-    found = observations(data, actions, columns)
+    method = Method.of(confidence, sets, anytime)
+    declared = [] if state_names is None else declared_states(state_names)
+    found = _observations(data, actions, columns, declared)
+    state, action = speller(found.states, declared), speller({each[1] for each in found.counts})
+    found = found.renamed(state, action)
     counts = {transition: count for transition, count in found.counts.items() if count}
     if not counts:
         raise InputError("the data have no transition")
-    names = _in_order([*found.starts, *(name for x, _, y in found.counts for name in (x, y))])
-    allowed = _possible(possible, list(found.counts), names, found.has_actions)
-    names = _in_order([*names, *(name for x, _, y in allowed for name in (x, y))])
-    number = {name: place for place, name in enumerate(names)}
+    names = declared or _in_order(found.states)
+    stated = _possible(possible, names, found.has_actions)
+    stated = {(state(x), action(a)): list(map(state, each)) for (x, a), each in stated.items()}
+    allowed = [(x, a, y) for (x, a), each in stated.items() for y in each]
+    if possible is None or isinstance(possible, Mapping):
+        allowed += [transition for transition in found.counts if transition[:2] not in stated]
+    names = _in_order([*found.states, *(name for x, _, y in allowed for name in (x, y))])
+    if declared:
+        require_declared(names, declared)
+    number = {name: place for place, name in enumerate(declared or names)}
     rows, axes = _rows([*counts, *allowed], number, found.has_actions)
     seen, pattern = (_matrix(each, rows, number) for each in (counts, dict.fromkeys(allowed, 1)))
     if initial is None:
-        initial = np.isin(np.arange(len(names)), [number[name] for name in found.starts])
+        initial = np.isin(np.arange(len(number)), [number[name] for name in found.starts])
+    is_assumed = np.array([row not in stated for row in rows])
     annotations = initial, labels, rewards, choice_rewards
-    model = learned(seen, pattern, axes, confidence, sets, annotations)
-    notes = [note for note in model.warnings if not note.startswith("deadlock")]
-    left, free = ({state for state, _, _ in transitions} for transitions in (counts, allowed))
+    model = learned(seen, pattern, is_assumed, axes, method, annotations)
+    notes = [*found.notes, *([] if declared else doubts_of_states(names))]
+    notes += look_alikes(list(dict.fromkeys(a for _, a in rows)), "actions")
+    notes += [note for note in model.warnings if not note.startswith("deadlock")]
+    notes += _never_left(list(number), counts, allowed)
+    notes += _never_tried(list(rows)) if possible is None and found.has_actions else []
+    model = with_observed_rewards(replace(model, warnings=tuple(notes)), found, list(rows))
+    return with_warnings_issued(model)
+
+
+def _observations(
+    data: Any, actions: Any, columns: Columns | None, declared: Names
+) -> Observations:
+    table = table_of(data, {} if columns is None else columns)
+    if table is None:
+        if columns is not None:
+            raise InputError("columns is for a table, but the data are sequences of states")
+        return of_paths(data, actions, declared)
+    if actions is not None:
+        raise InputError('a table has its actions in a column; name it with columns={"action": …}')
+    return of_table(table, columns or {}, declared)
+
+
+def _never_left(
+    names: Names, seen: Iterable[Transition], allowed: Iterable[Transition]
+) -> Iterator[str]:
+    left, free = ({state for state, _, _ in transitions} for transitions in (seen, allowed))
     for is_free, fate in (
         (False, 'gets a self-loop and the label "deadlock"'),
         (True, "may move to its possible successors in any proportions"),
     ):
         if idle := [name for name in names if name not in left and (name in free) == is_free]:
-            notes.append(f"the data never leave {some(idle)}; each such state {fate}")
-    return with_warnings_issued(replace(model, warnings=tuple(notes)))
+            yield f"the data never leave {some(idle)}; each such state {fate}"
+
+
+def _never_tried(rows: list[Row]) -> Iterator[str]:
+    """Word a warning if a state that was left lacks an action of another state."""
+    actions, choices = dict.fromkeys(a for _, a in rows), Counter(state for state, _ in rows)
+    if lacking := [state for state, count in choices.items() if count < len(actions)]:
+        tried = {action for state, action in rows if state == lacking[0]}
+        untried = some([action for action in actions if action not in tried])
+        others = f" ({counted(len(lacking), 'state')} lack some action)" * (len(lacking) > 1)
+        yield (
+            f"the data never try {untried} in {lacking[0]!r}{others}; such an action is left out "
+            "of the model, unless `possible` gives its successors"
+        )
 
 
 def _in_order(names: Iterable[Hashable]) -> list[Hashable]:
@@ -89,16 +162,14 @@ def _in_order(names: Iterable[Hashable]) -> list[Hashable]:
     return distinct
 
 
-def _possible(
-    given: Any, listed: list[Transition], names: list[Hashable], has_actions: bool
-) -> list[Transition]:
-    """Return the transitions that can happen; by default those that the data list."""
+def _possible(given: Any, names: list[Hashable], has_actions: bool) -> dict[Row, list[Hashable]]:
+    """Return the successors of each row that the argument `possible` has."""
     if given is None:
-        return listed
+        return {}
     if isinstance(given, Mapping):
         successors = {plain(key): _successors(key, value) for key, value in given.items()}
     else:
-        (matrix,), axes = aligned({"possible": given}, None)
+        (matrix,), axes = aligned({"possible": with_index(given)}, None)
         if axes.states is None and (has_actions or len(names) != matrix.shape[0]):
             raise InputError(
                 "possible needs names: give a mapping to lists of successors, or a labelled table"
@@ -113,20 +184,20 @@ def _possible(
         successors = {(state, None): each for state, each in successors.items()}
     elif wrong := [key for key in successors if not (isinstance(key, tuple) and len(key) == 2)]:
         raise InputError(f"in an MDP, possible is by (state, action), not by {wrong[0]!r}")
-    named = [(state, action, y) for (state, action), each in successors.items() for y in each]
-    if not isinstance(given, Mapping):
-        return named
-    return named + [transition for transition in listed if transition[:2] not in successors]
+    return successors
 
 
 def _successors(key: Hashable, given: Any) -> list[Hashable]:
     given = list(given) if isinstance(given, set | frozenset) else given
-    return items(given, f"possible[{key!r}]")
+    names = with_gaps(items(given, what := f"possible[{key!r}]"), "successor {} in possible")
+    if None in names:
+        raise InputError(f"{what} has a missing value")
+    return names
 
 
 def _rows(
     transitions: Sequence[Transition], number: Mapping[Hashable, int], has_actions: bool
-) -> tuple[dict[tuple[Hashable, Hashable], int], Axes]:
+) -> tuple[dict[Row, int], Axes]:
     """Number the pairs of a state and an action."""
     names = list(number)
     if not has_actions:
@@ -142,11 +213,10 @@ def _rows(
 
 def _matrix(
     counts: Mapping[Transition, int],
-    rows: Mapping[tuple[Hashable, Hashable], int],
+    rows: Mapping[Row, int],
     number: Mapping[Hashable, int],
 ) -> Matrix:
     row = np.array([rows[each[:2]] for each in counts], np.int64)
     column = np.array([number[each[2]] for each in counts], np.int64)
-    order, data = np.lexsort((column, row)), np.array(list(counts.values()), np.float64)
-    start = starts_of(np.bincount(row, minlength=len(rows)))
-    return Matrix((len(rows), len(number)), start, column[order], data[order])
+    data = np.array(list(counts.values()), np.float64)
+    return matrix_of((len(rows), len(number)), row, column, data)
