@@ -14,8 +14,9 @@ from typing import Any
 from imc_verify.errors import InputError, Location
 from imc_verify.model.frames import foreign
 from imc_verify.model.learn.headings import USUAL, Columns, candidates, has_transitions, spelled
+from imc_verify.model.learn.spelling import MISSING_IN_FILES
 from imc_verify.model.names import some
-from imc_verify.support.text import read_text
+from imc_verify.support.text import counted, read_text
 
 TOTALS = ("all", "sum", "total", "totals", "grand_total")
 # More lines find a header under a longer preamble, and take longer to refuse a file without one.
@@ -88,12 +89,14 @@ def _of_file(file: str, columns: Columns) -> Table:
     skipped, delimiter = _header(text, columns)
     rows = _rows(text, skipped, delimiter, file)
     first, headings = next(rows, (1, []))
+    if not headings:
+        raise InputError("the file is empty, so it has no column for 'state'", Location(file))
     used = [at for role in USUAL for at in candidates(role, headings, columns) if role != "reward"]
     width, least = len(headings), max(used, default=0) + 1
     kept = {}
     for line, row in rows if has_transitions(headings, columns) else ():
         if len(row) < least or any(row[width:]):
-            cause = f"this line has {len(row)} cells, but the header has {width}"
+            cause = f"this line has {counted(len(row), 'cell')}, but the header has {width}"
             raise InputError(cause, Location(file, line))
         kept[line] = row + [""] * (width - len(row)) if len(row) < width else row
     notes = []
@@ -101,9 +104,13 @@ def _of_file(file: str, columns: Columns) -> Table:
         for line in dropped:
             del kept[line]
         notes.append(f"{file}: lines of headings or totals are left out: {some(dropped)}")
-    if any(len(line.split(delimiter)) >= width > 0 for line in text.split("\n", skipped)[:skipped]):
+    if any(len(line.split(delimiter)) >= width for line in text.split("\n", skipped)[:skipped]):
         notes.append(f"{file}:{first}: this is taken as the header; the lines above are not read")
     cells = [[row[at] for row in kept.values()] for at in range(width)]
+    if marked := {cell for cell in set(cells[0]) - MISSING_IN_FILES if cell.startswith("#")}:
+        marked = marked.difference(*cells[1:])
+        if line := next((line for line, row in kept.items() if row[0] in marked), 0):
+            notes.append(f"{file}:{line}: this line starts with #, but is read as a transition")
     return Table(list(headings), cells, Location(file, first), delimiter, list(kept), notes)
 
 

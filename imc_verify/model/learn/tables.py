@@ -63,7 +63,7 @@ def of_table(table: Table, columns: Columns, declared: Names) -> Observations:
         for transition, reward, count in zip(transitions, earned, weights, strict=True):
             if reward is not None and count:
                 rewards[transition, reward] += count
-    notes += _unused(table, columns, roles)
+    notes += _unused(table, columns, roles) + _unused_actions(table, columns, roles)
     states = list(dict.fromkeys(state for x, _, y in counts for state in (x, y)))
     notes = [*table.notes, *notes]
     return Observations(counts, states[:1], states, "action" in roles, notes, name, rewards)
@@ -260,3 +260,14 @@ def _unused(table: Table, columns: Columns, roles: dict[str, int]) -> list[str]:
         f"columns that may hold counts or rewards are not used: {some(unused, len(unused))}; say "
         'which do with columns={"count": …, "reward": …}, where None means that none does'
     ]
+
+
+def _unused_actions(table: Table, columns: Columns, roles: dict[str, int]) -> list[str]:
+    """Word a warning if a chain is learned beside a column such as `actions` or `action_id`."""
+    if "action" in roles or "action" in columns:
+        return []
+    return [
+        f'the column {heading!r} is not used; for an MDP, give columns={{"action": {heading!r}}}'
+        for at, heading in enumerate(table.headings)
+        if at not in roles.values() and spelled(heading).startswith("action")
+    ][:1]
