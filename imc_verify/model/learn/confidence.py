@@ -89,8 +89,9 @@ def _robbins(hits: Vector, misses: Vector, risk: float) -> tuple[Vector, Vector]
     def is_outside(at: Longs, p: Vector) -> Mask:
         n, x, y = trials[at], hits[at], misses[at]
         excess = n * p - x
-        drop: Vector = _log_ratio(x, n * p, excess) + _log_ratio(y, n * (1 - p), -excess)
-        return np.less(drop, -room[at])
+        drop = _log_ratio(x, n * p, excess) + _log_ratio(y, n * (1 - p), -excess)
+        outside: Mask = drop < -room[at]
+        return outside
 
     reach = np.sqrt(2 * room * share * (1 - share) / np.maximum(trials, 1))
     low = _crossing(lambda at, p: (p < share[at]) & is_outside(at, p), share - reach)[0]

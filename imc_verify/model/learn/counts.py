@@ -90,17 +90,18 @@ def from_counts(
             probability over 5%. Also for a table's names that differ only in case or spaces.
     """
     tables = {"counts": counts} if possible is None else {"counts": counts, "possible": possible}
-    tables = {what: with_index(table) for what, table in tables.items()}
+    tables = {what: with_index(table, state_names) for what, table in tables.items()}
     _refuse_other_tables(tables["counts"])
     matrices, axes = aligned(tables, choices_per_state)
     notes = doubts_of_states(axes.states or ()) if state_names is None else []
     if state_names is None or axes.states is None:
         axes = axes.named(state_names, matrices[0].shape[1])
     else:
-        matrices, axes = _among(declared_states(state_names), matrices, axes)
+        are_named = all(labelled(table) is not None for table in tables.values())
+        matrices, axes = _among(declared_states(state_names), matrices, axes, are_named)
     annotations = initial, labels, rewards, choice_rewards
     method = Method.of(confidence, sets, anytime)
-    is_assumed = np.full(matrices[0].shape[0], possible is None)
+    is_assumed = (np.diff(matrices[0].start) < matrices[0].shape[1]) & (possible is None)
     model = learned(matrices[0], matrices[-1], is_assumed, axes, method, annotations)
     return with_warnings_issued(replace(model, warnings=(*notes, *model.warnings)))
 
@@ -138,7 +139,7 @@ def learned(
 ) -> Model:
     """Build the model of the counts `seen` on the possible transitions, and issue no warning.
 
-    `is_assumed` marks the rows whose possible transitions come from the data, not from the user.
+    `is_assumed` marks the rows that may have more successors than the data show.
     """
     if pattern.shape != seen.shape:
         raise InputError(f"counts has the shape {seen.shape}, but possible has {pattern.shape}")
@@ -176,7 +177,9 @@ def matrix_of(shape: tuple[int, int], row: Integers, column: Integers, data: Any
     return Matrix(shape, start, column[order], data[order])
 
 
-def _among(names: Names, matrices: list[Matrix], axes: Axes) -> tuple[list[Matrix], Axes]:
+def _among(
+    names: Names, matrices: list[Matrix], axes: Axes, are_named: bool
+) -> tuple[list[Matrix], Axes]:
     """Move the aligned matrices to the states `names`, which include their own."""
     number = {name: at for at, name in enumerate(names)}
     own = list(map(speller((), names), axes.states or ()))
@@ -184,6 +187,8 @@ def _among(names: Names, matrices: list[Matrix], axes: Axes) -> tuple[list[Matri
     state = np.array([number[name] for name in own])
     if len(set(own)) < len(own):
         raise InputError("counts has one name in two spellings; add up their rows and columns")
+    if not are_named and len(own) == len(names) and own != names:
+        raise InputError("state_names reorders the states, so counts and possible both need names")
     row, height, moved = state, len(names), Axes(names, names)
     if axes.choices is not None:
         owner = np.repeat(state, axes.choices)
@@ -217,7 +222,7 @@ def _thin_support(
 ) -> list[str]:
     """Word a warning if the data are too few to rule out the successors that they lack."""
     totals = np.bincount(groups_of(pattern.start), counts, pattern.shape[0])
-    rows = np.flatnonzero(is_assumed & (totals > 0) & (np.diff(pattern.start) < pattern.shape[1]))
+    rows = np.flatnonzero(is_assumed & (totals > 0))
     mass = unseen_mass(totals[rows].astype(np.float64), risk)
     thin = int((mass > _MOST_UNSEEN).sum())
     if not thin:
@@ -254,11 +259,17 @@ def _frequencies(pattern: Matrix, counts: Vector, axes: Axes) -> ExactArray:
 def _refuse_other_tables(counts: MatrixLike) -> None:
     """Refuse a list of transitions, and the totals of `pandas.crosstab(margins=True)`."""
     table = labelled(counts)
-    if table is None or table.ndim != 2 or min(table.shape) < 2:
+    if table is None or table.ndim != 2:
         return
-    headings = [*table.index.names, *table.columns]
-    if has_transitions(headings, {}) and candidates("count", headings, {}):
+    # The states of a matrix may be named like headings, as "source" and "target" often are.
+    usual = [spelled(name) for name in table.columns if name not in table.index]
+    is_list = has_transitions(usual, {}) and (
+        "source" not in usual or candidates("count", usual, {})
+    )
+    if is_list or has_transitions(table.index.names, {}):
         raise InputError("counts must be a matrix; from_trajectories reads a table of transitions")
+    if min(table.shape) < 2:
+        return
     name = table.columns[-1]
     if spelled(name) not in TOTALS:
         return

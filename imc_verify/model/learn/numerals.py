@@ -6,6 +6,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+Readings = dict[str, dict[str, float | None]]
+"""For some decimal marks, the number that each text is."""
+
 _GROUPING = {".": ", '’", ",": ". '’"}
 """For each decimal mark, what may stand between thousands."""
 _NUMBERS = {
@@ -34,12 +37,27 @@ def is_numeral(text: str) -> bool:
     return any(reading(text, mark) is not None for mark in _NUMBERS)
 
 
-def readings(texts: Iterable[str]) -> dict[str, dict[str, float | None]]:
+def readings(texts: Iterable[str]) -> Readings:
     """Read a column with each decimal mark that makes numbers of as many cells as can be."""
     distinct = dict.fromkeys(texts)
     found = {mark: {text: reading(text, mark) for text in distinct} for mark in _NUMBERS}
     faults = {mark: list(numbers.values()).count(None) for mark, numbers in found.items()}
     return {mark: found[mark] for mark in found if faults[mark] == min(faults.values())}
+
+
+def likely_mark(text: str, found: Readings, delimiter: str, *, are_counts: bool) -> str:
+    """Return the decimal mark of a column whose `text`, such as 2.000, is a number with either.
+
+    Counts are whole, and who writes 2 as 2.000 does not write a plain 500 beside it. Otherwise a
+    point is decimal, except between semicolons. An empty mark says that nothing decides.
+    """
+    own, other = (",", ".") if "," in text else (".", ",")
+    if are_counts:
+        if any((number or 0) % 1 for number in found[own].values()):
+            return own if (own, delimiter) == (".", ",") else other
+        if any(number and each.isdecimal() for each, number in found[own].items()):
+            return other
+    return own if own == "." and delimiter != ";" else ""
 
 
 def whole_name(text: str, delimiter: str) -> int | str:

@@ -15,8 +15,8 @@ from imc_verify.model.learn.observations import Observations, Transition
 from imc_verify.model.learn.spelling import is_sequence, items, plain, with_gaps
 from imc_verify.model.names import Names
 
-# An array with no more columns than this may well hold the coordinates of one path.
-_COORDINATES = 3
+# Arrays of up to this length may well be the coordinates of states. More would doubt short paths.
+_COORDINATES = 4
 
 
 def of_paths(data: Any, actions: Any, declared: Names) -> Observations:
@@ -30,7 +30,7 @@ def of_paths(data: Any, actions: Any, declared: Names) -> Observations:
     if _is_one_path(paths, taken, declared):
         paths, taken = [paths], None if taken is None else [taken]
     elif not declared:
-        notes = _doubts(data, paths)
+        notes = _doubts(paths)
     if taken is not None and len(taken) != len(paths):
         raise InputError(f"there are {len(paths)} trajectories, but actions for {len(taken)}")
     steps: Counter[Transition] = Counter()
@@ -81,13 +81,11 @@ def _are_alike_tuples(given: list[Any]) -> bool:
     return all(are_flat) and len(set(map(len, given))) == 1
 
 
-def _doubts(data: Any, paths: list[Any]) -> list[str]:
+def _doubts(paths: list[Any]) -> list[str]:
     """Word a warning if the paths could as well be the states of one path, such as grid cells."""
-    if isinstance(data, np.ndarray) and data.ndim == 2:
-        is_doubtful = data.shape[1] <= _COORDINATES < data.shape[0]
-    else:
-        is_doubtful = len(paths) > 1 and _are_alike_tuples(paths)
-    if not is_doubtful:
+    shapes = {path.shape if isinstance(path, np.ndarray) else () for path in paths}
+    are_points = any(shapes == {(size,)} for size in range(min(_COORDINATES + 1, len(paths))))
+    if not (are_points or (len(paths) > 1 and _are_alike_tuples(paths))):
         return []
     return [
         f"each item of the data, such as {plain(paths[0])!r:.40}, is read as a path of its own; "

@@ -25,6 +25,8 @@ _SUGGESTED = 10_000
 
 def is_sequence(given: Any) -> bool:
     """Tell whether a value has items in order, and is no text."""
+    if isinstance(given, np.ndarray):
+        return given.ndim > 0
     return isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping | Set)
 
 
@@ -139,11 +141,11 @@ def look_alikes(names: Names, kind: str) -> list[str]:
     for name in names:
         groups.setdefault(_outline(str(name)), []).append(name)
     alike = [group for group in groups.values() if len(group) > 1]
-    more = f" (and {len(alike) - 1:,} more such groups)" if len(alike) > 1 else ""
+    more = f" (one of {len(alike):,} such groups)" * (len(alike) > 1)
     return [f"the {kind} {some(each)} look alike{more}, but are kept apart" for each in alike[:1]]
 
 
 def _outline(text: str) -> Hashable:
-    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split()).replace(", ", ",")
     text = text.lstrip("#'\" ").rstrip(".'\" ") or text
     return float(text) if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", text) else text

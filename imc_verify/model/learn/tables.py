@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
 from itertools import compress, islice, pairwise, repeat
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from imc_verify.errors import InputError
 from imc_verify.model.learn.headings import NUMERIC, Columns, candidates, chosen, spelled
-from imc_verify.model.learn.numerals import is_numeral, readings, whole_name
+from imc_verify.model.learn.numerals import is_numeral, likely_mark, readings, whole_name
 from imc_verify.model.learn.observations import Observations, Transition
 from imc_verify.model.learn.sources import TOTALS, Table
 from imc_verify.model.learn.spelling import (
     MISSING_IN_FILES,
+    composed,
     is_missing,
     is_sequence,
     items,
@@ -28,6 +30,8 @@ from imc_verify.support.text import counted
 
 # More cells tell more surely whether a column is numeric, and take longer for each unused one.
 _SAMPLE = 1000
+_ROW_NAMES = ("", "Unnamed: 0")
+"""The heading of the row numbers that R and pandas write, and how pandas reads it."""
 
 
 def of_table(table: Table, columns: Columns, declared: Names) -> Observations:
@@ -58,11 +62,18 @@ def of_table(table: Table, columns: Columns, declared: Names) -> Observations:
             notes += _margins(counts)
     name, rewards = None, Counter[tuple[Transition, Any]]()
     if "reward" in roles:
-        name = str(table.headings[roles["reward"]]).strip()
-        earned = _rewards(table, cells["reward"], rows, notes)
-        for transition, reward, count in zip(transitions, earned, weights, strict=True):
-            if reward is not None and count:
-                rewards[transition, reward] += count
+        heading = table.headings[roles["reward"]]
+        try:
+            earned = _rewards(table, cells["reward"], rows, notes)
+        except InputError as error:
+            if "reward" in columns:
+                raise
+            notes.append(f"the column {heading!r} is not used: {error}")
+        else:
+            name = str(heading).strip()
+            for transition, reward, count in zip(transitions, earned, weights, strict=True):
+                if reward is not None and count:
+                    rewards[transition, reward] += count
     notes += _unused(table, columns, roles) + _unused_actions(table, columns, roles)
     states = list(dict.fromkeys(state for x, _, y in counts for state in (x, y)))
     notes = [*table.notes, *notes]
@@ -78,8 +89,7 @@ def _transitions(
     if table.header is None:
         names = {role: with_gaps(names[role], f"the {role} cell of row {{}}") for role in names}
     else:
-        missing = MISSING_IN_FILES - set(map(str, declared))
-        states, notes = _states_in_file(table, [*names["state"], *names["next"]], missing, declared)
+        states, notes = _states_in_file(table, [*names["state"], *names["next"]], declared)
         actions = {
             text: whole_name(text, table.delimiter)
             for text in set(names.get("action", ())) - MISSING_IN_FILES
@@ -105,28 +115,25 @@ def _transitions(
 
 
 def _states_in_file(
-    table: Table, cells: list[str], missing: frozenset[str], declared: Names
-) -> tuple[dict[str, Hashable], list[str]]:
-    """Return each text's state, and warnings.
+    table: Table, cells: list[str], declared: Names
+) -> tuple[Mapping[str, Hashable], list[str]]:
+    """Return the state of each text that is not missing, and warnings.
 
-    States are numbers only if all are, since numbers and text cannot be sorted together.
+    Undeclared states are numbers only if all are, since numbers and text cannot be sorted together.
     """
-    texts = [text for text in dict.fromkeys(cells) if text not in missing]
-    numbers: dict[str, Hashable] = {text: whole_name(text, table.delimiter) for text in texts}
+    known = {str(composed(name)): name for name in declared}
+    texts = [text for text in dict.fromkeys(cells) if text not in MISSING_IN_FILES]
+    numbers = {text: whole_name(text, table.delimiter) for text in texts}
     others = [text for text in texts if numbers[text] is text]
-    if not others:
-        return numbers, []
+    if declared or not others:
+        return numbers | known, []
     notes = []
-    if not declared and (2 * len(others) < len(texts) or all(map(_is_grouped, others))):
+    if 2 * len(others) < len(texts) or all(map(_is_grouped, others)):
         notes.append(
             f"the states are read as text, since these are no plain whole numbers: {some(others)}; "
             "list the states in state_names if that is meant"
         )
-    known = set(map(str, declared))
-    return {
-        text: str(number) if str(number) in numbers and text not in known else text
-        for text, number in numbers.items()
-    }, notes
+    return {text: text for text in texts}, notes
 
 
 def _is_grouped(text: str) -> bool:
@@ -168,31 +175,21 @@ def _instead(role: str) -> str:
 def _numbers(
     table: Table, role: str, cells: list[Any], rows: Sequence[int], notes: list[str]
 ) -> list[Any]:
-    """Return the numbers in some rows of a column, and None for anything else.
-
-    Texts such as 2.000 mean two things. Other cells of the column may tell the decimal mark, or
-    that counts are whole. Failing that it is the point, except between semicolons, where it is
-    more often the comma.
-    """
+    """Return the numbers in some rows of a column, and None for anything else."""
     cells = [cells[row] for row in rows]
     found = readings(cell for cell in cells if isinstance(cell, str))
     mark = "." if "." in found else ","
-    both = ((text, [each[text] for each in found.values()]) for text in found[mark])
-    if unclear := [text for text, means in both if None not in means and means[0] != means[-1]]:
-        text, row = unclear[0], rows[cells.index(unclear[0])]
-        meanings = " or ".join(f"{each[text]:.15g}" for each in found.values())
-        whole = [each for each in found if not any((n or 0) % 1 for n in found[each].values())]
-        has_comma = any("," in each for each in unclear)
-        if has_comma or table.delimiter != ",":
-            if role == "count" and len(whole) == 1:
-                mark = whole[0]
-            elif has_comma or table.delimiter == ";":
-                clear = f"{text}0 or {text.replace('.', '').replace(',', '')}"
-                raise table.error(
-                    row, f"the {role} {text!r}", f"may mean {meanings}; write {clear}"
-                )
+    if text := next(
+        (t for t in found[mark] if len({n[t] for n in found.values()} - {None}) > 1), ""
+    ):
+        row, meanings = rows[cells.index(text)], [f"{each[text]:.15g}" for each in found.values()]
+        doubt = f"may mean {' or '.join(meanings)}"
+        if not (mark := likely_mark(text, found, table.delimiter, are_counts=role == "count")):
+            advice = "write no marks between thousands, and not exactly three decimals"
+            raise table.error(row, f"the {role} {text!r}", f"{doubt}; {advice}")
+        if (mark, table.delimiter) != (".", ",") or "," in text:
             notes.append(
-                f"the {role} {text!r} of {table.place(row)} may mean {meanings}, "
+                f"the {role} {text!r} of {table.place(row)} {doubt}, "
                 f"and is read as {found[mark][text]:.15g}"
             )
     return [found[mark][cell] if isinstance(cell, str) else _real(cell) for cell in cells]
@@ -202,7 +199,7 @@ def _real(cell: Any) -> Any:
     if type(cell) is int:
         return cell
     cell = float(cell) if isinstance(cell, Decimal) else cell
-    return cell if isinstance(cell, Real) and not math.isnan(cell) else None
+    return cell if isinstance(cell, Real) and cell == cell else None
 
 
 def _is_blank(cell: Any) -> bool:
@@ -214,14 +211,14 @@ def _has_numbers(table: Table, at: int) -> bool:
     column = table.cells[at] if is_sequence(table.cells[at]) else ()
     present = (cell for cell in column if not is_sequence(cell) and not _is_blank(cell))
     verdicts = [
-        is_numeral(cell) if isinstance(cell, str) else _is_amount(cell)
+        is_numeral(cell.strip("%$€£")) if isinstance(cell, str) else _is_amount(cell)
         for cell in islice(present, _SAMPLE)
     ]
     return 2 * sum(verdicts) >= len(verdicts) > 0
 
 
 def _is_amount(cell: Any) -> bool:
-    return not isinstance(cell, bool) and _real(cell) is not None
+    return not isinstance(cell, bool | np.timedelta64) and _real(cell) is not None
 
 
 def _is_running(counts: list[int]) -> bool:
@@ -248,6 +245,8 @@ def _unused(table: Table, columns: Columns, roles: dict[str, int]) -> list[str]:
     declined = (role for role, heading in columns.items() if heading is None)
     known = {at for role in declined for at in candidates(role, table.headings, {})}
     known |= set(roles.values())
+    if table.headings[0] in _ROW_NAMES:
+        known.add(0)
     usual = {at for role in NUMERIC for at in candidates(role, table.headings, {})}
     unused = [
         heading

@@ -105,7 +105,9 @@ def from_trajectories(
     seen, pattern = (_matrix(each, rows, number) for each in (counts, dict.fromkeys(allowed, 1)))
     if initial is None:
         initial = np.isin(np.arange(len(number)), [number[name] for name in found.starts])
-    is_assumed = np.array([row not in stated for row in rows])
+    # Unless the states are declared, a row that has seen them all may still lack another.
+    has_room = np.diff(pattern.start) < (len(declared) or np.inf)
+    is_assumed = has_room & [row not in stated for row in rows]
     annotations = initial, labels, rewards, choice_rewards
     model = learned(seen, pattern, is_assumed, axes, method, annotations)
     notes = [*found.notes, *([] if declared else doubts_of_states(names))]
@@ -169,7 +171,7 @@ def _possible(given: Any, names: list[Hashable], has_actions: bool) -> dict[Row,
     if isinstance(given, Mapping):
         successors = {plain(key): _successors(key, value) for key, value in given.items()}
     else:
-        (matrix,), axes = aligned({"possible": with_index(given)}, None)
+        (matrix,), axes = aligned({"possible": with_index(given, names)}, None)
         if axes.states is None and (has_actions or len(names) != matrix.shape[0]):
             raise InputError(
                 "possible needs names: give a mapping to lists of successors, or a labelled table"

@@ -79,7 +79,7 @@ def test_nothing_rests_on_the_quantiles(monkeypatch, guess):
 
 @pytest.mark.parametrize("hits", [999, 1000])
 def test_a_rare_transition_in_a_huge_row(hits):
-    model = from_counts([[0, 10**9 - hits, hits], [0, 1, 0], [0, 0, 1]], confidence=0.9)
+    model = from_counts([[0, 10**9 - hits, hits], [0, 99, 0], [0, 0, 99]], confidence=0.9)
     assert_clopper_pearson(hits, 10**9 - hits, *check(model, "P=? [ X s=2 ]").range, 0.1 / 4)
 
 

@@ -9,12 +9,11 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
+from learning import STRICT, rows_of
 
 from imc_verify import InputError, ModelWarning, check, from_counts, from_trajectories
 
-
-def rows_of(model):
-    return [model.exact_row(choice) for choice in range(model.choice_count)]
+pytestmark = STRICT
 
 
 def test_balls_have_weissmans_radius_around_the_exact_frequencies():
@@ -90,7 +89,7 @@ def test_states_that_were_never_left_are_named():
     assert model.initial_states.tolist() == [3]
     assert model.labels["deadlock"].tolist() == [True, False, True, False]
     assert model.exact_row(1) == {2: (0, 1), 3: (0, 1)}
-    assert [str(each.message).split(";")[0] for each in caught] == [
+    assert [str(each.message).split(";")[0] for each in caught[1:]] == [
         "the data never leave 'down', 'new'",
         "the data never leave 'lost'",
     ]
@@ -131,8 +130,8 @@ def test_columns_and_possible_transitions_can_be_named(tmp_path):
         ([], {}, "the data have no transition"),
         (3, {}, "expected trajectories, a table or a path, found int"),
         ([[0, 1], 2], {}, "trajectory 1 must be a sequence, not int"),
-        ([[0, math.nan]], {}, "the state at step 1 of trajectory 0 is missing"),
-        ([[0, {}]], {}, "the state at step 1 of trajectory 0 is missing or no name"),
+        ([[0, math.nan]], {}, "the data have no transition"),
+        ([[0, {}]], {}, "the state at step 1 of trajectory 0 is no name"),
         ([[0, 1, 0]], {"actions": [["a"]]}, "3 states, so it needs 2 actions, not 1"),
         ([[0, 1]], {"actions": [["a"], ["b"]]}, "1 trajectories, but actions for 2"),
         ([0, 1, 0], {"possible": {0: [0]}}, "row 0, column 1 is of a transition that is not"),
@@ -144,10 +143,18 @@ def test_columns_and_possible_transitions_can_be_named(tmp_path):
         ({"state": [0], "next": [0, 1]}, {}, "differ in length"),
         ({"state": [0], "next": [pd.NA]}, {}, "the next cell of row 0 is missing"),
         ({"state": [0], "next": [0], "count": [-1]}, {}, "the count -1 of row 0 is not a whole"),
-        ("state,next\na,b\nb,\n", {}, "log.csv:3"),
+        ("state,next\n\nb,\n", {}, "log.csv:3"),
         ("state,next\na,b,c\n", {}, "3 cells, but the header has 2"),
         ("state,next,count\na,b,x\n", {}, "the count 'x' is not a whole number"),
         ("", {}, "no column for 'state'"),
+        ('state,next\na,b\na,"c\nb,a\n', {}, "log.csv:3: not valid CSV: a quotation mark"),
+        ("state,next,n\na,b,3\nb,a,NA\n", {}, "log.csv:3: the count 'NA' is missing"),
+        ("from,to,freq\na,b,0.9\na,a,0.1\n", {}, 'give columns={"count": None}'),
+        ("from,to,n,freq\na,b,3,1\n", {}, "several columns for 'count' among 'n', 'freq'"),
+        ([0, 1, 0], {"anytime": "no"}, "anytime must be True or False"),
+        (["up", "dwon"], {"state_names": ["up", "down"]}, "lacks 'dwon'; did you mean \"down\""),
+        ([0, 0], {"state_names": [0, None]}, "a name for each state"),
+        ([0, 0], {"state_names": [0, "\xe9", "e\u0301"]}, "twice"),
     ],
 )
 def test_wrong_data_name_the_cause(data, options, cause, tmp_path):
