@@ -91,13 +91,13 @@ def from_trajectories(
     counts = {transition: count for transition, count in found.counts.items() if count}
     if not counts:
         raise InputError("the data have no transition")
-    names = declared or _in_order(found.states)
-    stated = _possible(possible, names, found.has_actions)
+    names = _in_order(found.states)
+    stated = _possible(possible, declared or names, found.has_actions)
     stated = {(state(x), action(a)): list(map(state, each)) for (x, a), each in stated.items()}
     allowed = [(x, a, y) for (x, a), each in stated.items() for y in each]
     if possible is None or isinstance(possible, Mapping):
         allowed += [transition for transition in found.counts if transition[:2] not in stated]
-    names = _in_order([*found.states, *(name for x, _, y in allowed for name in (x, y))])
+    names = _in_order([*names, *(name for x, _, y in allowed for name in (x, y))])
     if declared:
         require_declared(names, declared)
     number = {name: place for place, name in enumerate(declared or names)}
