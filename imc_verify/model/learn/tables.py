@@ -179,9 +179,8 @@ def _numbers(
     cells = [cells[row] for row in rows]
     found = readings(cell for cell in cells if isinstance(cell, str))
     mark = "." if "." in found else ","
-    if text := next(
-        (t for t in found[mark] if len({n[t] for n in found.values()} - {None}) > 1), ""
-    ):
+    unclear = (t for t in found[mark] if len({each[t] for each in found.values()} - {None}) > 1)
+    if text := next(unclear, ""):
         row, meanings = rows[cells.index(text)], [f"{each[text]:.15g}" for each in found.values()]
         doubt = f"may mean {' or '.join(meanings)}"
         if not (mark := likely_mark(text, found, table.delimiter, are_counts=role == "count")):
