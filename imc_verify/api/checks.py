@@ -26,7 +26,8 @@ from imc_verify.language.expression.tree import Expression, Label, Path, Query, 
 from imc_verify.language.program import Property
 from imc_verify.logic import parse_expression, parse_properties, scope_of
 from imc_verify.model.model import Model
-from imc_verify.model.states import state_mask
+from imc_verify.model.names import SEVERAL, Lookup
+from imc_verify.model.states import mistaken_states, state_mask
 from imc_verify.results.result import Classes, Result
 from imc_verify.runs.loading import file_source
 from imc_verify.runs.session import Loaded, picked
@@ -227,11 +228,14 @@ def _answers(
 
 def _with_target(model: Model, target: str | ArrayLike) -> tuple[Model, Expression]:
     if isinstance(target, str):
-        if target in model.labels:
-            return model, Label(Type.BOOL, Source("<target>", f'"{target}"'), 0, target)
-        if model.state_names is not None and target in model.state_names:
-            target = f"s={model.state_names.index(target)}"
+        known = list(model.labels)
+        if (label := Lookup(known).find(target)) not in (None, SEVERAL):
+            return model, Label(Type.BOOL, Source("<target>", f'"{known[label]}"'), 0, known[label])
+        if (state := Lookup(model.state_names or ()).find(target)) not in (None, SEVERAL):
+            target = f"s={state}"
         return model, parse_expression(Source("<target>", target), scope_of(model))
     labels = {name: model.labels[name] for name in ("init", "deadlock")}
     labels["target"] = state_mask(target, model.state_count, names=model.state_names)
+    for message in mistaken_states({"the target": target}, model.state_names or ()):
+        warnings.warn(message, ModelWarning, stacklevel=3)
     return _with_target(replace(model, labels=labels), "target")

@@ -16,6 +16,7 @@ from imc_verify.language.expression.tree import Compound, Expression, Path, Quer
 from imc_verify.model.model import Model
 from imc_verify.model.transform.policy import with_choices
 from imc_verify.numeric.arrays import Indices, union
+from imc_verify.policies.choices import Choices
 from imc_verify.policies.files import PolicyFile, Section, read_policy
 from imc_verify.policies.gaps import free_states, incomplete_states, reachable
 from imc_verify.policies.matching import rules_of_section
@@ -60,7 +61,8 @@ class Policy:
                     + (f", such as {self._posing.model.describe(free[0])}" if len(free) else "")
                 )
         place = f"{given.name}: " if section else ""
-        return posing, (place + " ".join(said),) if said else ()
+        doubts = posing.policy.warnings if posing.policy else ()
+        return posing, (*doubts, place + " ".join(said)) if said else doubts
 
     def _matched(self, section: Section | None) -> tuple[Posing, str | None]:
         """Return the posing under one policy, and how a witness shows that it was cut short."""
@@ -99,30 +101,32 @@ def _horizon(formula: Expression) -> int | None:
 def _rules(model: Model, given: Any) -> Rules:
     if not isinstance(given, Witness):
         return rules_of_object(model, given)
-    if given.memory is None:
-        return rules_of_object(model, given.scheduler)
-    states, memories, nodes = given.memory.states, given.memory.memories, given.memory.initial
-    edges, node = given.memory.successors.tocoo(), np.arange(len(states))
+    memory, number, choices = given.memory, given.scheduler, Choices(model)
+    count = number.shape[-1] if memory is None else len(memory.initial)
+    if count != model.state_count:
+        cause = f"the policy has {count} states, and the model {model.state_count}"
+        raise InputError(f"the witness is for another model: {cause}")
+    node = np.arange(number.shape[-1])
+    first, last = 0 * node, 0 * node + FOR_EVER
+    if isinstance(number, Schedule):
+        node, first, last, number = number.runs(FOR_EVER)
+    state = node if memory is None else memory.states[node].astype(np.int64)
+    names = given.actions
+    choice = choices.of_witness(
+        state, number, names.runs(FOR_EVER)[3] if isinstance(names, Schedule) else names
+    )
+    rules = Rules(state, choice, 0 * node, first, last, warnings=choices.warnings)
+    if memory is None:
+        return rules
+    states, memories, edges = memory.states, memory.memories, memory.successors.tocoo()
     steps = zip(
         *(part.tolist() for part in (states[edges.row], memories[edges.row], states[edges.col])),
         strict=True,
     )
-    position, first, last = given.scheduler, 0 * node, 0 * node + FOR_EVER
-    if isinstance(position, Schedule):
-        node, first, last, position = position.runs(FOR_EVER)
-    if (
-        len(nodes) != model.state_count
-        or (position >= np.diff(model.rows.choice_start)[states[node]]).any()
-    ):
-        raise InputError("the witness is for another model")
-    state = states[node].astype(np.int64)
-    return Rules(
-        state,
-        (model.rows.choice_start[state] + position).astype(np.int64),
-        memories[node].astype(np.int64),
-        first,
-        last,
-        initial_memory=dict(enumerate(memories[nodes].tolist())),
+    return replace(
+        rules,
+        memory=memories[node].astype(np.int64),
+        initial_memory=dict(enumerate(memories[memory.initial].tolist())),
         next_memory=dict(zip(steps, memories[edges.col].tolist(), strict=True)),
     )
 

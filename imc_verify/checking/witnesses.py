@@ -10,6 +10,7 @@ import numpy as np
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Longs
 from imc_verify.numeric.enclosure import require_enclosure
+from imc_verify.policies.choices import numbers_of
 from imc_verify.policies.schedule import Schedule
 from imc_verify.reduce.strategies import with_successors_by_node
 from imc_verify.results.result import Memory, Result, Witness
@@ -40,7 +41,8 @@ def with_witness(
 def witness_of(strategy: Strategy, model: Model, maximises: bool) -> Witness:
     """Return a strategy as users see it. Its guarantee is the side that the scheduler keeps."""
     position, nodes = strategy.position, strategy.nodes
-    first = model.rows.choice_start[:-1] if nodes is None else model.rows.choice_start[nodes.states]
+    states = np.arange(model.state_count) if nodes is None else nodes.states
+    first = model.rows.choice_start[states]
     sure = strategy.guarantee.low if maximises else strategy.guarantee.high
     initially = float((np.min if maximises else np.max)(sure[model.initial_states]))
     memory = nodes and Memory(*nodes)
@@ -48,10 +50,12 @@ def witness_of(strategy: Strategy, model: Model, maximises: bool) -> Witness:
         node, _, _, place = position.runs(0)
         by_step = position.with_items(_names(model, first[node] + place))
         matrices = strategy.matrices or None
-        return Witness(position, by_step, None, initially, sure, matrices, maximises, memory)
+        numbers = position.with_items(numbers_of(model, states[node], place))
+        return Witness(numbers, by_step, None, initially, sure, matrices, maximises, memory)
     actions = tuple(_names(model, first + position).tolist())
     matrix = strategy.matrices[0] if strategy.matrices else None
-    return Witness(position, actions, matrix, initially, sure, None, maximises, memory)
+    scheduler = numbers_of(model, states, position)
+    return Witness(scheduler, actions, matrix, initially, sure, None, maximises, memory)
 
 
 def _names(model: Model, choices: Indices | Longs) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -37,7 +37,7 @@ from imc_verify.language.syntax.tokens import Tokens
 from imc_verify.logic.operators import DIRECTIONS
 from imc_verify.logic.paths import TEMPORAL, PathReader
 from imc_verify.logic.temporal import is_temporal
-from imc_verify.model.names import some
+from imc_verify.model.names import SEVERAL, Lookup, some
 
 QUERY_LEVELS = 4
 """A query or filter counts as several levels, because answering it takes many frames."""
@@ -72,31 +72,31 @@ class PropertyNamespace(Namespace):
 
     def meaning(self, name: str, tokens: Tokens, index: int) -> Expression:
         """A name in quotes that is no label and no property may be that of a state."""
-        if name in self.known or name in self.definitions or not self._scope.state_names:
+        if name in self.known or name in self.definitions:
             return super().meaning(name, tokens, index)
         word, is_quoted = name.strip('"'), name.startswith('"')
-        if (state := self._states.get(word)) is None:
+        if is_quoted and (label := _among(self._scope.labels, word)) is not None:
+            return super().meaning(f'"{label}"', tokens, index)
+        if not self._scope.state_names:
+            return super().meaning(name, tokens, index)
+        if (state := self._states.find_text(word)) is None:
             if not is_quoted:
                 return super().meaning(name, tokens, index)
             labels = [other[1:-1] for other in [*self.known, *self.definitions] if other[0] == '"']
-            hint = suggestion(word, [*labels, *self._states])
+            hint = suggestion(word, [*labels, *map(str, self._scope.state_names)])
             listed = f"; the states are {some(self._scope.state_names)}"
             raise tokens.error(f"unknown label or state {name}{hint or listed}", index)
         if not is_quoted:
             cause = f'unknown name "{word}"; the name of a state is written in double quotes'
             raise tokens.error(cause, index)
-        if state < 0:
+        if state == SEVERAL:
             raise tokens.error(f"several states are written {name}; use their numbers s", index)
         place = tokens.source, tokens.offsets[index]
         return operation("=", (self._scope.names["s"], Constant(INT, *place, state)), *place)
 
     @cached_property
-    def _states(self) -> dict[str, int]:
-        """The number of each state by its name as text, or -1 if several share that."""
-        numbers: dict[str, int] = {}
-        for number, text in enumerate(map(str, self._scope.state_names)):
-            numbers[text] = -1 if text in numbers else number
-        return numbers
+    def _states(self) -> Lookup:
+        return Lookup(self._scope.state_names)
 
     def property_construct(self, tokens: Tokens, tree: Node) -> Expression:
         if is_a(tree, *TEMPORAL) and not self._nesting:
@@ -168,8 +168,8 @@ class PropertyNamespace(Namespace):
             chosen = structure.children[1]
             if chosen == "STRING":
                 name = tokens.words[edge(chosen)][1:-1]
-                if name in self._rewards:
-                    return name
+                if (known := _among(self._rewards, name)) is not None:
+                    return known
                 cause = f'unknown reward structure "{name}"{suggestion(name, self._rewards)}'
                 raise tokens.error(cause, edge(chosen))
             role = "the number of a reward structure"
@@ -224,6 +224,12 @@ class PropertyNamespace(Namespace):
         depth, size = measure((operand, states), source, offset, QUERY_LEVELS)
         result = _FILTERS[operator][1] or operand.type
         return Filter(result, source, offset, operator, operand, states, depth=depth, size=size)
+
+
+def _among(names: Sequence[str], word: str) -> str | None:
+    """Return the one name that a word is, perhaps in another Unicode form."""
+    place = Lookup(names).find(word)
+    return None if place is None or place == SEVERAL else names[place]
 
 
 def _operands(path: Path | RewardPath | LtlPath | SteadyState) -> tuple[Expression | None, ...]:

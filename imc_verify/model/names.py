@@ -1,16 +1,102 @@
-"""The names on users' vectors, such as the index of a pandas Series. pandas is never imported."""
+"""The names of states and actions, and those on users' vectors. pandas is never imported."""
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from imc_verify.errors import InputError
+from imc_verify.support.text import clean
 
 Names: TypeAlias = Sequence[Hashable]
+
+SEVERAL = -1
+"""What `Lookup.find` gives for a text that fits more than one name."""
+
+
+class ActionIndices(tuple[str, ...]):
+    """The `action_names` of a model from arrays by action: "", and then "0", "1" and so on.
+
+    In such a model users know a choice by its action's index, and not by its position in the state.
+    """
+
+
+class Lookup:
+    """Finds a name as it was given, or else as a user types it."""
+
+    def __init__(self, names: Names) -> None:
+        self._names = names
+        self._exact = _numbered(names)
+
+    def find(self, name: Hashable) -> int | None:
+        """Return the position of a name, None if it is unknown, or `SEVERAL`."""
+        if name in self._exact:
+            return self._exact[name]
+        if isinstance(name, str):
+            return self.find_text(name)
+        return self._composed.get(composed(name))
+
+    def find_text(self, text: str) -> int | None:
+        """Like `find`, for a property or a file, where a number cannot be told from its text."""
+        found = self._texts.get(text)
+        return self._typed.get(typed(text)) if found is None else found
+
+    @cached_property
+    def _composed(self) -> dict[Hashable, int]:
+        return _numbered(map(composed, self._names))
+
+    @cached_property
+    def _texts(self) -> dict[Hashable, int]:
+        return _numbered(map(str, self._names))
+
+    @cached_property
+    def _typed(self) -> dict[Hashable, int]:
+        return _numbered(map(typed, self._names))
+
+
+def _numbered(keys: Iterable[Hashable]) -> dict[Hashable, int]:
+    numbers: dict[Hashable, int] = {}
+    for number, key in enumerate(keys):
+        numbers[key] = SEVERAL if key in numbers else number
+    return numbers
+
+
+def composed(name: Hashable) -> Hashable:
+    """Return a name with its text in Unicode's form NFC, where "é" is one character, not two."""
+    if isinstance(name, str):
+        return unicodedata.normalize("NFC", name)
+    return tuple(map(composed, name)) if isinstance(name, tuple) else name
+
+
+def typed(name: Hashable) -> str:
+    """Return a name as it comes out of a property or a file, whose text is cleaned."""
+    text = str(name)
+    return (text if text.isascii() else unicodedata.normalize("NFC", clean(text))).strip()
+
+
+def integer_in(name: Hashable) -> int | None:
+    """Return the integer that a name is or spells, if any. pandas may have made 2.0 of 2."""
+    match = re.fullmatch(r"(-?[0-9]{1,18})(\.0)?", str(name))
+    return int(match[1]) if match else None
+
+
+def lookalikes(names: Iterable[Hashable], kind: str) -> list[str]:
+    """Return a warning if two names, of a `kind` such as states, seem to be one typed twice."""
+    first: dict[str, str] = {}
+    for name in names:
+        other = first.setdefault(typed(name).casefold(), name) if isinstance(name, str) else name
+        if other != name:
+            return [
+                f"the names {other!r} and {name!r} differ only in case or spacing, and are taken "
+                f"for two {kind}; give state_names if that is meant"
+            ]
+    return []
 
 
 def labelled(given: Any) -> Any:
@@ -20,21 +106,42 @@ def labelled(given: Any) -> Any:
     return given if hasattr(given, "iloc") and hasattr(given, "axes") else None
 
 
+def is_default(axis: Any) -> bool:
+    """Tell whether an axis is the count from 0 that pandas gives when the user gives no names."""
+    is_range = hasattr(axis, "step") and axis.name is None
+    return is_range and axis.tolist() == list(range(len(axis)))
+
+
+def has_names(table: Any) -> bool:
+    """Tell whether what `labelled` returned has names on some axis."""
+    return table is not None and not all(map(is_default, table.axes))
+
+
 def is_number(name: Hashable) -> bool:
     """Tell whether a name could be taken for the number of a state."""
     return isinstance(name, int | np.integer) and not isinstance(name, bool)
 
 
 def respelled(names: Iterable[Hashable], models: Iterable[Hashable]) -> list[Hashable]:
-    """Read "1" as 1 if `models` has that number: a CSV file's header comes back as text."""
-    numbers = {str(name): name for name in models if isinstance(name, int | float)}
-    return [numbers.get(name, name) if isinstance(name, str) else name for name in names]
+    """Give names the Unicode form that they first have in `models`.
+
+    Also read "1" as 1 if `models` has that number: a CSV file's header comes back as text.
+    """
+    forms: dict[Hashable, Hashable] = {}
+    for name in models:
+        if isinstance(name, int | float):
+            forms[str(name)] = name
+        else:
+            forms.setdefault(composed(name), name)
+    return [forms.get(composed(name), name) for name in names]
 
 
 def require_distinct(names: Names, what: str) -> None:
-    """Refuse a name that occurs twice."""
-    if len(set(names)) < len(names):
-        raise InputError(f"{what} has the name {Counter(names).most_common(1)[0][0]!r} twice")
+    """Refuse a name that occurs twice, also in two Unicode forms."""
+    if len(set(map(composed, names))) < len(names):
+        name = Counter(map(composed, names)).most_common(1)[0][0]
+        forms = "" if str(name).isascii() else ", perhaps in two Unicode forms"
+        raise InputError(f"{what} has the name {name!r} twice{forms}")
 
 
 def places_of(own: Names, names: Names | None, what: str) -> list[int] | None:

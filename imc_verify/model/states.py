@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imc_verify.errors import InputError
-from imc_verify.model.names import Names, in_order, is_number, labelled, some
+from imc_verify.errors import InputError, suggestion
+from imc_verify.model.names import (
+    SEVERAL,
+    Lookup,
+    Names,
+    in_order,
+    integer_in,
+    is_number,
+    labelled,
+    some,
+)
 from imc_verify.numeric.arrays import Mask
 
 States: TypeAlias = ArrayLike | Iterable[Hashable]
@@ -54,7 +63,12 @@ def state_mask(
     numbers = given.ravel()
     outside = numbers[(numbers < 0) | (numbers >= count)] if given.size else numbers
     if outside.size:
-        raise InputError(f"{what} has state {outside[0]}, but the states are 0 to {count - 1}")
+        cause = f"{what} has state {outside[0]}, but the states are 0 to {count - 1}"
+        if names is not None and str(outside[0]) in map(str, names):
+            cause += (
+                f'; an integer is a position in state_names, so write the name as "{outside[0]}"'
+            )
+        raise InputError(cause)
     if len(numbers) == count > 2 and numbers.max() <= 1:
         raise InputError(
             f"{what} has a 0 or 1 for each state; for a mask, convert it with .astype(bool)"
@@ -64,19 +78,40 @@ def state_mask(
     return mask
 
 
+def mistaken_states(sets: Mapping[str, Any], names: Names) -> list[str]:
+    """Return a warning if an integer that is taken for a position is also another state's name.
+
+    The keys name the sets of states in the message.
+    """
+    spelt = ((integer_in(name), state) for state, name in enumerate(names))
+    doubtful = {number for number, state in spelt if number != state} & set(range(len(names)))
+    for what, states in sets.items() if doubtful else ():
+        given = states.ravel() if isinstance(states, np.ndarray) else states
+        for number in given if isinstance(given, Iterable) else [given]:
+            if is_number(number) and number in doubtful:
+                return [
+                    f"in {what}, {number} is taken for a position in state_names, and so for the "
+                    f'state named {names[number]!r}; for the state named {number}, write "{number}"'
+                ]
+    return []
+
+
 def _by_number(states: Any, names: Names, what: str) -> Any:
     if isinstance(states, np.ndarray) and (states.dtype.kind in "biu" or states.ndim != 1):
         return states
-    numbers = {name: number for number, name in enumerate(names)}
+    lookup = Lookup(names)
 
     def number_of(item: Any) -> Any:
         if is_number(item) or isinstance(item, bool | np.bool_) or not isinstance(item, Hashable):
             return item
-        if item not in numbers:
-            raise InputError(f"{what} has the state {item!r}, but the states are {some(names)}")
-        return numbers[item]
+        if (number := lookup.find(item)) is None:
+            cause = f"{what} has the state {item!r}, but the states are {some(names)}"
+            raise InputError(cause + suggestion(str(item), map(str, names)))
+        if number == SEVERAL:
+            raise InputError(f"{what} has the state {item!r}, but several are written so")
+        return number
 
     is_one = isinstance(states, str) or not isinstance(states, Iterable)
-    if is_one or (isinstance(states, tuple) and states in numbers):
+    if is_one or (isinstance(states, tuple) and lookup.find(states) is not None):
         return number_of(states)
     return [number_of(item) for item in states]

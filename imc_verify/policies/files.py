@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
-from imc_verify.errors import InputError, Location, suggestion
+from imc_verify.errors import InputError, Location
 from imc_verify.support.text import read_text
 
 WITNESS_VERSION = 2
-_OPTIONS = ("choice", "action", "step", "last_step", "memory", "initial", "probability")
+OPTIONS = ("choice", "action", "step", "last_step", "memory", "initial", "probability")
+COMMENT_MARKS = ("#", "//")
 _ROUNDED_MASS = 1e-4
 """What nature's row may lose when a spreadsheet saves it with fewer digits."""
 
@@ -26,11 +27,13 @@ class Line(NamedTuple):
     number: int
     state: Mapping[str, str]
     cells: Mapping[str, str]
-    """By the names of `_OPTIONS`."""
+    """By the names of `OPTIONS`."""
     updates: Sequence[tuple[Mapping[str, str], str]]
     """Successors, each with the next memory."""
     mass: str = ""
     """In a table of witnesses, nature's probability of the successor."""
+    comment: tuple[str, str] | None = None
+    """The first heading and cell, if that begins like a comment. It may be a name all the same."""
 
 
 @dataclass(eq=False)
@@ -87,7 +90,9 @@ def _agree(written: Mapping[str, str], given: Mapping[str, object]) -> bool:
         except ValueError:
             return str(value).lower()
 
-    return all(meaning(written[name]) == meaning(given[name]) for name in written.keys() & given)
+    names = {name.lower(): name for name in written if name not in given}
+    pairs = ((name if name in written else names.get(name.lower()), name) for name in given)
+    return all(meaning(written[own]) == meaning(given[name]) for own, name in pairs if own)
 
 
 def _document(name: str, text: str) -> PolicyFile:
@@ -115,7 +120,9 @@ def _document(name: str, text: str) -> PolicyFile:
             for record in witness["states"]:
                 successors, number = record.get("successors", []), next(lines, 0)
                 list(islice(lines, len(successors)))
-                cells = _texts({key: record[key] for key in _OPTIONS if key in record})
+                cells = _texts(
+                    {key.lower(): record[key] for key in record if key.lower() in OPTIONS}
+                )
                 updates = [
                     (_texts(to["state"]), str(to["memory"])) for to in successors if "memory" in to
                 ]
@@ -139,16 +146,19 @@ def _texts(values: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _table(name: str, text: str) -> PolicyFile:
-    rows = _rows(name, text)
-    number, header = next(((n, row) for n, row in rows if _is_header(row)), (1, []))
-    if not header:
-        cause = "expected a header with the state's variables and `action`, such as x,y,action"
-        raise InputError(cause, Location(name, number))
-    saved = _witness_columns(header)
+    number, header, rows = _header(name, text)
+    saved = _witness_columns(header, Location(name, number))
     columns = saved or _typed_columns(header, Location(name, number))
     sections: dict[tuple[str, ...], Section] = {}
     unended = text.count("\n") + 1 if saved and text.rpartition("\n")[2].strip() else None
+    last_line = text.rstrip().count("\n")
     for number, row in rows:
+        if not saved and "\n" in row[-1] and number > last_line and text.count('"') % 2:
+            cause = "a quotation mark is not closed, so one cell takes the rest of the file"
+            raise InputError(cause, Location(name, number - row[-1].count("\n")))
+        comment = (header[0], row[0]) if row[0].startswith(COMMENT_MARKS) else None
+        if comment and (saved or not any(row[1:]) or any(row[len(header) :])):
+            continue
         if number == unended and len(row) < len(header):
             break
         if any(row[len(header) :]):
@@ -166,7 +176,7 @@ def _table(name: str, text: str) -> PolicyFile:
         if key not in sections:
             sections[key] = Section(asked.pop("@property", ""), asked, is_witness=bool(saved))
         section, mass = sections[key], cells.pop("@mass", "")
-        section.lines.append(Line(number, state, cells, updates, mass))
+        section.lines.append(Line(number, state, cells, updates, mass, comment))
     found = list(sections.values())
     if unended:
         return PolicyFile(name, found, f"line {unended} has no end")
@@ -190,6 +200,17 @@ def _lost_mass(lines: list[Line]) -> str | None:
     return cause if total < 1 - _ROUNDED_MASS else None
 
 
+def _header(name: str, text: str) -> tuple[int, list[str], Iterator[tuple[int, list[str]]]]:
+    """Return the header with its line, and the later rows. numpy writes a header as a comment."""
+    for is_comment in (False, True):
+        rows = _rows(name, text)
+        for number, row in rows:
+            if row[0].startswith(COMMENT_MARKS) == is_comment and _is_header(row):
+                return number, [row[0].lstrip("#/ ") if is_comment else row[0], *row[1:]], rows
+    cause = "expected a header with the state's variables and `action`, such as x,y,action"
+    raise InputError(cause, Location(name, 1))
+
+
 def _rows(name: str, text: str) -> Iterator[tuple[int, list[str]]]:
     """Yield the rows that have cells. The delimiter is the one that makes some line a header."""
     sample = text[:100_000].splitlines()[:50]
@@ -199,66 +220,68 @@ def _rows(name: str, text: str) -> Iterator[tuple[int, list[str]]]:
         for row in reader:
             # An apostrophe keeps a spreadsheet from taking text for a formula.
             cells = [re.sub(r"^'(?=\s*[=+\-@])", "", cell.strip()) for cell in row]
-            if any(cells) and not cells[0].startswith(("#", "//")):
+            if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"not valid CSV: {error}", Location(name, reader.line_num)) from None
 
 
 def _is_header(cells: list[str]) -> bool:
-    return len(cells) > 1 and any(cell.strip(' "').lower() in _OPTIONS[:2] for cell in cells)
+    return len(cells) > 1 and any(cell.strip(' "#').lower() in OPTIONS[:2] for cell in cells)
 
 
 Columns = tuple[dict[str, int], dict[str, int], dict[str, int], dict[str, int]]
 """The places of the property and constants, the variables, the options, and the successor's."""
 
 
-def _witness_columns(header: list[str]) -> Columns | None:
+def _witness_columns(header: list[str], location: Location) -> Columns | None:
     """A witness's columns are told by their order, since a variable may be named like any."""
-    pairs = list(pairwise(header))
-    if ("property", "attains") not in pairs:
+    words = list(map(_word, header))
+    if not {"property", "attains"} <= set(words):
         return None
-    asked = pairs.index(("property", "attains"))
+    pairs = list(pairwise(words))
     primed = [at for at, cell in enumerate(header) if cell.endswith("'")]
-    end = (
-        header.index("probability", primed[-1])
-        if primed and "probability" in header[primed[-1] :]
-        else 0
-    )
-    variables = {_bare(header[at][:-1]): at for at in primed if at < end}
-    choice = asked + 2 + len(variables)
-    if header[choice : choice + 2] != ["choice", "action"]:
-        return None
-    constants = {_bare(cell): at for at, cell in enumerate(header[:asked])}
-    options = {cell: at for at, cell in enumerate(header) if at > end or choice <= at < choice + 2}
-    if end:
-        options["@mass"] = end
+    try:
+        asked, end = pairs.index(("property", "attains")), words.index("probability", primed[-1])
+        choice = pairs.index(("choice", "action"), asked + 2 + len(primed), primed[0])
+    except (IndexError, ValueError):
+        raise InputError(
+            "a witness must keep the order of its columns: property, attains, the variables, "
+            "choice, action, the primed variables, probability",
+            location,
+        ) from None
+    constants = {_bare(cell): at for at, cell in enumerate(header[:asked]) if cell}
+    state = {_bare(header[at]): at for at in range(asked + 2, choice)}
+    options = {words[at]: at for at in reversed(range(choice, len(header)))}
+    options["@mass"] = end
+    del options["probability"]
     if "next_memory" in options:
         options["memory'"] = options.pop("next_memory")
-    state = {name: asked + 2 + place for place, name in enumerate(variables)}
-    return {"@property": asked, "@attains": asked + 1} | constants, state, options, variables
+    successor = {_bare(header[at][:-1]): at for at in primed}
+    return {"@property": asked, "@attains": asked + 1} | constants, state, options, successor
 
 
 def _typed_columns(header: list[str], location: Location) -> Columns:
-    state, options, successor = {}, {}, {}
+    state: dict[str, int] = {}
+    options: dict[str, int] = {}
+    successor: dict[str, int] = {}
     for at, cell in enumerate(header):
-        if cell and header.count(cell) > 1:
-            raise InputError(
-                f"two columns are named {cell}; write variable.{cell} for a variable", location
-            )
-        if cell.lower() in (*_OPTIONS, "next_memory"):
-            options[cell.lower().replace("next_memory", "memory'")] = at
-        elif cell.endswith("'"):
-            successor[_bare(cell[:-1])] = at
-        elif cell:
-            state[_bare(cell)] = at
+        if _word(cell) in (*OPTIONS, "next_memory"):
+            part, key = options, _word(cell).replace("next_memory", "memory'")
+        else:
+            part, key = successor if cell.endswith("'") else state, _bare(cell.removesuffix("'"))
+        if key in part:
+            advice = f"; write variable.{cell} for a variable" * (part is options)
+            raise InputError(f"two columns are named {cell}{advice}", location)
+        if cell:
+            part[key] = at
     return {}, state, options, successor
 
 
+def _word(heading: str) -> str:
+    """Return a heading as ours are spelt, so that `Last step` is `last_step`."""
+    return re.sub("[ -]", "_", heading.lower())
+
+
 def _bare(column: str) -> str:
-    return re.sub(r"^((variable|constant)\.)+", "", column)
-
-
-def unknown_column(name: str, variables: list[str]) -> str:
-    """Say that a column is neither a variable nor an option."""
-    return f"the model has no variable {name}{suggestion(name, [*variables, *_OPTIONS])}"
+    return re.sub(r"^((variable|constant)\.)+", "", column, flags=re.IGNORECASE)

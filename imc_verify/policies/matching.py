@@ -5,14 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 from gmpy2 import mpq
 
-from imc_verify.errors import InputError, Location
+from imc_verify.errors import InputError, Location, suggestion
 from imc_verify.model.model import Model
+from imc_verify.model.names import SEVERAL, Lookup, integer_in
 from imc_verify.numeric.exact import Rational
-from imc_verify.policies.files import Line, Section, unknown_column
-from imc_verify.policies.rules import FOR_EVER, Rule, Rules, choice_of
+from imc_verify.policies.choices import Choices
+from imc_verify.policies.columns import NAME, ignored_numbers, variables_by_heading
+from imc_verify.policies.files import COMMENT_MARKS, Line, Section
+from imc_verify.policies.rules import FOR_EVER, Rule, Rules
 
 _TRUTHS = {"true": 1, "false": 0}
 _NUMBER = re.compile(
@@ -22,31 +26,44 @@ _NUMBER = re.compile(
 
 def rules_of_section(model: Model, section: Section, file: str) -> Rules:
     """Return the rules. An unknown state or a disabled action is an error at its line."""
-    states = _States(model)
+    choices = Choices(model)
+    with choices.explaining():
+        return replace(_rules(choices, section, file), warnings=choices.warnings)
+
+
+def _rules(choices: Choices, section: Section, file: str) -> Rules:
+    model, states = choices.model, _States(choices, section.is_witness)
     lines: dict[Rule, Location] = {}
     initial: dict[int, int] = {}
     following: dict[tuple[int, int, int], int] = {}
     for line in section.lines:
         location, cells = Location(file, line.number), line.cells
-        state, memory = states.find(line.state, location), _whole(line, "memory", location) or 0
+        if line.comment and states.is_comment(line, location):
+            continue
+        state = states.find(line.state, location, cells)
+        memory = _whole(line, "memory", location) or 0
         action, position = cells.get("action"), _whole(line, "choice", location)
         first, last = _whole(line, "step", location), _whole(line, "last_step", location)
         if last is None:
             last = FOR_EVER if first is None or "last_step" in cells else first
         if last < (first or 0):
             raise InputError(f"the last step {last} is before the step {first}", location)
-        choice = choice_of(model, state, action, position, location)
+        choice = choices.find(state, action, position, location)
         rule = Rule(state, choice, memory, first or 0, last, _probability(line, location))
+        if choices.is_idle(state):
+            rule = rule._replace(probability=None)
         if rule in lines and rule.probability is not None and not line.updates:
             raise InputError(f"this repeats line {lines[rule].line}", location)
         lines.setdefault(rule, location)
-        if cells.get("initial", "").lower() in ("true", "1"):
+        if (is_initial := _value(cells.get("initial") or "0")) not in (0, 1):
+            raise InputError(f"initial must be true or false, not {cells['initial']}", location)
+        if is_initial:
             initial[state] = memory
         for successor, text in line.updates:
             update = _whole(line._replace(cells={"next_memory": text}), "next_memory", location)
             if update is None:
                 continue
-            target = states.find(successor, location)
+            target = states.find(successor, location, cells)
             if following.setdefault((state, memory, target), update) != update:
                 raise InputError(
                     f"an earlier line gives another next_memory for the step from state "
@@ -54,6 +71,8 @@ def rules_of_section(model: Model, section: Section, file: str) -> Rules:
                     "the action or the number of steps",
                     location,
                 )
+    if section.lines and not lines:
+        raise InputError("the policy is empty", Location(file))
     rules = Rules.checked(model, lines, lines.get)
     if rules.memory.any() and not following and not initial:
         cause = "the memory never changes; give each successor's primed variables and next_memory"
@@ -64,31 +83,97 @@ def rules_of_section(model: Model, section: Section, file: str) -> Rules:
 class _States:
     """Finds a state by the values of its variables, or by its name."""
 
-    def __init__(self, model: Model) -> None:
-        valuations = model.valuations
+    def __init__(self, choices: Choices, is_witness: bool) -> None:
+        self._choices, self._is_witness, model = choices, is_witness, choices.model
+        valuations, self._names = model.valuations, model.state_names or ()
         self._variables = [field.name for field in valuations.fields]
         columns = (valuations.column(field).tolist() for field in valuations.fields)
         values = list(zip(*columns, strict=True)) or [()]
         self._by_values: dict[tuple[object, ...], int] = {}
         for state, key in enumerate(values):
-            self._by_values[key] = -1 if key in self._by_values else state
-        self._by_name = {str(name): state for state, name in enumerate(model.state_names or ())}
+            self._by_values[key] = SEVERAL if key in self._by_values else state
+        self._by_name = Lookup(self._names)
         self._is_numbered = model.program is None and self._variables == ["s"]
+        self._known: dict[tuple[str, ...], dict[str, str]] = {}
 
-    def find(self, cells: Mapping[str, str], location: Location) -> int:
-        if self._is_numbered and cells.keys() == {"state"}:
-            if cells["state"] in self._by_name:
-                return self._by_name[cells["state"]]
-            cells = {"s": cells["state"]}
-        for name in cells:
-            if name not in self._variables:
-                raise InputError(unknown_column(name, self._variables), location)
-        if len(cells) < len(self._variables):
-            missing = ", ".join(name for name in self._variables if name not in cells)
-            raise InputError(f"the policy gives no value for {missing}", location)
-        state = self._by_values.get(tuple(_value(cells[name]) for name in self._variables))
-        if state is None or state < 0:
-            described = ", ".join(f"{name}={cells[name].lower()}" for name in self._variables)
+    def find(self, cells: Mapping[str, str], location: Location, options: Mapping[str, str]) -> int:
+        """Return the state of a line's cells, among which some may be extra."""
+        meanings = self._meanings(cells, location)
+        if len(meanings) < len(cells):
+            extra = {heading: cell for heading, cell in cells.items() if heading not in meanings}
+            for heading, message in ignored_numbers(extra, options, location).items():
+                self._choices.doubt(f"column {heading}", message, Location(location.file))
+        values = {variable: cells[heading] for heading, variable in meanings.items()}
+        if NAME in values:
+            name = values.pop(NAME)
+            state = self._named(name, location)
+            if values and state != self._with_values(values, location):
+                raise InputError(f"the state {name} does not have s={values['s']}", location)
+            return state
+        state = self._with_values(values, location)
+        may_mislead = self._is_numbered and not self._is_witness
+        if may_mislead and self._by_integer.get(state, state) != state:
+            self._doubt_position(state, "head the column `state` to give names", location)
+        return state
+
+    def is_comment(self, line: Line, location: Location) -> bool:
+        """Whether a line that begins like a comment is one, and does not begin with a name."""
+        assert line.comment is not None
+        (heading, text), actions = line.comment, self._choices.model.action_names
+        meaning = self._meanings(line.state, location).get(heading)
+        if meaning == NAME and self._by_name.find_text(text) is not None:
+            return False
+        if heading.lower() == "action" and Lookup(actions).find(text) is not None:
+            return False
+        is_extra = meaning is None and (not heading or heading in line.state)
+        action = line.cells.get("action") or line.cells.get("choice")
+        is_rule = action and (action in actions or action.isdecimal())
+        if is_rule and (is_extra or (meaning == NAME and self._has_marked_names)):
+            message = f"the line begins with {text}, and is taken for a comment"
+            self._choices.doubt("comment", message, location)
+        return True
+
+    @cached_property
+    def _has_marked_names(self) -> bool:
+        return any(str(name).startswith(COMMENT_MARKS) for name in self._names)
+
+    @cached_property
+    def _by_integer(self) -> dict[int | None, int]:
+        return {integer_in(name): state for state, name in enumerate(self._names)}
+
+    def _meanings(self, cells: Mapping[str, str], location: Location) -> dict[str, str]:
+        if (headings := tuple(cells)) not in self._known:
+            model = self._variables, self._is_numbered
+            self._known[headings] = variables_by_heading(headings, *model, location)
+        return self._known[headings]
+
+    def _named(self, text: str, location: Location) -> int:
+        state, number = self._by_name.find_text(text), _value(text)
+        if state == SEVERAL:
+            raise InputError(f"several states are written {text}; give their numbers s", location)
+        if state is None and number is not None:
+            # A spreadsheet may have made 2.0 of the name 2, or TRUE of True.
+            state = self._by_integer.get(number, self._by_name.find(number))
+        if state is None and number is None and self._names:
+            hint = suggestion(text, map(str, self._names))
+            raise InputError(f"the model has no state {text}{hint}", location)
+        if state is None:
+            state = self._with_values({"s": text}, location)
+            if self._names and integer_in(self._names[state]) not in (None, state):
+                self._doubt_position(state, f"no state is named {text}", location)
+        return state
+
+    def _doubt_position(self, state: int, advice: str, location: Location) -> None:
+        message = (
+            f"{state} is taken for a position in state_names, and so for the state named "
+            f"{self._names[state]!r}; {advice}"
+        )
+        self._choices.doubt("state", message, location)
+
+    def _with_values(self, values: Mapping[str, str], location: Location) -> int:
+        state = self._by_values.get(tuple(_value(values[name]) for name in self._variables))
+        if state is None or state == SEVERAL:
+            described = ", ".join(f"{name}={values[name].lower()}" for name in self._variables)
             cause = "the model has no state" if state is None else "several states have the values"
             raise InputError(f"{cause} {described}", location)
         return state

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from numbers import Real
 from typing import Any
@@ -12,38 +13,49 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify.errors import InputError
+from imc_verify.errors import InputError, suggestion
 from imc_verify.model.model import Model
-from imc_verify.model.names import labelled
+from imc_verify.model.names import SEVERAL, Lookup, is_number, labelled
+from imc_verify.model.states import mistaken_states
 from imc_verify.numeric.exact import Rational, decimal
-from imc_verify.policies.rules import FOR_EVER, Rule, Rules, choice_of
+from imc_verify.policies.choices import Choices
+from imc_verify.policies.rules import FOR_EVER, Rule, Rules
 from imc_verify.policies.schedule import Schedule
 
 
 def rules_of_object(model: Model, policy: Any) -> Rules:
     """Return the rules of anything but a file or a witness that `check` takes as `policy`."""
+    choices = Choices(model)
+    with choices.explaining():
+        return replace(_rules(choices, policy), warnings=choices.warnings)
+
+
+def _rules(choices: Choices, policy: Any) -> Rules:
+    model = choices.model
     if isinstance(policy, Schedule):
-        return _rules_of_schedule(model, policy)
+        return _rules_of_schedule(choices, policy)
     if callable(policy):
-        return _checked(model, _asked(model, policy))
+        return _checked(choices, _asked(model, policy))
     table = labelled(policy)
     if table is not None:
         policy = table.to_dict("index") if table.ndim == 2 else table.to_dict()
     if isinstance(policy, Mapping):
-        numbers = {name: state for state, name in enumerate(model.state_names or ())}
-        states = (_state(model, key, numbers) for key in policy)
-        return _checked(model, zip(states, policy.values(), strict=True))
+        for message in mistaken_states({"the policy": policy}, model.state_names or ()):
+            choices.doubt("state", message)
+        names = Lookup(model.state_names or ())
+        states = (_state(model, key, names) for key in policy)
+        return _checked(choices, zip(states, policy.values(), strict=True))
     array = np.asarray(policy) if isinstance(policy, np.ndarray) else _array(policy)
     count, is_real = model.state_count, array.dtype.kind == "f"
     if array.ndim == 2 and array.dtype.kind in "iu" and array.shape[1] == count:
-        return _rules_of_schedule(model, Schedule.of_table(array), len(array))
+        return _rules_of_schedule(choices, Schedule.of_table(array), len(array))
     if array.ndim == 2 and is_real and len(array) == count:
         rows = ({place: p for place, p in enumerate(row) if p != 0} for row in array.tolist())
-        return _checked(model, enumerate(rows))
+        return _checked(choices, enumerate(rows))
     if array.shape == (count,) and array.dtype.kind in "iu":
-        return _rules_of_schedule(model, Schedule.of_table(array[None]))
+        return _rules_of_schedule(choices, Schedule.of_table(array[None]))
     if array.shape == (count,) and not is_real:
-        return _checked(model, enumerate(array.tolist()))
+        return _checked(choices, enumerate(array.tolist()))
     raise InputError(
         f"a policy for {count} states must be {count} choices or action names, integers in shape "
         f"(steps, {count}), or probabilities in shape ({count}, choices); found "
@@ -57,17 +69,15 @@ def _array(items: Any) -> Any:
     return np.array(items) if all(isinstance(item, Real) for item in boxed.flat) else boxed
 
 
-def _rules_of_schedule(model: Model, schedule: Schedule, horizon: int = FOR_EVER + 1) -> Rules:
+def _rules_of_schedule(choices: Choices, schedule: Schedule, horizon: int = FOR_EVER + 1) -> Rules:
+    model = choices.model
     if schedule.shape[1] != model.state_count:
         raise InputError(
             f"the policy has {schedule.shape[1]} states, and the model {model.state_count}"
         )
-    state, first, last, position = schedule.runs(horizon - 1)
-    wrong = np.flatnonzero((position < -1) | (position >= np.diff(model.rows.choice_start)[state]))
-    if len(wrong):
-        choice_of(model, int(state[wrong[0]]), None, int(position[wrong[0]]))
-    choice, given = model.rows.choice_start[state] + position, position >= 0
-    return Rules(state[given], choice[given], 0 * state[given], first[given], last[given])
+    runs = schedule.runs(horizon - 1)
+    state, first, last, number = (column[runs[3] != -1] for column in runs)
+    return Rules(state, choices.of_integers(state, number), 0 * state, first, last)
 
 
 def _asked(model: Model, agent: Callable[[Any], Any]) -> Iterator[tuple[int, Any]]:
@@ -76,17 +86,26 @@ def _asked(model: Model, agent: Callable[[Any], Any]) -> Iterator[tuple[int, Any
         yield state, agent(model.state(state))
 
 
-def _state(model: Model, key: Any, numbers: Mapping[Any, int]) -> int:
-    if isinstance(key, int | np.integer) and 0 <= key < model.state_count:
+def _state(model: Model, key: Any, names: Lookup) -> int:
+    state = names.find(key)
+    is_position = is_number(key) or (isinstance(key, bool) and state is None)
+    if is_position and 0 <= key < model.state_count:
         return int(key)
-    if key in numbers:
-        return numbers[key]
-    raise InputError(f"the policy names the state {key!r}, which the model does not have")
+    if state is None:
+        hint = suggestion(str(key), map(str, model.state_names or ()))
+        raise InputError(f"the policy names the state {key!r}, which the model does not have{hint}")
+    if state == SEVERAL:
+        raise InputError(f"the policy names the state {key!r}, but several are written so")
+    return state
 
 
-def _checked(model: Model, answers: Any) -> Rules:
+def _checked(choices: Choices, answers: Any) -> Rules:
+    model = choices.model
+
     def rules() -> Iterator[Rule]:
         for state, answer in answers:
+            if choices.is_idle(state):
+                continue
             if isinstance(answer, list | tuple) or getattr(answer, "ndim", 0) == 1:
                 answer = dict(enumerate(answer))
             if isinstance(answer, Mapping):
@@ -95,22 +114,22 @@ def _checked(model: Model, answers: Any) -> Rules:
                     yield Rule(state, int(model.rows.choice_start[state]), probability=mpq(0))
                 for action, share in shares.items():
                     if share:
-                        yield Rule(state, _choice(model, state, action), probability=share)
+                        yield Rule(state, _choice(choices, state, action), probability=share)
             elif answer is not None and answer != -1:
-                yield Rule(state, _choice(model, state, answer))
+                yield Rule(state, _choice(choices, state, answer))
 
     return Rules.checked(model, rules(), lambda _: None)
 
 
-def _choice(model: Model, state: int, action: Any) -> int:
+def _choice(choices: Choices, state: int, action: Any) -> int:
     if isinstance(action, str):
-        return choice_of(model, state, action, None)
+        return choices.find(state, action, None)
     try:
-        position = operator.index(action)
+        number = operator.index(action)
     except TypeError:
-        cause = f"in state {model.describe(state)} the policy gives {action!r}"
+        cause = f"in state {choices.model.describe(state)} the policy gives {action!r}"
         raise InputError(f"{cause}; expected an action's name or a choice's number") from None
-    return choice_of(model, state, None, position)
+    return choices.of_integer(state, number)
 
 
 def _probability(model: Model, state: int, given: Any) -> Rational:

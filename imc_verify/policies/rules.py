@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imc_verify.errors import InputError, Location, suggestion
+from imc_verify.errors import InputError, Location
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import Derived, spans
 from imc_verify.numeric.arrays import Longs
@@ -50,6 +50,8 @@ class Rules:
     """By state; 0 if it is missing."""
     next_memory: dict[tuple[int, int, int], int] = field(default_factory=dict)
     """By state, memory and successor; unchanged if it is missing."""
+    warnings: tuple[str, ...] = ()
+    """Where the user's policy may mean something else than these rules."""
 
     @classmethod
     def checked(
@@ -129,36 +131,6 @@ class Rules:
         return replace(
             self, state=state, choice=choice, memory=0 * state, initial_memory={}, next_memory={}
         )
-
-
-def choice_of(
-    model: Model,
-    state: int,
-    action: str | None,
-    position: int | None,
-    location: Location | None = None,
-) -> int:
-    """Return a state's choice, given its action's name, its position in the state, or both."""
-    first, end = model.rows.choice_start[state : state + 2].tolist()
-    names = [model.action(choice) for choice in range(first, end)]
-    if position is None and action is not None and action not in names and action.isdecimal():
-        position, action = int(action[:20]), None
-    named = [place for place, name in enumerate(names) if not action or name == action]
-    if position is not None and position in named:
-        return int(first + position)
-    if position is None and action is not None and names.count(action) == 1:
-        return int(first + names.index(action))
-    where = f"in state {model.describe(state)}"
-    enabled = ", ".join(f"{place} [{name}]" for place, name in enumerate(names[:20]))
-    if action and action not in names:
-        cause = f"the action {action} is not enabled {where}{suggestion(action, names)}"
-    elif position is None:
-        cause = f"the action [{action or ''}] does not name one choice {where}; give its number"
-    else:
-        cause = f"there is no choice {position}{f' [{action}]' if action else ''} {where}"
-    raise InputError(
-        f"{cause} (the choices are {enabled}{', …' if len(names) > 20 else ''})", location
-    )
 
 
 def _check_sums(model: Model, group: list[Rule], place: Callable[[Rule], Location | None]) -> None:

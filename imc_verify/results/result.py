@@ -52,7 +52,8 @@ class Witness:
     """
 
     scheduler: NDArray[np.int32] | Schedule
-    """For each state, the position of the chosen row among that state's choices."""
+    """For each state, the position of the chosen row among that state's choices. In a model
+    from arrays by action, it is the index of the action."""
     actions: tuple[str, ...] | Schedule
     """For each state, the action name of that choice, which may be empty."""
     matrix: csr_array | None

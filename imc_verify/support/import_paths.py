@@ -56,7 +56,10 @@ class Unpickler(pickle.Unpickler):
 
     def find_class(self, module: str, name: str) -> Any:
         top, find = module.partition(".")[0], PathFinder.find_spec
-        if top not in sys.modules and find(top, _parents_path) != find(top, sys.path):
+        # cloudpickle rebuilds the user's own functions, which import what they like.
+        if top == "cloudpickle" or (
+            top not in sys.modules and find(top, _parents_path) != find(top, sys.path)
+        ):
             sys.path[:] = _parents_path
         return super().find_class(module, name)
 

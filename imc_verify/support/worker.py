@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import pickle
 import signal
@@ -12,6 +13,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from imc_verify.errors import InputError
 from imc_verify.support import progress
 from imc_verify.support.import_paths import Unpickler, python_command
 
@@ -45,12 +47,13 @@ class Worker:
     def call(
         self, function: Callable[..., Returned], *arguments: object, seconds: float | None = None
     ) -> Returned:
-        """Return or raise what a module-level function does in the child."""
+        """Return or raise what a function does in the child."""
+        message = _packed((function, arguments))
         process = self._running()
         assert process.stdin is not None and process.stdout is not None
         outcome: Returned
         try:
-            pickle.dump((function, arguments, seconds), process.stdin)
+            pickle.dump((message, seconds), process.stdin)
             process.stdin.flush()
             while isinstance(reply := pickle.load(process.stdout), str):
                 progress.report(reply, keep=True)
@@ -106,6 +109,19 @@ class Worker:
         return process.wait()
 
 
+def _packed(work: object) -> bytes:
+    """Pickle lambdas, closures and what the main script defines too, which no child can import."""
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(work))
+    except (pickle.PicklingError, TypeError, ValueError, RuntimeError, AttributeError) as error:
+        raise InputError(
+            f"cannot send the work to another process: {error!s:.200}; "
+            "a policy's function may use only what can be pickled"
+        ) from error
+
+
 def _loss(status: int, seconds: float | None) -> WorkerLostError:
     if seconds is not None and status == -signal.SIGALRM:
         return TimeLimitError("ran out of time")
@@ -128,9 +144,17 @@ def serve() -> None:
 
     while True:
         try:
-            function, arguments, seconds = Unpickler(sys.stdin.buffer).load()
+            message, seconds = pickle.load(sys.stdin.buffer)
         except EOFError:
             return
+        try:
+            function, arguments = Unpickler(io.BytesIO(message)).load()
+        except Exception as error:
+            cause = f"another process cannot load the work: {type(error).__name__}: {error}"
+            send((None, error if isinstance(error, MemoryError) else InputError(cause)))
+            continue
+        finally:
+            del message
         reply: tuple[Any, Exception | None]
         if seconds is not None:
             # The signal's default action ends even native code that holds the interpreter's lock.

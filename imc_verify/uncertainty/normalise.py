@@ -62,11 +62,13 @@ class NormalForm:
         return _normalise_exactly(self.source(choice))
 
 
-def normalise(written: WrittenRows) -> tuple[IntervalRows, ExactRow, list[str]]:
+def normalise(
+    written: WrittenRows, tolerance: float = FEASIBILITY_TOLERANCE
+) -> tuple[IntervalRows, ExactRow, list[str]]:
     """Return the rows, their exact form, and warnings; raise InputError for an infeasible row.
 
     Upper bounds above 1 become 1. A row whose lower or upper bounds add up to 1 has one
-    distribution, and becomes that; so does one that misses 1 narrowly, by rescaling.
+    distribution, and becomes that; so does one that misses 1 by at most `tolerance`, by rescaling.
     """
     shows_points = written.exact is None or written.only_points
     exact_row = NormalForm(written.exact or _decimal_rows(written), shows_points)
@@ -96,7 +98,7 @@ def normalise(written: WrittenRows) -> tuple[IntervalRows, ExactRow, list[str]]:
             place = f"{location}: " if location else ""
             warnings.append(
                 f"{place}the probabilities of {name} sum to {total:.13g}; "
-                f"rows within {FEASIBILITY_TOLERANCE:g} of 1 are rescaled"
+                f"rows within {tolerance:g} of 1 are rescaled"
             )
         else:
             row = exact_row(choice)
@@ -106,7 +108,7 @@ def normalise(written: WrittenRows) -> tuple[IntervalRows, ExactRow, list[str]]:
             rows.denominator[choice] = 0
         return 0
 
-    run(_normalise_rows, 3 * len(rows.successor), rows, attend)
+    run(_normalise_rows, 3 * len(rows.successor), rows, tolerance, attend)
     rows = _without_impossible_entries(rows)
     if rows.upper is not rows.lower and rows.looks_precise():
         rows = rows._replace(upper=rows.lower)
@@ -186,7 +188,7 @@ def _is_multiple(bound: float, scale: float) -> bool:
 
 
 @kernel
-def _normalise_rows(rows: IntervalRows, attend: Callback) -> None:
+def _normalise_rows(rows: IntervalRows, tolerance: float, attend: Callback) -> None:
     warned = False
     for choice in range(len(rows.denominator)):
         first = rows.entry_start[choice]
@@ -202,7 +204,7 @@ def _normalise_rows(rows: IntervalRows, attend: Callback) -> None:
             lower_sum += low
             upper_sum += summand(rows.upper[entry])
         miss = max(lower_sum - 1, 1 - upper_sum)
-        if not (valid and miss <= FEASIBILITY_TOLERANCE + SILENT_TOLERANCE):
+        if not (valid and miss <= tolerance + SILENT_TOLERANCE):
             ask(attend, _INVALID, choice)
         if miss > SILENT_TOLERANCE and not warned:
             warned = True

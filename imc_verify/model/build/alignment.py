@@ -10,9 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imc_verify.errors import InputError
-from imc_verify.model.build.array_input import Matrix, as_matrix, as_vector
+from imc_verify.model.build.array_input import Matrix, as_dense, as_matrix, as_vector, shape_of
+from imc_verify.model.build.by_action import ByAction, Order, by_action, implied_order, refuse_stack
 from imc_verify.model.build.layout import Integers, group_of, groups_of, starts_of
-from imc_verify.model.names import Names, in_order, labelled, require_distinct, respelled, some
+from imc_verify.model.names import (
+    Names,
+    has_names,
+    in_order,
+    is_default,
+    labelled,
+    require_distinct,
+    respelled,
+    some,
+)
+from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.support.text import counted
 
 
@@ -27,12 +38,33 @@ class Axes:
     """For an MDP, the number of rows of each state."""
     actions: Sequence[str] | None = None
     """The action of each row."""
+    by_action: ByAction | None = None
+    """For arrays by action, where each row comes from. It takes the place of `actions`."""
 
     def row(self, row: int) -> str:
         """Name a row for a message."""
+        if self.by_action is not None:
+            state = int(self.by_action.state[row])
+            name = state if self.states is None else self.states[state]
+            return f"action {self.by_action.action[row]} of state {name!r}"
         if self.rows is None and self.states is not None and self.choices is not None:
             return f"row {row} (of {self.states[group_of(starts_of(self.choices), row)]!r})"
         return f"row {row if self.rows is None else repr(self.rows[row])}"
+
+    def per_row(self, given: Any, what: str) -> ExactArray:
+        """Copy an argument that has a number for each row, or just one."""
+        if self.by_action is not None:
+            return as_vector(self.by_action.per_row(given, self.states, what), what)
+        if self.is_by_pair(given):
+            return as_vector(as_dense(given, what).ravel(), what)
+        return as_vector(in_order(given, self.rows, what), what)
+
+    def is_by_pair(self, given: Any) -> bool:
+        """Whether a plain array is by (state, action), for states with equally many rows."""
+        if self.choices is None or self.rows is not None or labelled(given) is not None:
+            return False
+        shape = shape_of(given)
+        return len(shape) == 2 and np.array_equal(self.choices, np.full(shape[0], shape[1]))
 
     def named(self, given: Any, count: int) -> Axes:
         """Add the argument `state_names`, for `count` states."""
@@ -46,7 +78,7 @@ class Axes:
         except TypeError:
             raise InputError("state_names must be hashable, such as texts or tuples") from None
         if self.states is not None:
-            if names != list(self.states):
+            if respelled(names, self.states) != list(self.states):
                 cause = f"the tables name the states already, as {some(self.states)}"
                 raise InputError(f"{cause}; leave state_names out")
             return self
@@ -56,9 +88,7 @@ class Axes:
 
     def position(self, matrix: Matrix, entry: int) -> str:
         """Name an entry for a message."""
-        if self.states is None:
-            return matrix.position(entry)
-        column = self.states[matrix.column[entry]]
+        column = (self.states or range(matrix.shape[1]))[matrix.column[entry]]
         return f"{self.row(groups_of(matrix.start)[entry])}, column {column!r}"
 
 
@@ -76,15 +106,26 @@ class _Table:
     has_actions: bool = False
 
 
-def aligned(given: Mapping[str, Any], choices_per_state: Any) -> tuple[list[Matrix], Axes]:
+def aligned(
+    given: Mapping[str, Any], choices_per_state: Any, order: Order | None = None
+) -> tuple[list[Matrix], Axes]:
     """Copy matrices, which the keys name in messages. Labelled ones get the same rows and columns.
 
     The states are the union of all names, sorted unless all axes agree. An entry that a table
-    lacks is 0.
+    lacks is 0. With `order`, which is the keyword `axes`, they are arrays by action instead.
     """
+    order = implied_order(next(iter(given.values()))) if order is None else order
+    if order is not None:
+        if choices_per_state is not None:
+            raise InputError("arrays by action tell the choices; leave choices_per_state out")
+        stacked, origin = by_action(given, order)
+        available = np.bincount(origin.state, minlength=origin.state_count)
+        return stacked, Axes(choices=available, by_action=origin)
+    for what, matrix in given.items():
+        refuse_stack(matrix, what)
     matrices = {what: as_matrix(matrix, what) for what, matrix in given.items()}
     frames = {what: labelled(matrix) for what, matrix in given.items()}
-    frames = {what: frame for what, frame in frames.items() if _has_names(frame)}
+    frames = {what: frame for what, frame in frames.items() if has_names(frame)}
     if not frames:
         (what, last), per_state = list(matrices.items())[-1], choices_per_state
         choices = None if per_state is None else _choices(per_state, None, last.shape, what)
@@ -131,7 +172,7 @@ def aligned_vertices(vertices: Any) -> tuple[list[Matrix], Axes]:
     columns = {
         index: respelled(_names(frame.axes[-1], whats[index]), owners or ())
         for index, frame in enumerate(map(labelled, given))
-        if frame is not None and not _is_default(frame.axes[-1])
+        if frame is not None and not is_default(frame.axes[-1])
     }
     if not columns:
         return parts, Axes(owners)
@@ -168,16 +209,6 @@ def union(axes: Sequence[Names]) -> list[Hashable]:
         ) from None
 
 
-def _is_default(axis: Any) -> bool:
-    """Tell whether an axis is the count from 0 that pandas gives when the user gives no names."""
-    is_range = hasattr(axis, "step") and axis.name is None
-    return is_range and axis.tolist() == list(range(len(axis)))
-
-
-def _has_names(frame: Any) -> bool:
-    return frame is not None and not all(map(_is_default, frame.axes))
-
-
 def _has_actions(frame: Any) -> bool:
     return bool(frame.index.nlevels == frame.columns.nlevels + 1)
 
@@ -202,12 +233,12 @@ def _table(frame: Any, spellings: Names, choices_per_state: Any, what: str) -> _
         return _Table(columns, _state_action_pairs(frame, columns, what), rows, has_actions=True)
     in_rows, in_columns = set(rows), set(columns)
     is_apart, is_chain = in_rows.isdisjoint(columns), choices_per_state is None
-    if _is_default(frame.columns) and is_apart:
+    if is_default(frame.columns) and is_apart:
         columns = list(dict.fromkeys(rows))
         if len(columns) != frame.shape[1]:
             columns = list(range(frame.shape[1]))
         is_apart = in_rows.isdisjoint(columns)
-    elif is_chain and any(map(_is_default, frame.axes)):
+    elif is_chain and any(map(is_default, frame.axes)):
         if is_apart and len(rows) == len(columns):
             rows, is_apart = columns, False
         elif not (in_rows <= in_columns or in_columns <= in_rows):
@@ -216,18 +247,18 @@ def _table(frame: Any, spellings: Names, choices_per_state: Any, what: str) -> _
                 "give both its index and its columns"
             )
     if is_chain:
-        if is_apart and _is_default(frame.columns):
+        if is_apart and is_default(frame.columns):
             raise InputError(not_square(what, frame.shape))
         require_distinct(rows, what)
         return _Table(columns, [_Row(name, 0) for name in rows], rows)
-    if not (is_apart or _is_default(frame.index)) and (
+    if not (is_apart or is_default(frame.index)) and (
         len(in_rows) < len(rows) or in_rows <= in_columns
     ):
         return _Table(columns, _counted(rows), rows)
     # The rows do not name states, so they follow the order of the columns.
     counts = _choices(choices_per_state, columns, frame.shape, what)
     owners = [columns[state] for state in groups_of(starts_of(counts))]
-    if _is_default(frame.index) or len(in_rows) < len(rows):
+    if is_default(frame.index) or len(in_rows) < len(rows):
         return _Table(columns, _counted(owners), rows)
     return _Table(columns, list(map(_Row, owners, rows)), rows)
 
@@ -295,6 +326,13 @@ def _per_state(given: Any, states: Names | None, count: int) -> Any:
 
 
 def _choices(given: Any, states: Names | None, shape: tuple[int, int], what: str) -> Integers:
+    sizes = as_vector(given, "choices_per_state").values
+    is_per_row = len(sizes) in (1, shape[0]) and shape[0] < shape[1]
+    if is_per_row and np.broadcast_to(sizes, shape[0]).sum() == shape[1]:
+        raise InputError(
+            f"{what} has the shape {shape}, but needs a row for each choice and a column for each "
+            "state; transpose it"
+        )
     choices = _per_state(given, states, shape[1])
     wrong = ~((choices >= 1) & (choices == np.floor(choices)))
     if wrong.any():

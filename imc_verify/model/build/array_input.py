@@ -51,7 +51,7 @@ class Matrix:
 def as_matrix(given: Any, what: str, *, allow_vector: bool = False) -> Matrix:
     """Copy a two-dimensional array, nested list or scipy.sparse matrix; `what` names it."""
     is_sparse = hasattr(given, "tocsr")
-    array: Any = given if is_sparse else _dense(given, what)
+    array: Any = given if is_sparse else as_dense(given, what)
     if allow_vector and array.ndim == 1:
         array = array.reshape(1, array.shape[0])
     if array.ndim != 2:
@@ -69,7 +69,7 @@ def as_matrix(given: Any, what: str, *, allow_vector: bool = False) -> Matrix:
 
 def as_vector(given: Any, what: str) -> ExactArray:
     """Copy one number, or a one-dimensional array of them."""
-    array = _dense(given, what)
+    array = as_dense(given, what)
     if array.ndim > 1:
         raise InputError(f"{what} must have one dimension, but has the shape {array.shape}")
     return as_numbers(_widened(array.ravel(), what), what)
@@ -95,11 +95,27 @@ def _rational(item: Any, what: str) -> Rational | None:
     return decimal(float(str(item)))
 
 
-def _dense(given: Any, what: str) -> NDArray[Any]:
+def shape_of(given: Any) -> tuple[int, ...]:
+    """Return the shape of an array, or of nested lists as far as they are rectangular."""
+    return getattr(given, "shape", None) or np.shape(np.array(given, object))
+
+
+def is_stack(given: Any) -> bool:
+    """Whether an array has three dimensions, or a list holds matrices."""
+    depth = 0
+    while isinstance(given, list | tuple | np.ndarray) and getattr(given, "ndim", 1) == 1:
+        if not len(given) or depth > 3:
+            return False
+        given, depth = given[0], depth + 1
+    return bool(depth + getattr(given, "ndim", 0) == 3)
+
+
+def as_dense(given: Any, what: str) -> NDArray[Any]:
+    """Return real numbers as an array, which may be the user's own."""
     if np.ma.is_masked(given):
         raise InputError(f"{what} has masked entries; fill them first")
     try:
-        array = np.asarray(given)
+        array = np.asarray(given.toarray() if hasattr(given, "tocsr") else given)
     except ValueError:
         raise InputError(f"{what} is not rectangular{_odd_row(given)}") from None
     _require_real(array, what)

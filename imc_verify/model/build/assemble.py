@@ -15,12 +15,12 @@ from imc_verify.model.build.layout import Integers, Layout, group_of, starts_of
 from imc_verify.model.build.rewards import RewardFrame, WrittenRewards
 from imc_verify.model.limits import MOST_ENTRIES
 from imc_verify.model.model import Model, ReadLazily
-from imc_verify.model.names import Names
+from imc_verify.model.names import ActionIndices, Names
 from imc_verify.model.states import States, state_mask
 from imc_verify.model.valuations import Valuations
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.numeric.exact_arrays import ExactArray
-from imc_verify.uncertainty.normalise import normalise
+from imc_verify.uncertainty.normalise import FEASIBILITY_TOLERANCE, normalise
 
 Kind = Literal["dtmc", "mdp"]
 
@@ -43,6 +43,7 @@ def assemble(
     locate: Callable[[int], Location] | None = None,
     name_choice: Callable[[int], str] | None = None,
     warnings: Iterable[str] = (),
+    rescale_within: float | None = None,
 ) -> Model:
     """Validate a source's rows and build the model. No argument is modified.
 
@@ -54,7 +55,8 @@ def assemble(
     function, and every reward structure, is evaluated when it is first used. Choices are numbered
     as in `layout` wherever they occur: in `rewards`, in `actions` (indices into `action_names`),
     and in `locate` and `name_choice`, which serve messages. The model keeps `lower`, `upper` and
-    the rewards, so they must not change later.
+    the rewards, so they must not change later. With `rescale_within`, rows that miss 1 by so much
+    are rescaled without a warning.
     """
     place = Location(file) if file else None
     _check_sizes(layout, (len(successor), len(lower), len(upper)), place)
@@ -79,8 +81,8 @@ def assemble(
     loops = _self_loops(layout)
     choice_start, complete = loops.added_to(layout, entries)
     written = written_rows(choice_start, complete, lambda choice: describe(loops.origin(choice)))
-    rows, exact_row, rescaled = normalise(written)
-    notes = [*warnings, *rescaled]
+    rows, exact_row, rescaled = normalise(written, rescale_within or FEASIBILITY_TOLERANCE)
+    notes = [*warnings, *([] if rescale_within else rescaled)]
     if len(loops.states):
         others = f" and {len(loops.states) - 1:,} more" if len(loops.states) > 1 else ""
         prefix = f"{file}: " if file else ""
@@ -89,6 +91,7 @@ def assemble(
             'each such state gets a self-loop and the label "deadlock"'
         )
     masks = _labels(labels or {}, initial, loops.states, count, state_names)
+    notes += _hidden_states(state_names or (), masks)
     name_state = "state {}".format if state_names is None else names.state
     frame = RewardFrame(layout, entries, rows, loops.added_choices, name_choice, name_state)
     structures = {
@@ -202,6 +205,16 @@ def _labels(
     return ReadLazily({**makers, "init": start.view, "deadlock": stuck.view})
 
 
+def _hidden_states(names: Names, labels: Mapping[str, Mask]) -> list[str]:
+    """Warn of each state that is named like a built-in label, unless both mean the same."""
+    return [
+        f'in a property, "{name}" is the built-in label of the {kind} states, and not the state '
+        f"named {name!r}; write s={names.index(name)} for that, or give it a label"
+        for name, kind in (("init", "initial"), ("deadlock", "deadlocked"))
+        if name in names and np.flatnonzero(labels[name]).tolist() != [names.index(name)]
+    ]
+
+
 def _actions(
     names: Sequence[str],
     actions: Integers | None,
@@ -216,4 +229,5 @@ def _actions(
         raise InputError(f"each choice must have one of the {len(names)} actions", place)
     distinct = {"": 0}
     renumbered = np.array([distinct.setdefault(name, len(distinct)) for name in names], np.int32)
-    return tuple(distinct), np.insert(renumbered[actions], loops.added_choices, 0)
+    kept = ActionIndices(distinct) if isinstance(names, ActionIndices) else tuple(distinct)
+    return kept, np.insert(renumbered[actions], loops.added_choices, 0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, TypeAlias
@@ -13,19 +13,38 @@ from numpy.typing import ArrayLike
 
 from imc_verify.errors import InputError, ModelWarning
 from imc_verify.model.build.alignment import Axes, aligned, aligned_vertices, not_square
-from imc_verify.model.build.array_input import Matrix, as_matrix, as_numbers, as_vector
+from imc_verify.model.build.array_input import (
+    Matrix,
+    as_matrix,
+    as_numbers,
+    as_vector,
+    is_stack,
+    shape_of,
+)
 from imc_verify.model.build.assemble import Kind, assemble
-from imc_verify.model.build.layout import Integers, Layout, groups_of, starts_of
+from imc_verify.model.build.by_action import Order
+from imc_verify.model.build.layout import Integers, Layout, group_of, groups_of, starts_of
 from imc_verify.model.build.rewards import WrittenRewards, rewards_on_rows
+from imc_verify.model.build.sums import RESCALING_TOLERANCE, explain_sums
 from imc_verify.model.model import Model
-from imc_verify.model.names import Names, in_order, is_number, labelled
-from imc_verify.model.states import States
+from imc_verify.model.names import (
+    ActionIndices,
+    Names,
+    in_order,
+    is_number,
+    labelled,
+    lookalikes,
+    require_distinct,
+    respelled,
+)
+from imc_verify.model.states import States, mistaken_states
 from imc_verify.model.transform.contamination import contaminate
 from imc_verify.model.transform.widening import with_balls
 from imc_verify.numeric.exact_arrays import ExactArray
 
 MatrixLike: TypeAlias = Any
-"""A two-dimensional numpy array, nested lists, a scipy.sparse array, or a pandas DataFrame."""
+"""A two-dimensional numpy array, nested lists, a scipy.sparse array, or a pandas DataFrame.
+With `axes`, a three-dimensional array or a list of matrices."""
 Annotations: TypeAlias = tuple[
     States,
     Mapping[str, States] | None,
@@ -40,6 +59,8 @@ def from_intervals(
     upper: MatrixLike,
     *,
     choices_per_state: ArrayLike | None = None,
+    axes: Order | None = None,
+    rescale: bool = False,
     state_names: Iterable[Hashable] | None = None,
     initial: States = 0,
     labels: Mapping[str, States] | None = None,
@@ -60,13 +81,18 @@ def from_intervals(
         upper: Of the same shape. Its pattern of zeros may differ.
         choices_per_state: Makes the model an MDP, in which each state owns this many consecutive
             rows: one number for all states, or one for each. Without it the matrices are square.
+        axes: Makes the model an MDP of arrays by action: `"ASS"` for (action, state, next), and
+            `"SAS"` for (state, action, next). A row of zeros is an action that is not available.
+            An action's index is its name, and its number in policies and witnesses.
+        rescale: For rounded numbers: a row whose sum misses 1 by up to 0.05 is divided by that sum.
         state_names: A distinct name for each state, in order. The arguments below, results and
             messages use them, and a property writes one in quotes, like a label.
         initial: The initial states, as a number or name, several of them, or a Boolean mask.
         labels: Named sets of states, given likewise.
         rewards: Named reward structures, each with a number for every state.
         choice_rewards: Likewise for every row. A name may occur in both. A matrix of the shape of
-            `upper` gives a reward to each transition instead.
+            `upper` gives a reward to each transition instead. With `axes`, the numbers for the rows
+            are by (state, action), or by state.
 
     Raises:
         InputError: For a wrong shape, or a row that holds no distribution, which it names.
@@ -74,22 +100,23 @@ def from_intervals(
     Warns:
         ModelWarning: For each of `model.warnings`, such as a row that was rescaled.
     """
-    (low, high), axes = aligned({"lower": lower, "upper": upper}, choices_per_state)
+    (low, high), frame = aligned({"lower": lower, "upper": upper}, choices_per_state, axes)
     if low.shape != high.shape:
         raise InputError(f"lower has the shape {low.shape}, but upper has {high.shape}")
-    kind, layout = layout_of(high, axes, "upper")
-    axes = axes.named(state_names, layout.state_count)
+    kind, layout = layout_of(high, frame, "upper")
+    frame, notes = _with_names(frame, state_names, layout.state_count)
     places = low.places_in(high)
     if (places < 0).any():
         entry = int(places.argmin())
-        place = axes.position(low, entry)
+        place = frame.position(low, entry)
         raise InputError(f"in {place}, lower is {low.data[entry]} but upper is 0")
-    _require_entries(high, lambda row: f"{axes.row(row)} of upper")
     padded = np.zeros(len(high.data), low.data.dtype)
     padded[places] = low.data
     bounds = as_numbers(padded, "lower"), as_numbers(high.data, "upper")
-    annotations = initial, labels, rewards, choice_rewards
-    return build_model(kind, layout, high.column, bounds, axes, *annotations, axes.row)
+    explain_sums(layout, high.column, bounds, frame, frame.row, rescale)
+    _require_entries(high, lambda row: f"{frame.row(row)} of upper")
+    described = frame, initial, labels, rewards, choice_rewards, frame.row
+    return build_model(kind, layout, high.column, bounds, *described, rescale=rescale, notes=notes)
 
 
 def from_contamination(
@@ -98,6 +125,8 @@ def from_contamination(
     *,
     on: Literal["support", "all"] = "support",
     choices_per_state: ArrayLike | None = None,
+    axes: Order | None = None,
+    rescale: bool = False,
     state_names: Iterable[Hashable] | None = None,
     initial: States = 0,
     labels: Mapping[str, States] | None = None,
@@ -110,15 +139,14 @@ def from_contamination(
 
     Args:
         matrix: Each row is a distribution over the states.
-        epsilon: Between 0 and 1: one number, or one for each row.
+        epsilon: Between 0 and 1: one number, or one for each row, as for `choice_rewards`.
         on: Where nature's distribution q may put weight: on the `"support"` of p, or on `"all"`
             states. That makes every row dense, and a row with ε > 0 is then never absorbing.
     """
     annotations = initial, labels, rewards, choice_rewards
     widen = partial(contaminate, everywhere=on == "all")
-    return _around(
-        matrix, widen, epsilon, "epsilon", on, choices_per_state, state_names, annotations
-    )
+    centres = aligned({"the matrix": matrix}, choices_per_state, axes)
+    return _around(*centres, widen, epsilon, "epsilon", on, rescale, state_names, annotations)
 
 
 def from_balls(
@@ -127,6 +155,8 @@ def from_balls(
     *,
     on: Literal["support", "all"] = "support",
     choices_per_state: ArrayLike | None = None,
+    axes: Order | None = None,
+    rescale: bool = False,
     state_names: Iterable[Hashable] | None = None,
     initial: States = 0,
     labels: Mapping[str, States] | None = None,
@@ -139,52 +169,57 @@ def from_balls(
 
     Args:
         matrix: Each row is a distribution over the states.
-        radius: Between 0 and 1: one number, or one for each row. It is half the L1 distance.
+        radius: Between 0 and 1: one number, or one for each row, as for `choice_rewards`. It is
+            half the L1 distance.
         on: Where nature may put weight: on the `"support"` of p, or on `"all"` states. That makes
             every row dense, and a row with a positive radius is then never absorbing.
     """
     annotations = initial, labels, rewards, choice_rewards
     widen = partial(with_balls, everywhere=on == "all")
-    return _around(matrix, widen, radius, "radius", on, choices_per_state, state_names, annotations)
+    centres = aligned({"the matrix": matrix}, choices_per_state, axes)
+    return _around(*centres, widen, radius, "radius", on, rescale, state_names, annotations)
 
 
 def _around(
-    matrix: MatrixLike,
+    matrices: list[Matrix],
+    axes: Axes,
     widen: Callable[[Model, ExactArray], Model],
     size: ArrayLike,
     name: str,
     on: str,
-    choices_per_state: ArrayLike | None,
+    rescale: bool,
     state_names: Iterable[Hashable] | None,
     annotations: Annotations,
 ) -> Model:
     """Put a set around each row of a matrix, with one size for all or one for each."""
     if on not in ("support", "all"):
         raise InputError(f'on must be "support" or "all", not {on!r}')
-    (given,), axes = aligned({"the matrix": matrix}, choices_per_state)
+    (given,) = matrices
     kind, layout = layout_of(given, axes, "the matrix")
-    axes = axes.named(state_names, layout.state_count)
-    sizes = as_vector(in_order(size, axes.rows, name), name)
+    axes, notes = _with_names(axes, state_names, layout.state_count)
+    sizes = axes.per_row(size, name)
     if len(sizes) not in (1, given.shape[0]):
         raise InputError(f"{name} has {len(sizes)} values for {given.shape[0]} rows")
     wrong = ~(sizes.values >= 0) | sizes.exceeds(ExactArray(np.ones(len(sizes))))
     if wrong.any():
         row = f" in {axes.row(int(wrong.argmax()))}" if len(sizes) > 1 else ""
         raise InputError(f"{name} must be between 0 and 1, not {sizes.values[wrong][0]}{row}")
-    _require_entries(given, axes.row)
     shares = as_numbers(given.data, "the matrix")
+    explain_sums(layout, given.column, (shares, shares), axes, axes.row, rescale)
+    _require_entries(given, axes.row)
     if len(sizes) > 1 and axes.choices is not None:
         # The self-loop of a state without a row stays precise.
         sizes = sizes.inserted(layout.choice_start[:-1][axes.choices == 0], 0.0)
-    bounds, described = (shares, shares), (axes, *annotations, axes.row)
+    source = kind, layout, given.column, (shares, shares), axes, *annotations, axes.row
     return build_model(
-        kind, layout, given.column, bounds, *described, 2, lambda centres: widen(centres, sizes)
+        *source, 2, lambda centres: widen(centres, sizes), rescale=rescale, notes=notes
     )
 
 
 def from_vertices(
     vertices: Iterable[MatrixLike] | Mapping[Any, MatrixLike],
     *,
+    rescale: bool = False,
     state_names: Iterable[Hashable] | None = None,
     initial: States = 0,
     labels: Mapping[str, States] | None = None,
@@ -203,7 +238,7 @@ def from_vertices(
     parts, axes = aligned_vertices(vertices)
     if not parts:
         raise InputError("the model has no states")
-    axes = axes.named(state_names, len(parts))
+    axes, notes = _with_names(axes, state_names, len(parts))
     for state, part in zip(map(repr, axes.states or range(len(parts))), parts, strict=True):
         if part.shape[0] == 0 or part.shape[1] != len(parts):
             raise InputError(
@@ -217,8 +252,23 @@ def from_vertices(
     )
     successor = np.concatenate([part.column for part in parts])
     shares = as_numbers(np.concatenate([part.data for part in parts]), "the array of vertices")
-    annotations = initial, labels, rewards, None
-    return build_model("dtmc", layout, successor, (shares, shares), axes, *annotations, None)
+
+    def name_vertex(row: int) -> str:
+        state = group_of(layout.choice_start, row)
+        name = (axes.states or range(len(parts)))[state]
+        return f"vertex {row - layout.choice_start[state]} of state {name!r}"
+
+    explain_sums(layout, successor, (shares, shares), axes, name_vertex, rescale)
+    source = layout, successor, (shares, shares), axes, initial, labels, rewards, None, None
+    return build_model("dtmc", *source, rescale=rescale, notes=notes)
+
+
+def _with_names(axes: Axes, given: Iterable[Hashable] | None, count: int) -> tuple[Axes, list[str]]:
+    """Add `state_names`, or else warn of likely slips among the names that the tables have."""
+    if given is not None:
+        return axes.named(given, count), []
+    states, actions = axes.states or (), dict.fromkeys(axes.actions or ())
+    return axes, [*lookalikes(states, "states"), *lookalikes(actions, "actions")]
 
 
 def layout_of(matrix: Matrix, axes: Axes, what: str) -> tuple[Kind, Layout]:
@@ -250,6 +300,9 @@ def build_model(
     name_choice: Callable[[int], str] | None,
     depth: int | None = 1,
     widen: Callable[[Model], Model] | None = None,
+    *,
+    rescale: bool = False,
+    notes: Iterable[str] = (),
 ) -> Model:
     """Assemble the model, and issue its warnings at the call `depth` up, unless that is None.
 
@@ -261,14 +314,17 @@ def build_model(
     on_states, on_choices = _named(rewards, "rewards"), _named(choice_rewards, "choice_rewards")
     structures, tables = {}, {}
     for name in {**on_states, **on_choices}:
-        of_states, given = _reward_part(name, on_states, axes.states), on_choices.get(name)
-        if _is_matrix(given):
+        of_states, given = _state_rewards(name, on_states, axes), on_choices.get(name)
+        if is_stack(given) if axes.by_action else _is_matrix(given) and not axes.is_by_pair(given):
             tables[name] = _reward_table(name, given, layout, axes)
             earned = tables[name](groups_of(layout.entry_start), successor)
             structures[name] = WrittenRewards(of_states, entries=earned)
         else:
-            structures[name] = WrittenRewards(of_states, _reward_part(name, on_choices, axes.rows))
-    action_names, actions = np.unique(axes.actions or [""], return_inverse=True)
+            of_rows = axes.per_row(given, _title(name)) if name in on_choices else None
+            structures[name] = WrittenRewards(of_states, of_rows)
+    action_names, actions = _actions(axes)
+    states = axes.states or ()
+    sets = {"initial": initial} | {f'the label "{name}"': each for name, each in labels.items()}
     model = assemble(
         kind,
         layout,
@@ -278,10 +334,11 @@ def build_model(
         labels=labels,
         rewards=structures,
         state_names=axes.states,
-        action_names=action_names.tolist(),
+        action_names=action_names,
         actions=actions,
         name_choice=name_choice,
-        warnings=_misleading_names(axes.states or ()),
+        warnings=[*notes, *(_misleading_names(states) or mistaken_states(sets, states))],
+        rescale_within=RESCALING_TOLERANCE if rescale else None,
     )
     # Rewards are validated when first used, but a wrong argument should fail in this call.
     list(model.rewards.values())
@@ -301,10 +358,18 @@ def with_warnings_issued(model: Model, depth: int = 1) -> Model:
     return model
 
 
+def _actions(axes: Axes) -> tuple[Sequence[str], Integers]:
+    """Return the names of the actions, and each row's index into them."""
+    if axes.by_action is not None:
+        return ActionIndices(map(str, range(axes.by_action.action_count))), axes.by_action.action
+    names, actions = np.unique(axes.actions or [""], return_inverse=True)
+    return names.tolist(), actions
+
+
 def _misleading_names(names: Names) -> list[str]:
     return [
         f"the state named {name} has the number {number}; `s` and integers in initial, labels "
-        "and targets mean numbers, which are positions in state_names"
+        f'and targets mean numbers, which are positions in state_names; "{name}" means the name'
         for number, name in enumerate(names)
         if is_number(name) and name != number
     ][:1]
@@ -315,22 +380,32 @@ def _named(given: Mapping[str, Any] | None, keyword: str) -> Mapping[str, Any]:
         return {}
     if not isinstance(given, Mapping) or not all(isinstance(name, str) and name for name in given):
         raise InputError(f'{keyword} must map names to values, as in {keyword}={{"name": …}}')
+    require_distinct(list(given), keyword)
     for name, value in given.items():
         if callable(value):
             raise InputError(f'{keyword}["{name}"] must be an array, not a function')
     return given
 
 
-def _reward_part(
-    name: str, given: Mapping[str, ArrayLike], names: Names | None
-) -> ExactArray | None:
-    what = f'the reward structure "{name}"'
-    return as_vector(in_order(given[name], names, what), what) if name in given else None
+def _title(name: str) -> str:
+    return f'the reward structure "{name}"'
+
+
+def _state_rewards(name: str, given: Mapping[str, ArrayLike], axes: Axes) -> ExactArray | None:
+    if name not in given:
+        return None
+    what = _title(name)
+    if is_stack(given[name]) or _is_matrix(given[name]):
+        raise InputError(
+            f"{what} must have one dimension, with a number for each state; "
+            "give rewards by action or by transition as choice_rewards"
+        )
+    return as_vector(in_order(given[name], axes.states, what), what)
 
 
 def _is_matrix(given: Any) -> bool:
     """Whether the array has two dimensions. A single row or column counts as a vector."""
-    shape = getattr(given, "shape", None) or np.shape(np.array(given, object))
+    shape = shape_of(given)
     return len(shape) == 2 and min(shape) > 1
 
 
@@ -346,14 +421,16 @@ def _reward_table(
     name: str, given: Any, layout: Layout, axes: Axes
 ) -> Callable[[Integers, Integers], ExactArray]:
     """Return what gives a matrix's numbers in some rows and columns, and 0 in the row -1."""
-    what, shape = f'the reward structure "{name}"', (layout.choice_count, layout.state_count)
+    what, shape = _title(name), (layout.choice_count, layout.state_count)
     table = labelled(given)
     if table is not None and axes.states is not None:
         rows = list(axes.rows or axes.states)
+        table = table.set_axis(respelled(table.index, rows))
+        table = table.set_axis(respelled(table.columns, axes.states), axis=1)
         if unknown := (set(table.index) - set(rows)) | (set(table.columns) - set(axes.states)):
             raise InputError(f"{what} names {unknown.pop()!r}, which the model does not have")
         given = np.asarray(table.reindex(index=rows, columns=list(axes.states), fill_value=0))
-    matrix = as_matrix(given, what)
+    matrix = (axes.by_action.per_transition if axes.by_action else as_matrix)(given, what)
     if matrix.shape != shape:
         raise InputError(f"{what} has the shape {matrix.shape}, but the transitions have {shape}")
     keys = groups_of(matrix.start).astype(np.int64) * shape[1] + matrix.column
