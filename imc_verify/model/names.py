@@ -94,7 +94,7 @@ def lookalikes(names: Iterable[Hashable], kind: str) -> list[str]:
         if other != name:
             return [
                 f"the names {other!r} and {name!r} differ only in case or spacing, and are taken "
-                f"for two {kind}; give state_names if that is meant"
+                f"for two {kind}"
             ]
     return []
 

@@ -6,8 +6,10 @@ of its action, which is greater where earlier actions are not available.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,8 @@ Numbers = NDArray[np.integer[Any]]
 
 # Trades the choices that an error lists against the length of its line.
 _CHOICES_SHOWN = 20
+_NUMERAL = re.compile(r"[-+]?\d{1,30}([.,]\d{0,30})?([eE][-+]?\d{1,2})?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]000")
 
 
 class Choices:
@@ -53,6 +57,16 @@ class Choices:
                 raise
             cause = "; note: ".join([error.cause, *self.warnings])
             raise InputError(cause, error.location) from None
+
+    def integer(self, text: str, location: Location | None) -> int | None:
+        """Return the integer that a text spells, if any: 2, or 2.0, 2,0 or 2e+00 as tools save it."""
+        if not _NUMERAL.fullmatch(text):
+            return None
+        numerator, denominator = Decimal(text.replace(",", ".")).as_integer_ratio()
+        if _THOUSANDS.fullmatch(text):
+            message = f"{text} is taken for {numerator}; write thousands without a separator"
+            self.doubt("thousands", message, location)
+        return numerator if denominator == 1 else None
 
     def is_idle(self, state: int) -> bool:
         """Whether arrays by action have none in a state, so a policy may say anything there."""
@@ -108,7 +122,7 @@ class Choices:
         if action and (place := self._names.find(action)) is not None and place != SEVERAL:
             action = self.model.action_names[place]
         if number is None and action and action not in (names := self._enabled(state)):
-            integer = int(action[:20]) if action.isdecimal() else integer_in(action)
+            integer = self.integer(action, location)
             alike = [name for name in names if integer_in(name) == integer]
             if integer is not None and integer >= 0 and not alike:
                 return self.of_integer(state, integer, location)

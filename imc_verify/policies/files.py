@@ -16,7 +16,8 @@ from imc_verify.support.text import read_text
 
 WITNESS_VERSION = 2
 OPTIONS = ("choice", "action", "step", "last_step", "memory", "initial", "probability")
-COMMENT_MARKS = ("#", "//")
+_COMMENT = re.compile(r"//|#(?!N/A$|[A-Z]+(/0)?[!?]$)")
+"""How a comment begins. A spreadsheet's error, such as #N/A or #REF!, is none."""
 _ROUNDED_MASS = 1e-4
 """What nature's row may lose when a spreadsheet saves it with fewer digits."""
 
@@ -81,6 +82,11 @@ def read_policy(name: str) -> PolicyFile:
     if not any(section.lines for section in file.sections):
         raise InputError(file.with_damage("the policy is empty"), Location(name))
     return file
+
+
+def begins_like_comment(cell: str) -> bool:
+    """Whether a line that begins with this cell is a comment, unless the cell is a name."""
+    return _COMMENT.match(cell) is not None
 
 
 def _agree(written: Mapping[str, str], given: Mapping[str, object]) -> bool:
@@ -156,7 +162,7 @@ def _table(name: str, text: str) -> PolicyFile:
         if not saved and "\n" in row[-1] and number > last_line and text.count('"') % 2:
             cause = "a quotation mark is not closed, so one cell takes the rest of the file"
             raise InputError(cause, Location(name, number - row[-1].count("\n")))
-        comment = (header[0], row[0]) if row[0].startswith(COMMENT_MARKS) else None
+        comment = (header[0], row[0]) if begins_like_comment(row[0]) else None
         if comment and (saved or not any(row[1:]) or any(row[len(header) :])):
             continue
         if number == unended and len(row) < len(header):
@@ -205,7 +211,7 @@ def _header(name: str, text: str) -> tuple[int, list[str], Iterator[tuple[int, l
     for is_comment in (False, True):
         rows = _rows(name, text)
         for number, row in rows:
-            if row[0].startswith(COMMENT_MARKS) == is_comment and _is_header(row):
+            if begins_like_comment(row[0]) == is_comment and _is_header(row):
                 return number, [row[0].lstrip("#/ ") if is_comment else row[0], *row[1:]], rows
     cause = "expected a header with the state's variables and `action`, such as x,y,action"
     raise InputError(cause, Location(name, 1))

@@ -15,7 +15,7 @@ from imc_verify.model.names import SEVERAL, Lookup, integer_in
 from imc_verify.numeric.exact import Rational
 from imc_verify.policies.choices import Choices
 from imc_verify.policies.columns import NAME, ignored_numbers, variables_by_heading
-from imc_verify.policies.files import COMMENT_MARKS, Line, Section
+from imc_verify.policies.files import Line, Section, begins_like_comment
 from imc_verify.policies.rules import FOR_EVER, Rule, Rules
 
 _TRUTHS = {"true": 1, "false": 0}
@@ -41,9 +41,11 @@ def _rules(choices: Choices, section: Section, file: str) -> Rules:
         if line.comment and states.is_comment(line, location):
             continue
         state = states.find(line.state, location, cells)
-        memory = _whole(line, "memory", location) or 0
-        action, position = cells.get("action"), _whole(line, "choice", location)
-        first, last = _whole(line, "step", location), _whole(line, "last_step", location)
+        memory, position, first, last = (
+            _whole(choices, location, column, cells.get(column, ""))
+            for column in ("memory", "choice", "step", "last_step")
+        )
+        memory, action = memory or 0, cells.get("action")
         if last is None:
             last = FOR_EVER if first is None or "last_step" in cells else first
         if last < (first or 0):
@@ -55,12 +57,13 @@ def _rules(choices: Choices, section: Section, file: str) -> Rules:
         if rule in lines and rule.probability is not None and not line.updates:
             raise InputError(f"this repeats line {lines[rule].line}", location)
         lines.setdefault(rule, location)
-        if (is_initial := _value(cells.get("initial") or "0")) not in (0, 1):
+        is_initial = _value(choices, cells["initial"], location) if cells.get("initial") else 0
+        if is_initial not in (0, 1):
             raise InputError(f"initial must be true or false, not {cells['initial']}", location)
         if is_initial:
             initial[state] = memory
         for successor, text in line.updates:
-            update = _whole(line._replace(cells={"next_memory": text}), "next_memory", location)
+            update = _whole(choices, location, "next_memory", text)
             if update is None:
                 continue
             target = states.find(successor, location, cells)
@@ -135,7 +138,7 @@ class _States:
 
     @cached_property
     def _has_marked_names(self) -> bool:
-        return any(str(name).startswith(COMMENT_MARKS) for name in self._names)
+        return any(begins_like_comment(str(name)) for name in self._names)
 
     @cached_property
     def _by_integer(self) -> dict[int | None, int]:
@@ -148,15 +151,16 @@ class _States:
         return self._known[headings]
 
     def _named(self, text: str, location: Location) -> int:
-        state, number = self._by_name.find_text(text), _value(text)
+        state = self._by_name.find_text(text)
+        number = _value(self._choices, text, location) if state is None else None
         if state == SEVERAL:
             raise InputError(f"several states are written {text}; give their numbers s", location)
-        if state is None and number is not None:
+        if number is not None:
             # A spreadsheet may have made 2.0 of the name 2, or TRUE of True.
             state = self._by_integer.get(number, self._by_name.find(number))
         if state is None and number is None and self._names:
             hint = suggestion(text, map(str, self._names))
-            raise InputError(f"the model has no state {text}{hint}", location)
+            raise InputError(f"the model has no state {text or 'without a name'}{hint}", location)
         if state is None:
             state = self._with_values({"s": text}, location)
             if self._names and integer_in(self._names[state]) not in (None, state):
@@ -171,7 +175,8 @@ class _States:
         self._choices.doubt("state", message, location)
 
     def _with_values(self, values: Mapping[str, str], location: Location) -> int:
-        state = self._by_values.get(tuple(_value(values[name]) for name in self._variables))
+        key = tuple(_value(self._choices, values[name], location) for name in self._variables)
+        state = self._by_values.get(key)
         if state is None or state == SEVERAL:
             described = ", ".join(f"{name}={values[name].lower()}" for name in self._variables)
             cause = "the model has no state" if state is None else "several states have the values"
@@ -179,14 +184,12 @@ class _States:
         return state
 
 
-def _value(text: str) -> int | None:
-    match = re.fullmatch(r"([-+]?\d{1,30})([.,]0*)?", text)
-    return int(match[1]) if match else _TRUTHS.get(text.lower())
+def _value(choices: Choices, text: str, location: Location) -> int | None:
+    return _TRUTHS.get(text.lower(), choices.integer(text, location))
 
 
-def _whole(line: Line, column: str, location: Location) -> int | None:
-    text = line.cells.get(column, "")
-    value = _value(text)
+def _whole(choices: Choices, location: Location, column: str, text: str) -> int | None:
+    value = _value(choices, text, location) if text else None
     if text and (value is None or not 0 <= value < FOR_EVER):
         raise InputError(f"the {column} must be a whole number from 0, not {text}", location)
     return value

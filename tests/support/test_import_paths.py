@@ -77,13 +77,16 @@ def test_the_compiler_imports_no_file_of_the_users(tmp_path):
     assert list(tmp_path.glob("cache/*.kernel")) and not list(tmp_path.rglob("*.imported"))
 
 
-def test_a_policy_from_the_users_folder_reaches_a_sweeps_workers(tmp_path):
+@pytest.mark.parametrize(
+    "plan", ["from plans import plan", "plan = lambda state: __import__('actions').FIRST"]
+)
+def test_a_policy_from_the_users_folder_reaches_a_sweeps_workers(tmp_path, plan):
     (tmp_path / "actions.py").write_text("FIRST = 0")
     (tmp_path / "plans.py").write_text("def plan(state):\n import actions\n return actions.FIRST")
     model = """mdp const double p; module m s : [0..2];
         [] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s=0 -> (s'=1); [] s>0 -> true; endmodule"""
     sweep = f"{model!r}, 'Pmax=? [ F s=1 ]', dict(p=[0.25, 0.5]), policy=plan, jobs=2, exact=True"
-    text = f"from plans import plan\nfor row in imc_verify.sweep({sweep}): print(row.result.exact)"
+    text = f"{plan}\nfor row in imc_verify.sweep({sweep}): print(row.result.exact)"
     (tmp_path / "main.py").write_text(PRELUDE + text)
     assert output("main.py", cwd=tmp_path) == ["1/4", "1/2"]
 

@@ -1,10 +1,12 @@
 import os
+import threading
 import time
 from contextlib import closing
 from functools import partial
 
 import pytest
 
+from imc_verify.errors import InputError
 from imc_verify.support import progress
 from imc_verify.support.worker import TimeLimitError, Worker, WorkerLostError
 
@@ -33,3 +35,11 @@ def test_only_lasting_notices_reach_the_parent():
         worker.call(partial(progress.report, keep=True), "lasting")
         assert worker.call(str, "an answer") == "an answer"
     assert heard == [("lasting", True)]
+
+
+def test_a_closure_is_sent_and_a_lock_is_refused():
+    factor, lock = 3, threading.Lock()
+    with closing(Worker()) as worker:
+        with pytest.raises(InputError, match="cannot send the work"):
+            worker.call(lambda: lock.locked())
+        assert worker.call(lambda number: factor * number, 2) == 6
