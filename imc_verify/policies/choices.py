@@ -59,7 +59,7 @@ class Choices:
             raise InputError(cause, error.location) from None
 
     def integer(self, text: str, location: Location | None) -> int | None:
-        """Return the integer that a text spells, if any: 2, or 2.0, 2,0 or 2e+00 as tools save it."""
+        """Return the integer that a text spells, if any, also as 2.0, 2,0 or 2e+00."""
         if not _NUMERAL.fullmatch(text):
             return None
         numerator, denominator = Decimal(text.replace(",", ".")).as_integer_ratio()

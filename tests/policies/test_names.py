@@ -228,7 +228,7 @@ def test_a_witness_as_a_spreadsheet_saves_it(outcome):
     rows = "P;value;0;x;1;b;2;1;0;me\nP;value;1;;0;;1;1;1;me\nP;value;2;;0;;2;1;0;you\n"
     assert outcome(imc.loads(SWITCH), head + rows, "Pmax=? [ F s=1 ]") == (0, "")
     with pytest.raises(imc.InputError, match="keep the order of its columns"):
-        outcome(imc.loads(SWITCH), head.replace("Choice;Action", "Action;Choice") + rows)
+        outcome(by_index(), head.replace("Choice;Action", "Action;Choice") + rows)
 
 
 def test_variables_that_differ_only_in_case(outcome):
