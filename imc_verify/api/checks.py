@@ -26,7 +26,7 @@ from imc_verify.language.expression.tree import Expression, Label, Path, Query, 
 from imc_verify.language.program import Property
 from imc_verify.logic import parse_expression, parse_properties, scope_of
 from imc_verify.model.model import Model
-from imc_verify.model.names import SEVERAL, Lookup
+from imc_verify.model.names import SEVERAL, Lookup, among
 from imc_verify.model.states import mistaken_states, state_mask
 from imc_verify.results.result import Classes, Result
 from imc_verify.runs.loading import file_source
@@ -228,9 +228,8 @@ def _answers(
 
 def _with_target(model: Model, target: str | ArrayLike) -> tuple[Model, Expression]:
     if isinstance(target, str):
-        known = list(model.labels)
-        if (label := Lookup(known).find(target)) not in (None, SEVERAL):
-            return model, Label(Type.BOOL, Source("<target>", f'"{known[label]}"'), 0, known[label])
+        if (label := among(list(model.labels), target)) is not None:
+            return model, Label(Type.BOOL, Source("<target>", f'"{label}"'), 0, label)
         if (state := Lookup(model.state_names or ()).find(target)) not in (None, SEVERAL):
             target = f"s={state}"
         return model, parse_expression(Source("<target>", target), scope_of(model))

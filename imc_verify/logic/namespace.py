@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Literal
 
@@ -37,7 +37,7 @@ from imc_verify.language.syntax.tokens import Tokens
 from imc_verify.logic.operators import DIRECTIONS
 from imc_verify.logic.paths import TEMPORAL, PathReader
 from imc_verify.logic.temporal import is_temporal
-from imc_verify.model.names import SEVERAL, Lookup, some
+from imc_verify.model.names import SEVERAL, Lookup, among, some
 
 QUERY_LEVELS = 4
 """A query or filter counts as several levels, because answering it takes many frames."""
@@ -75,7 +75,7 @@ class PropertyNamespace(Namespace):
         if name in self.known or name in self.definitions:
             return super().meaning(name, tokens, index)
         word, is_quoted = name.strip('"'), name.startswith('"')
-        if is_quoted and (label := _among(self._scope.labels, word)) is not None:
+        if is_quoted and (label := among(self._scope.labels, word)) is not None:
             return super().meaning(f'"{label}"', tokens, index)
         if not self._scope.state_names:
             return super().meaning(name, tokens, index)
@@ -168,7 +168,7 @@ class PropertyNamespace(Namespace):
             chosen = structure.children[1]
             if chosen == "STRING":
                 name = tokens.words[edge(chosen)][1:-1]
-                if (known := _among(self._rewards, name)) is not None:
+                if (known := among(self._rewards, name)) is not None:
                     return known
                 cause = f'unknown reward structure "{name}"{suggestion(name, self._rewards)}'
                 raise tokens.error(cause, edge(chosen))
@@ -224,12 +224,6 @@ class PropertyNamespace(Namespace):
         depth, size = measure((operand, states), source, offset, QUERY_LEVELS)
         result = _FILTERS[operator][1] or operand.type
         return Filter(result, source, offset, operator, operand, states, depth=depth, size=size)
-
-
-def _among(names: Sequence[str], word: str) -> str | None:
-    """Return the one name that a word is, perhaps in another Unicode form."""
-    place = Lookup(names).find(word)
-    return None if place is None or place == SEVERAL else names[place]
 
 
 def _operands(path: Path | RewardPath | LtlPath | SteadyState) -> tuple[Expression | None, ...]:

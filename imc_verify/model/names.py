@@ -60,6 +60,12 @@ class Lookup:
         return _numbered(map(typed, self._names))
 
 
+def among(names: Sequence[str], word: str) -> str | None:
+    """Return the one name that a word is, perhaps in another Unicode form."""
+    place = Lookup(names).find(word)
+    return None if place is None or place == SEVERAL else names[place]
+
+
 def _numbered(keys: Iterable[Hashable]) -> dict[Hashable, int]:
     numbers: dict[Hashable, int] = {}
     for number, key in enumerate(keys):
