@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 """Whether messages name the command's flags, and not the arguments of Python's functions."""
+IN_USERS_CODE = "raised by the policy's function"
+"""Begins the note on an exception that is no fault of this package."""
 
 
 @dataclass(frozen=True)

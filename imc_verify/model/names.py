@@ -92,17 +92,22 @@ def integer_in(name: Hashable) -> int | None:
     return int(match[1]) if match else None
 
 
-def lookalikes(names: Iterable[Hashable], kind: str) -> list[str]:
-    """Return a warning if two names, of a `kind` such as states, seem to be one typed twice."""
-    first: dict[str, str] = {}
+def look_alikes(names: Names, kind: str) -> list[str]:
+    """Word a warning, if some names differ only in case, spaces, marks or a number's spelling."""
+    if not any(isinstance(name, str) for name in names):
+        return []
+    groups: dict[Hashable, list[Hashable]] = {}
     for name in names:
-        other = first.setdefault(typed(name).casefold(), name) if isinstance(name, str) else name
-        if other != name:
-            return [
-                f"the names {other!r} and {name!r} differ only in case or spacing, and are taken "
-                f"for two {kind}"
-            ]
-    return []
+        groups.setdefault(_outline(str(name)), []).append(name)
+    alike = [group for group in groups.values() if len(group) > 1]
+    more = f" (one of {len(alike):,} such groups)" * (len(alike) > 1)
+    return [f"the {kind} {some(each)} look alike{more}, but are kept apart" for each in alike[:1]]
+
+
+def _outline(text: str) -> Hashable:
+    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split()).replace(", ", ",")
+    text = text.lstrip("#'\" ").rstrip(".'\" ") or text
+    return float(text) if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", text) else text
 
 
 def labelled(given: Any) -> Any:

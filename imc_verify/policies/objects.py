@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify.errors import InputError, suggestion
+from imc_verify.errors import IN_USERS_CODE, InputError, suggestion
 from imc_verify.model.model import Model
 from imc_verify.model.names import SEVERAL, Lookup, is_number, labelled
 from imc_verify.model.states import mistaken_states
@@ -83,7 +83,12 @@ def _rules_of_schedule(choices: Choices, schedule: Schedule, horizon: int = FOR_
 def _asked(model: Model, agent: Callable[[Any], Any]) -> Iterator[tuple[int, Any]]:
     """Ask only where there is something to choose."""
     for state in np.flatnonzero(np.diff(model.rows.choice_start) > 1).tolist():
-        yield state, agent(model.state(state))
+        try:
+            answer = agent(model.state(state))
+        except Exception as error:
+            error.add_note(f"{IN_USERS_CODE}, for the state {model.describe(state)}")
+            raise
+        yield state, answer
 
 
 def _state(model: Model, key: Any, names: Lookup) -> int:

@@ -8,7 +8,14 @@ import re
 from collections.abc import Iterable
 from enum import IntEnum
 
-from imc_verify.errors import ImcVerifyError, InputError, Location, NotProvenError, option
+from imc_verify.errors import (
+    IN_USERS_CODE,
+    ImcVerifyError,
+    InputError,
+    Location,
+    NotProvenError,
+    option,
+)
 from imc_verify.model.limits import TooLargeError
 
 # How the interpreter, the loader of libraries, SuperLU, LLVM and C++ word a failed allocation.
@@ -51,6 +58,9 @@ def explained(exception: Exception) -> ImcVerifyError:
             "out of memory; make the model smaller, or give the process more memory "
             f"(see ulimit -v; with {option('--jobs')}, each process holds a model)"
         )
+    for note in getattr(exception, "__notes__", ()):
+        if note.startswith(IN_USERS_CODE):
+            return InputError(f"{type(exception).__name__} {note}: {exception}")
     if isinstance(exception, RecursionError):
         return InputError("the input is nested too deeply")
     if isinstance(exception, OSError) and exception.strerror:

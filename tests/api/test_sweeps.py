@@ -106,3 +106,9 @@ def test_the_cross_check_of_a_target_given_as_states(model):
     pytest.importorskip("stormpy")
     result = imc.hitting_probability(model, model.labels["ok"], "min", cross_check=True)
     assert result.cross_check.verdict == "agree"
+
+
+def test_an_error_in_a_policys_function_is_the_users():
+    model = "mdp module m s:[0..1]; [a] s=0 -> (s'=1); [b] true -> true; endmodule"
+    with pytest.raises(InputError, match=r"KeyError raised by the policy's .* s=0: 't'"):
+        imc.sweep(model, "Pmax=? [ F s=1 ]", policy=lambda state: state["t"])

@@ -234,6 +234,7 @@ def test_variables_may_be_named_like_operators(name):
     columns = {"done": np.array([False, True]), name: np.array([0, 1])}
     model = SimpleNamespace(
         program=None,
+        declarations=None,
         state_names=None,
         valuations=Valuations.from_columns(columns),
         labels={"init": None, "at 1.5": None},

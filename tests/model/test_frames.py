@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from learning import STRICT, rows_of
 
-from imc_verify import ModelWarning, from_counts
+from imc_verify import ModelWarning, from_balls, from_contamination, from_counts, from_intervals
 from imc_verify.model import frames
 
 pytestmark = STRICT
@@ -37,6 +37,13 @@ def test_rows_without_names_follow_the_columns(headings, given, names):
     model = from_counts(pl.DataFrame(np.array(COUNTS), headings, orient="row"), state_names=given)
     assert model.state_names == names
     assert rows_of(model) == rows_of(from_counts(COUNTS))
+
+
+def test_every_constructor_aligns_such_a_table():
+    table = pl.DataFrame({"from": ["b", "a"], "a": [1.0, 0.25], "b": [0.0, 0.75]})
+    for model in from_intervals(table, table), from_contamination(table, 0), from_balls(table, 0):
+        assert model.state_names == ("a", "b")
+        assert [model.exact_row(0)[state][0] for state in (0, 1)] == [0.25, 0.75]
 
 
 def test_without_pandas_the_loss_of_the_headings_is_told(monkeypatch):

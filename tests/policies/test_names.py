@@ -162,7 +162,7 @@ def test_a_name_in_its_other_unicode_form(outcome, own, typed):
 
 def test_names_that_differ_only_in_case(outcome):
     table = pd.DataFrame([[0.75, 0.25], [0, 1]], ["Aa", "aa"], ["Aa", "aa"])
-    with pytest.warns(imc.ModelWarning, match="'Aa' and 'aa' differ only in case"):
+    with pytest.warns(imc.ModelWarning, match="'Aa', 'aa' look alike"):
         imc.from_balls(table, 0)
     chain = imc.from_balls(table, 0, state_names=["Aa", "aa"])
     assert not chain.warnings and imc.check(chain, 'P=? [ X "aa" ]').value == pytest.approx(0.25)

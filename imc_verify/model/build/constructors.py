@@ -26,6 +26,7 @@ from imc_verify.model.build.by_action import Order
 from imc_verify.model.build.layout import Integers, Layout, group_of, groups_of, starts_of
 from imc_verify.model.build.rewards import WrittenRewards, rewards_on_rows
 from imc_verify.model.build.sums import RESCALING_TOLERANCE, explain_sums
+from imc_verify.model.frames import with_index
 from imc_verify.model.model import Model
 from imc_verify.model.names import (
     ActionIndices,
@@ -33,7 +34,7 @@ from imc_verify.model.names import (
     in_order,
     is_number,
     labelled,
-    lookalikes,
+    look_alikes,
     require_distinct,
     respelled,
 )
@@ -100,7 +101,8 @@ def from_intervals(
     Warns:
         ModelWarning: For each of `model.warnings`, such as a row that was rescaled.
     """
-    (low, high), frame = aligned({"lower": lower, "upper": upper}, choices_per_state, axes)
+    tables = {"lower": with_index(lower, state_names), "upper": with_index(upper, state_names)}
+    (low, high), frame = aligned(tables, choices_per_state, axes)
     if low.shape != high.shape:
         raise InputError(f"lower has the shape {low.shape}, but upper has {high.shape}")
     kind, layout = layout_of(high, frame, "upper")
@@ -145,7 +147,7 @@ def from_contamination(
     """
     annotations = initial, labels, rewards, choice_rewards
     widen = partial(contaminate, everywhere=on == "all")
-    centres = aligned({"the matrix": matrix}, choices_per_state, axes)
+    centres = aligned({"the matrix": with_index(matrix, state_names)}, choices_per_state, axes)
     return _around(*centres, widen, epsilon, "epsilon", on, rescale, state_names, annotations)
 
 
@@ -176,7 +178,7 @@ def from_balls(
     """
     annotations = initial, labels, rewards, choice_rewards
     widen = partial(with_balls, everywhere=on == "all")
-    centres = aligned({"the matrix": matrix}, choices_per_state, axes)
+    centres = aligned({"the matrix": with_index(matrix, state_names)}, choices_per_state, axes)
     return _around(*centres, widen, radius, "radius", on, rescale, state_names, annotations)
 
 
@@ -267,8 +269,8 @@ def _with_names(axes: Axes, given: Iterable[Hashable] | None, count: int) -> tup
     """Add `state_names`, or else warn of likely slips among the names that the tables have."""
     if given is not None:
         return axes.named(given, count), []
-    states, actions = axes.states or (), dict.fromkeys(axes.actions or ())
-    return axes, [*lookalikes(states, "states"), *lookalikes(actions, "actions")]
+    states, actions = axes.states or (), list(dict.fromkeys(axes.actions or ()))
+    return axes, [*look_alikes(states, "states"), *look_alikes(actions, "actions")]
 
 
 def layout_of(matrix: Matrix, axes: Axes, what: str) -> tuple[Kind, Layout]:

@@ -6,8 +6,7 @@ import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
 from imc_verify.errors import InputError, Location
-from imc_verify.model.learn.spelling import composed
-from imc_verify.model.names import some
+from imc_verify.model.names import composed, some
 
 Columns = Mapping[str, Hashable]
 """The argument `columns`: a heading for some roles, or None for no column."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from typing import Any
 
@@ -11,7 +9,7 @@ import numpy as np
 
 from imc_verify.errors import InputError, suggestion
 from imc_verify.model.frames import foreign
-from imc_verify.model.names import Names, require_distinct, some
+from imc_verify.model.names import Names, composed, look_alikes, require_distinct, some
 
 MISSING_IN_FILES = frozenset(
     ["", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NULL", "null", "\\N"]
@@ -83,7 +81,7 @@ def declared_states(given: Any) -> list[Hashable]:
     names = with_gaps(items(given, "state_names"), "item {} of state_names")
     if None in names or not names:
         raise InputError("state_names must have a name for each state")
-    require_distinct([composed(name) for name in names], "state_names")
+    require_distinct(names, "state_names")
     return names
 
 
@@ -116,13 +114,6 @@ def speller(names: Iterable[Hashable], declared: Names = ()) -> Callable[[Hashab
     return spelled
 
 
-def composed(name: Hashable) -> Hashable:
-    """Return a name with its texts in Unicode's composed form."""
-    if isinstance(name, tuple):
-        return tuple(map(composed, name))
-    return unicodedata.normalize("NFC", name) if isinstance(name, str) else name
-
-
 def doubts_of_states(names: Names) -> list[str]:
     """Word the warnings for states that are probably slips in the data."""
     advice = "list them in state_names if that is meant"
@@ -131,21 +122,3 @@ def doubts_of_states(names: Names) -> list[str]:
     if blanks := [name for name in texts if name.strip() in _PERHAPS_MISSING]:
         notes.append(f"states that look like missing values are kept: {some(blanks)}; {advice}")
     return notes
-
-
-def look_alikes(names: Names, kind: str) -> list[str]:
-    """Word a warning, if some names differ only in case, spaces, marks or a number's spelling."""
-    if not any(isinstance(name, str) for name in names):
-        return []
-    groups: dict[Hashable, list[Hashable]] = {}
-    for name in names:
-        groups.setdefault(_outline(str(name)), []).append(name)
-    alike = [group for group in groups.values() if len(group) > 1]
-    more = f" (one of {len(alike):,} such groups)" * (len(alike) > 1)
-    return [f"the {kind} {some(each)} look alike{more}, but are kept apart" for each in alike[:1]]
-
-
-def _outline(text: str) -> Hashable:
-    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split()).replace(", ", ",")
-    text = text.lstrip("#'\" ").rstrip(".'\" ") or text
-    return float(text) if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", text) else text

@@ -19,13 +19,12 @@ from imc_verify.model.learn.observations import Observations, Transition
 from imc_verify.model.learn.sources import TOTALS, Table
 from imc_verify.model.learn.spelling import (
     MISSING_IN_FILES,
-    composed,
     is_missing,
     is_sequence,
     items,
     with_gaps,
 )
-from imc_verify.model.names import Names, some
+from imc_verify.model.names import Names, composed, some
 from imc_verify.support.text import counted
 
 # More cells tell more surely whether a column is numeric, and take longer for each unused one.

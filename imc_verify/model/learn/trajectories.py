@@ -27,7 +27,6 @@ from imc_verify.model.learn.spelling import (
     declared_states,
     doubts_of_states,
     items,
-    look_alikes,
     plain,
     require_declared,
     speller,
@@ -35,7 +34,7 @@ from imc_verify.model.learn.spelling import (
 )
 from imc_verify.model.learn.tables import of_table
 from imc_verify.model.model import Model
-from imc_verify.model.names import Names, some
+from imc_verify.model.names import Names, look_alikes, some
 from imc_verify.model.states import States
 from imc_verify.support.text import counted
 
