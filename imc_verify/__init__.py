@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         verify,
         widen,
     )
+    from imc_verify.api.arrays import Arrays, to_arrays
     from imc_verify.api.sweep_table import Sweep, SweepRow
     from imc_verify.api.sweeps import sweep
     from imc_verify.certificates.verifying import Verified
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from imc_verify.storm.convert import from_stormpy, to_stormpy
 
 __all__ = [
+    "Arrays",
     "Classes",
     "CrossCheck",
     "ImcVerifyError",
@@ -80,6 +82,7 @@ __all__ = [
     "save",
     "save_witness",
     "sweep",
+    "to_arrays",
     "to_stormpy",
     "verify",
     "widen",
@@ -94,6 +97,7 @@ _HOMES = (
     "model.build.counts",
     "model.build.trajectories",
     "certificates.verifying",
+    "api.arrays",
     "api.sweep_table",
     "api.sweeps",
     "storm.convert",

@@ -29,8 +29,8 @@ def save(
 ) -> list[Path]:
     """Write a model's states and transitions, and return the files written.
 
-    `load` reads them again, except for a drawing. The explicit formats have no place for
-    `Model.state_names`: there a state is known by its number `s`, and by its labels.
+    `load` reads them again, except for a drawing. Only `.umb` keeps the whole model: the names of
+    states, balls, every kind of reward, and exact numbers.
 
     Args:
         model: a Model, or a sparse DTMC or MDP of stormpy.
@@ -41,6 +41,9 @@ def save(
 
     Raises:
         InputError: the format is unknown or cannot hold the model, or the file cannot be written.
+
+    Warns:
+        ModelWarning: the file lacks something, or PRISM or Storm would see another model in it.
     """
     model, name = as_model(model), file_name(path)
     colours = None
@@ -48,7 +51,9 @@ def save(
         if formats.output_format(name) not in formats.DRAWINGS:
             raise InputError("`target` colours a picture, so the path must be a .dot file")
         colours = vars(classes(model, target))
-    return formats.write(model, name, classes=colours, numbers=numbers, for_prism=True)
+    return formats.write(
+        model, name, classes=colours, numbers=numbers, for_prism=True, to_keep=True
+    )
 
 
 def save_witness(model: Model | Any, result: Result, path: str | os.PathLike[str]) -> None:

@@ -77,6 +77,10 @@ class Checker:
             operators, warnings = self._policy.applied_to(asked.text, asked.expression, given)
             if self.settings.witness and operators.policy and operators.policy.probability:
                 raise Refusal.WITNESS_RANDOMISED.error()
+        if self.model.memory_variables:
+            from imc_verify.checking.induced import restart_warnings
+
+            warnings += restart_warnings(self.model, asked.expression)
         answering = Answering(operators, self.settings, self.model)
         result = replace(answering.answer(asked.expression), warnings=warnings)
         named = _named(result, asked, self.model, time.perf_counter() - started)

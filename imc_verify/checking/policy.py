@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from imc_verify.checking.posing import Posing
-from imc_verify.errors import InputError
+from imc_verify.errors import InputError, Location
 from imc_verify.language.expression.evaluate import leaves
 from imc_verify.language.expression.tree import Compound, Expression, Path, Query, RewardPath
 from imc_verify.model.model import Model
@@ -61,6 +61,18 @@ class Policy:
                 )
         place = f"{given.name}: " if section else ""
         return posing, (place + " ".join(said),) if said else ()
+
+    def only(self, constants: Mapping[str, object]) -> tuple[Rules | None, list[str]]:
+        """Return the rules where no property picks them, or None on a chain; and the warnings."""
+        given, section = self._given, None
+        if isinstance(given, PolicyFile):
+            asked = list(dict.fromkeys(each.property for each in given.sections))
+            if len(asked) > 1:
+                cause = f"there are witnesses of {len(asked)} properties; save one by itself"
+                raise InputError(cause, Location(given.name))
+            section = given.section_for(asked[0], constants)
+        posing, damage = self._matched(section)
+        return posing.policy, [f"{given.name}: {damage}; was the file cut short?"] if damage else []
 
     def _matched(self, section: Section | None) -> tuple[Posing, str | None]:
         """Return the posing under one policy, and how a witness shows that it was cut short."""

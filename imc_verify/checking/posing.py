@@ -31,7 +31,7 @@ from imc_verify.objective.discount import Discount
 from imc_verify.objective.gain import Share
 from imc_verify.objective.measures import Acceptance, Bounded, Earning, Limit
 from imc_verify.objective.probability import Reachability, Safety
-from imc_verify.objective.problem import Directions
+from imc_verify.objective.problem import Directions, Problem
 from imc_verify.objective.question import Measure, Question
 from imc_verify.objective.steps import Stage, Steps, until
 from imc_verify.policies.rules import Rules
@@ -128,6 +128,11 @@ class Posing:
     def _earning(self, path: RewardPath, target: Mask | None, greatest: bool) -> Earning:
         """Nature takes the end of each interval that suits it."""
         model, of_states = self.model, path.operator == "I"
+        if target is not None and model.rewards[path.structure].has_lost_signs:
+            reach = Problem(model, Reachability(target, np.zeros_like(target)), False, False)
+            graph = self.solver.solution(reach).qualitative
+            if (graph.open | graph.zero)[model.initial_states].any():
+                raise Refusal.UNDER_MISSED_TARGET.error(case=f'those of "{path.structure}"')
         is_upper = greatest and model.rewards[path.structure].upper is not None
         rewards = model.averaged(model.rewards[path.structure].resolved(greatest=is_upper))
 
@@ -194,6 +199,8 @@ def _limit(model: Model, bounds: Sequence[RewardBound], nature_maximises: bool) 
     name, sides = bounds[0].structure, {bound.is_upper for bound in bounds}
     if model.rewards[name].upper and len(sides) > 1:
         raise Refusal.REWARD_BOUND_BOTH_SIDES.error(case=f'those of "{name}"')
+    if model.rewards[name].is_drawn:
+        raise Refusal.UNDER_DRAW_BOUND.error(case=f'those of "{name}"')
     rewards = model.rewards[name].resolved(greatest=nature_maximises != bounds[0].is_upper)
     rewards.require_successors()
     if rewards.is_signed:

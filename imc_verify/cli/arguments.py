@@ -205,6 +205,7 @@ def _export(name: str, summary: str) -> _Parser:
     add = parser.add_argument
     add("output", metavar="OUTPUT", help="a .drn, .tra, .umb or .dot file, perhaps with .gz")
     add("--target", metavar="EXPR", help="in a .dot file, colour the classes of this target")
+    add("--policy", metavar="FILE", help="write the model that this witness or CSV leaves")
     add(
         "--numbers",
         choices=NUMBERS,

@@ -16,6 +16,8 @@ _FLAG = re.compile(r"--[a-z-]+")
 _FAIRNESS = "fairness is"
 _CERTIFICATES = "certificates are"
 _REWARD_BOUND = "a reward bound is"
+_UNDER = "the model that a policy leaves is"
+_INSTEAD = "check the original model with --policy"
 
 
 class Refusal(Enum):
@@ -97,6 +99,27 @@ class Refusal(Enum):
         "an unbounded total is",
         "where paths can earn rewards of both signs for ever",
         "it is undefined there, so use a discount or a step bound",
+    )
+    UNDER_DRAW_PARTIAL = (
+        _UNDER,
+        "for a partial policy whose draws among uncertain rows need vertices",
+        f"complete the policy, or {_INSTEAD}",
+    )
+    UNDER_DRAW_LARGE = _UNDER, "where the policy's draws need too many vertices", _INSTEAD
+    UNDER_DRAW_REWARDS = (
+        _UNDER,
+        "with rewards where uncertain rows of one draw pay differently for one successor",
+        _INSTEAD,
+    )
+    UNDER_DRAW_BOUND = (
+        _UNDER,
+        "with a bound on rewards that depend on the policy's draws",
+        f"it keeps only their mean, so {_INSTEAD}",
+    )
+    UNDER_MISSED_TARGET = (
+        _UNDER,
+        "with negative rewards until a target that can be missed",
+        f"the sign of that infinite value depends on the choices that are gone, so {_INSTEAD}",
     )
     EXACT_IRRATIONAL = (
         "exact arithmetic is",

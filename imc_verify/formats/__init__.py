@@ -101,12 +101,14 @@ def write(
     classes: Mapping[str, Mask] | None = None,
     numbers: str = "exact",
     for_prism: bool = False,
+    to_keep: bool = False,
 ) -> list[Path]:
     """Write a model in the format that the extension names, and return the files written.
 
     `classes` colours a drawing, by the masks "target", "lower_zero" and "upper_zero".
     `numbers="double"` rounds fractions. `for_prism` puts rewards where PRISM looks for them, if
-    Storm reads them there too, and warns of what PRISM would refuse or ignore.
+    Storm reads them there too, and warns of what PRISM would refuse or ignore. `to_keep` puts all
+    of the model in a UMB file, and warns of what another tool, or another format, then misses.
     """
     model.require_whole("an export")
     target, extension = Path(path), output_format(path)
@@ -118,8 +120,14 @@ def write(
 
         return write_dot(model, target, classes)
     from imc_verify.formats.common.exported import Exported
+    from imc_verify.formats.common.losses import warn_of_losses
 
-    exported = Exported.of(model, as_doubles=numbers == "double", for_prism=for_prism)
+    is_whole = to_keep and extension == ".umb"
+    exported = Exported.of(
+        model, as_doubles=numbers == "double", for_prism=for_prism, is_whole=is_whole
+    )
     module, function = _WRITERS[extension]
     files: list[Path] = getattr(import_module(f"{__name__}.{module}"), function)(exported, target)
+    if to_keep:
+        warn_of_losses(exported, extension)
     return files

@@ -139,7 +139,7 @@ class PropertyNamespace(Namespace):
         else:
             path = reader.path(children[opening + 1])
         threshold = None if relation == "=" else self._threshold(tokens, asked, is_reward)
-        depth, size = measure(_operands(path), tokens.source, tokens.offsets[index], QUERY_LEVELS)
+        depth, size = measure(operands_of(path), tokens.source, tokens.offsets[index], QUERY_LEVELS)
         query = Query(
             BOOL if threshold else DOUBLE,
             tokens.source,
@@ -226,7 +226,8 @@ class PropertyNamespace(Namespace):
         return Filter(result, source, offset, operator, operand, states, depth=depth, size=size)
 
 
-def _operands(path: Path | RewardPath | LtlPath | SteadyState) -> tuple[Expression | None, ...]:
+def operands_of(path: Path | RewardPath | LtlPath | SteadyState) -> tuple[Expression | None, ...]:
+    """Return the state formulas of a path formula."""
     if isinstance(path, SteadyState):
         return (path.operand,)
     if isinstance(path, LtlPath):

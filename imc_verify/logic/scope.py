@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from imc_verify.language.expression.tree import Source, Type, Variable
 from imc_verify.language.program import Program, Scope
+from imc_verify.model.memory import original_names
 
 if TYPE_CHECKING:
     from imc_verify.model.model import Model
@@ -24,5 +25,5 @@ def scope_of(model: Model) -> Scope:
     hint = f"; the model's only variable is {next(iter(names))}" if len(names) == 1 else ""
     labels, rewards = tuple(model.labels), tuple(model.rewards)
     ordered = len(rewards) < 2 or getattr(model.rewards, "is_ordered", True)
-    states = model.state_names or ()
+    states = original_names(model.state_names or ())
     return Scope(names, labels, rewards, hint=hint, rewards_are_ordered=ordered, state_names=states)

@@ -100,6 +100,11 @@ class Rewards:
     """The same with `entries` moved to the choices, if the rows that need it are precise."""
     is_mean: bool = False
     """Whether a row has one successor with several rewards, of which only the mean is kept."""
+    is_drawn: bool = False
+    """Whether a reward is the mean over the actions that a randomised policy draws from."""
+    has_lost_signs: bool = False
+    """Whether some reward was negative before a policy was built in. The sign of a missed target's
+    infinite value then depends on choices that are gone."""
 
     def require_successors(self) -> None:
         """Refuse a structure that has lost what each successor earns."""
@@ -120,11 +125,11 @@ class Rewards:
 
     def selected(self, states: Indices, choices: Indices, entries: Indices) -> Rewards:
         """Return the rewards of a model whose parts have these origins."""
-        return Rewards(
-            self.states and self.states.selected(states),
-            self.choices and self.choices.selected(choices),
-            self.entries and self.entries.selected(entries),
-            self.upper and self.upper.selected(states, choices, entries),
-            self.averaged and self.averaged.selected(states, choices, entries),
-            self.is_mean,
+        return replace(
+            self,
+            states=self.states and self.states.selected(states),
+            choices=self.choices and self.choices.selected(choices),
+            entries=self.entries and self.entries.selected(entries),
+            upper=self.upper and self.upper.selected(states, choices, entries),
+            averaged=self.averaged and self.averaged.selected(states, choices, entries),
         )

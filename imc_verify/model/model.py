@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, Generic, Literal, NoReturn, TypeVar
+from importlib import import_module
+from typing import Any, Generic, Literal, NoReturn, TypeVar, cast
+from warnings import warn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from imc_verify.errors import ImcVerifyError, InputError, Location, UnsupportedError
+from imc_verify.errors import ImcVerifyError, InputError, Location, ModelWarning, UnsupportedError
 from imc_verify.model.amounts import Rewards
 from imc_verify.model.names import some
 from imc_verify.model.valuations import Valuations
@@ -65,6 +67,12 @@ class ReadLazily(Lazy[Item]):
         return Lazy, (makers,)
 
 
+class Unordered(Lazy[Item]):
+    """Items of which none is the first, as in a hash table."""
+
+    is_ordered = False
+
+
 def _given(item: Item) -> Item:
     return item
 
@@ -82,9 +90,9 @@ class Model:
     """An interval Markov chain or MDP. Get one from `load` or a `from_…` function.
 
     The public attributes are `kind`, `state_count`, `choice_count`, `transition_count`,
-    `initial_states`, `labels`, `constants`, `warnings`, `state_names`, `unexplored` and `state`;
-    the others may change. A model can be pickled, so the functions that it holds must not be
-    closures.
+    `initial_states`, `labels`, `constants`, `warnings`, `state_names`, `unexplored`, `state` and
+    `under`; the others may change. A model can be pickled, so the functions that it holds must not
+    be closures.
     """
 
     kind: Literal["dtmc", "mdp"]
@@ -116,7 +124,9 @@ class Model:
     their moves, because they decide the properties that it was built for."""
 
     is_widened: bool = False
-    """Whether the rows were precise when `program` or the rewards were read."""
+    """Whether the rows have changed since `program` or the rewards were read."""
+    memory_variables: tuple[str, ...] = ()
+    """The variables that hold the memory and the steps of a policy that was built in."""
 
     def __post_init__(self) -> None:
         for array in (*self.rows, self.initial_states, self.unexplored):
@@ -179,6 +189,30 @@ class Model:
     def state(self, index: int) -> dict[str, int | bool]:
         """Return the values of the variables in a state."""
         return self.valuations.of(index)
+
+    def under(self, policy: Any) -> Model:
+        """Return the model that a policy leaves: a chain, unless the scheduler is free somewhere.
+
+        A `P`, `R` or `S` operator has there the value that `check` gives it with this `policy`.
+        If the policy has memory or changes by step, the states are the copies that can be reached,
+        told apart by the new variables `policy_memory` and `policy_step`. Otherwise they keep
+        their numbers.
+
+        Args:
+            policy: anything that `check` takes as its `policy`.
+
+        Raises:
+            InputError: the policy does not fit, or no model can hold what its random choices leave.
+
+        Warns:
+            ModelWarning: the result is still an MDP, or the policy seems mistaken or cut short.
+        """
+        # Policies are read and built in far above this package, so the call is bound late.
+        under = import_module("imc_verify.checking.induced").under
+        model, messages = under(self, policy, self.constants)
+        for message in messages:
+            warn(message, ModelWarning, stacklevel=2)
+        return cast(Model, model)
 
     def describe(self, index: int) -> str:
         """Return a state as messages show it: by its name, or by the values of its variables."""

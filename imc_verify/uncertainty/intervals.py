@@ -285,7 +285,8 @@ def interval_bounds(rows: Rows) -> tuple[Vector, Vector]:
     """Return the lower and upper bounds, for writing intervals in another tool's form."""
     if not isinstance(rows, IntervalRows):
         raise UnsupportedError(
-            "this format holds intervals only, and the model has another kind of set"
+            "this format holds intervals only, and the model has another kind of set; "
+            "a saved .umb file keeps that"
         )
     return rows.lower, rows.upper
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from gmpy2 import mpq
@@ -115,16 +114,24 @@ def normalise(written: WrittenRows) -> tuple[IntervalRows, ExactRow, list[str]]:
 
 def _decimal_rows(written: WrittenRows) -> ExactRow:
     bounds = written.lower.copy(), written.upper.copy()
-    return partial(_decimal_row, written.entry_start, written.successor, *bounds)
+    return DecimalRows(written.entry_start, written.successor, *bounds)
 
 
-def _decimal_row(
-    start: Indices, successor: Indices, lower: Vector, upper: Vector, choice: int
-) -> dict[int, ExactEntry]:
-    return {
-        int(successor[entry]): (decimal(lower[entry]), decimal(upper[entry]))
-        for entry in range(start[choice], start[choice + 1])
-    }
+@dataclass(frozen=True, eq=False)
+class DecimalRows:
+    """The `ExactRow` of a source in doubles, each of which stands for its shortest decimal."""
+
+    start: Indices
+    successor: Indices
+    lower: Vector
+    upper: Vector
+
+    def __call__(self, choice: int) -> dict[int, ExactEntry]:
+        """Return a choice's bounds by successor, as they were written."""
+        return {
+            int(self.successor[entry]): (decimal(self.lower[entry]), decimal(self.upper[entry]))
+            for entry in range(self.start[choice], self.start[choice + 1])
+        }
 
 
 def _normalise_exactly(row: Mapping[int, ExactEntry]) -> dict[int, ExactEntry]:

@@ -22,6 +22,7 @@ from imc_verify.numeric.exact_arrays import SHORT, ExactArray, encode
 from imc_verify.numeric.rounding import UNIT
 from imc_verify.support import progress
 from imc_verify.uncertainty.intervals import interval_bounds
+from imc_verify.uncertainty.kinds import kind_of, numbers_of
 
 MOST_RECOMPUTED = 100_000
 """How many numbers a writer asks the model to compute exactly. More are slower, but exact."""
@@ -54,18 +55,28 @@ class Exported:
     upper: ExactArray
     as_doubles: bool
     for_prism: bool
+    is_whole: bool
+    """Whether there is a place for balls, and for every kind of reward."""
+    order: Integers | None
+    """The model's entries in the order of `successor`; None if that is their own."""
+    balls: tuple[ExactArray, ExactArray] | None
+    """Each entry's centre and radius, if the sets are balls. The bounds then enclose them."""
     keeps_long_rewards: bool = False
 
     @classmethod
-    def of(cls, model: Model, *, as_doubles: bool, for_prism: bool) -> Exported:
+    def of(cls, model: Model, *, as_doubles: bool, for_prism: bool, is_whole: bool) -> Exported:
         """Prepare a model. The options are those of `formats.write`."""
-        rows = model.rows
-        successor, (lower, upper) = rows.successor, _bounds(model)
+        rows, balls = model.rows, None
+        stored = numbers_of(rows) if is_whole else interval_bounds(rows)
+        successor, (lower, upper) = rows.successor, _numbers(model, stored)
         if (order := successor_order(rows.entry_start, successor)) is not None:
             successor, lower, upper = successor[order], lower[order], upper[order]
+        if kind_of(rows) == "tv":
+            balls, (lower, upper) = (lower, upper), _around(model, lower.values, upper.values)
         is_mdp = model.kind == "mdp" or model.choice_count > model.state_count
         is_interval = bool(upper.exceeds(lower).any())
-        exported = cls(model, is_mdp, is_interval, successor, lower, upper, as_doubles, for_prism)
+        options = as_doubles, for_prism, is_whole
+        exported = cls(model, is_mdp, is_interval, successor, lower, upper, *options, order, balls)
         if not as_doubles:
             return exported
         if exported.needs_fractions():
@@ -81,7 +92,7 @@ class Exported:
         if self.as_doubles:
             return self
         model, sides = self.model, (self.lower, self.upper)
-        unknown = np.flatnonzero(_known_denominators(model) == 0)
+        unknown = np.flatnonzero(known_denominators(model) == 0)
         lower, upper = _recomputed(model, unknown, self.successor, sides)
         if model.irrational():
             return self
@@ -115,13 +126,16 @@ class Exported:
         return {name: self.model.labels[name] for name in names}
 
     def structures(self) -> list[Structure]:
-        """Return the reward structures, and warn of those that the model cannot represent."""
+        """Return the plain reward structures, and warn of others that the file will lack."""
         structures = []
         for name in self.model.rewards:
+            is_kept = False
             try:
+                is_kept = bool(self.model.rewards[name]) and self.is_whole
                 rewards = self.model.plain_rewards(name)
             except UnsupportedError as error:
-                warnings.warn(f"{error}; it is not written", ModelWarning, stacklevel=1)
+                if not is_kept:
+                    warnings.warn(f"{error}; it is not written", ModelWarning, stacklevel=1)
                 continue
             written = "" if re.fullmatch("#[0-9]+", name) else name
             amounts = rewards.states, rewards.choices
@@ -166,19 +180,31 @@ class Block:
         return np.arange(len(owners)) - self.choice_start[owners]
 
 
-def _bounds(model: Model) -> tuple[ExactArray, ExactArray]:
-    """Undo the rounding of the stored bounds wherever their common denominator allows it."""
+def _around(model: Model, centre: Vector, radius: Vector) -> tuple[ExactArray, ExactArray]:
+    """Return bounds that enclose the balls: the least ones where those are short decimals."""
+    rows, lengths = model.rows, np.diff(model.rows.entry_start)
+    margin = (radius > 0) * (centre + radius) * (rows.error + (model.longest_row + 4) * UNIT)
+    common = np.repeat(known_denominators(model), lengths)
+    is_short = (common > 0) & (SHORT % np.maximum(common, 1) == 0) & (common * margin < 0.25)
+    lower, upper = centre - radius - margin, centre + radius + margin
+    for bound, near in ((lower, centre - radius), (upper, centre + radius)):
+        bound[is_short] = np.rint(near[is_short] * common[is_short]) / common[is_short]
+    return ExactArray(np.maximum(lower, 0) + 0.0), ExactArray(np.minimum(upper, 1))
+
+
+def _numbers(model: Model, stored: tuple[Vector, Vector]) -> tuple[ExactArray, ExactArray]:
+    """Undo the rounding of the stored numbers wherever their common denominator allows it."""
     rows = model.rows
     lengths = np.diff(rows.entry_start)
-    common = _known_denominators(model)
-    lower, upper = (_snapped(side, common, lengths) for side in interval_bounds(rows))
+    common = known_denominators(model)
+    lower, upper = (_snapped(side, common, lengths) for side in stored)
     # Only where a lower bound is 0 can rounding decide whether nature may drop an edge.
-    may_drop = np.minimum.reduceat(interval_bounds(rows)[0], rows.entry_start[:-1]) == 0
+    may_drop = np.minimum.reduceat(stored[0], rows.entry_start[:-1]) == 0
     delicate = np.flatnonzero(may_drop & (common == 0))
     return _recomputed(model, delicate, rows.successor, (lower, upper))
 
 
-def _known_denominators(model: Model) -> Integers:
+def known_denominators(model: Model) -> Integers:
     """Return each row's common denominator, or 0 if that cannot undo its rounding."""
     rows = model.rows
     coarse = rows.denominator * (rows.error + (np.diff(rows.entry_start) + 2) * UNIT) < 0.25
@@ -203,15 +229,28 @@ def _recomputed(
     model: Model, choices: Integers, successor: Indices, sides: tuple[ExactArray, ExactArray]
 ) -> tuple[ExactArray, ExactArray]:
     """Return the bounds with these rows read again exactly, unless they are too many."""
-    start = model.rows.entry_start
-    if not 0 < np.diff(start)[choices].sum() <= MOST_RECOMPUTED:
+    if np.diff(model.rows.entry_start)[choices].sum() > MOST_RECOMPUTED:
         return sides
+    return read_again(model, choices, successor, sides, _LONGEST_FRACTION)
+
+
+def read_again(
+    model: Model,
+    choices: Integers,
+    successor: Indices,
+    sides: tuple[ExactArray, ExactArray],
+    longest: float,
+) -> tuple[ExactArray, ExactArray]:
+    """Return the bounds with these rows exact, if their denominators are below `longest`."""
+    if not len(choices):
+        return sides
+    start = model.rows.entry_start
     long: list[Rational] = list(sides[0].long)
     lower, upper = (ExactArray(side.values.copy(), side.codes().copy(), long) for side in sides)
     encoded = cache(lambda number: encode(mpq(number), long))
     for choice in choices.tolist():
         row = model.exact_row(choice)
-        if all(mpq(end).denominator < _LONGEST_FRACTION for ends in row.values() for end in ends):
+        if all(mpq(end).denominator < longest for ends in row.values() for end in ends):
             for entry in range(start[choice], start[choice + 1]):
                 for side, end in zip((lower, upper), row[int(successor[entry])], strict=True):
                     side.values[entry], side.codes()[entry] = encoded(end)

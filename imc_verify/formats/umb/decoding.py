@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,14 @@ def bits(content: bytearray | None, count: int) -> Mask:
         return np.zeros(count, np.bool_)
     packed = np.frombuffer(content, np.uint8)
     return np.unpackbits(packed, count=count, bitorder="little").view(np.bool_)
+
+
+def strings(mapping: bytearray, content: bytearray) -> list[str] | None:
+    """Return a table of strings; None if the offsets in `mapping` do not fit the content."""
+    offsets = np.frombuffer(mapping, "<u8")
+    if (offsets[1:] < offsets[:-1]).any() or offsets[-1] > len(content):
+        return None
+    return [content[a:b].decode(errors="replace") for a, b in pairwise(offsets.tolist())]
 
 
 def record_bits(variables: list[IndexObject]) -> int:

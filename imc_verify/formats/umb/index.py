@@ -32,6 +32,11 @@ _KINDS = {
 }
 
 
+def annotation_file(group: str, identifier: str, entity: str, file: str = "values") -> str:
+    """Return the member that holds an annotation's values, or its strings."""
+    return f"annotations/{group}/{identifier}/{entity}/{file}.bin"
+
+
 class StoredType(NamedTuple):
     """How values are stored."""
 
@@ -77,6 +82,13 @@ class IndexObject:
         if not 0 <= value < 2**64:
             raise self.error(key, "is not a possible count")
         return value
+
+    def texts(self, key: str) -> list[str]:
+        """Return a list of strings; an empty one if it is absent."""
+        items = self.get(key, list, [])
+        if not all(isinstance(item, str) for item in items):
+            raise self.error(key, "must be a list of strings")
+        return items
 
     def child(self, key: str) -> IndexObject:
         """Return an inner object; an empty one if it is absent."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,8 @@ from imc_verify.formats.common.annotations import (
 from imc_verify.formats.common.text_file import check_isolated_states, check_state_count, model_kind
 from imc_verify.formats.umb import decoding
 from imc_verify.formats.umb.archive import read_index, read_members
-from imc_verify.formats.umb.index import IndexObject
+from imc_verify.formats.umb.index import IndexObject, annotation_file
+from imc_verify.formats.umb.restoring import Restoring, extension_sizes
 from imc_verify.model.build.assemble import Kind, assemble
 from imc_verify.model.build.layout import Integers, Layout
 from imc_verify.model.build.rewards import WrittenRewards
@@ -44,11 +44,6 @@ _LEAST_BYTES_AN_ITEM = 32
 """What a model in memory needs at least, for each state, choice and branch."""
 
 
-def annotation_file(group: str, identifier: str, entity: str) -> str:
-    """Return the member that holds an annotation's values."""
-    return f"annotations/{group}/{identifier}/{entity}/values.bin"
-
-
 def read_umb(name: str, max_states: int) -> Model:
     """Read a DTMC or MDP with doubles, rationals or intervals of either."""
     index = IndexObject.parse(read_index(name), Location(name))
@@ -58,20 +53,22 @@ def read_umb(name: str, max_states: int) -> Model:
     warnings: list[str] = []
     labels = archive.labels()
     action_names, actions = archive.actions()
-    return assemble(
+    extension = Restoring.of(index, archive.members, warnings)
+    model = assemble(
         kind,
         archive.layout(kind),
         np.frombuffer(archive.required(TARGETS), "<u8"),
-        *decoding.numbers(archive.required(PROBABILITIES), stored),
+        *extension.bounds(*decoding.numbers(archive.required(PROBABILITIES), stored)),
         initial=initial_states(labels, name, warnings),
         labels=labels,
-        rewards=named_structures(archive.rewards(), index.location),
+        rewards=extension.written_rewards() or named_structures(archive.rewards(), index.location),
         valuations=valuations_of(archive.variables(), name, warnings),
         action_names=action_names,
         actions=actions,
         file=name,
         warnings=warnings,
     )
+    return extension.restored(model)
 
 
 def _kind(index: IndexObject) -> Kind:
@@ -143,6 +140,7 @@ def _sizes(index: IndexObject, counts: dict[str, int]) -> dict[str, range]:
         **{member: range(size, size + 1) for member, size in exact.items()},
         **dict.fromkeys([INITIAL, *sets], range((states + 7) // 8, (states + 63) // 64 * 8 + 1)),
         ACTION_NAMES: range(_MOST_NAME_BYTES + 1),
+        **extension_sizes(index, counts),
     }
 
 
@@ -193,10 +191,8 @@ class _Archive:
             used, codes = np.unique(actions, return_inverse=True)
             return [str(number) if count > 1 else "" for number in used.tolist()], codes
         text = self.members.get(ACTION_NAMES, bytearray())
-        offsets = np.frombuffer(self.members[ACTION_OFFSETS], "<u8")
-        if (offsets[1:] < offsets[:-1]).any() or offsets[-1] > len(text):
+        if (names := decoding.strings(self.members[ACTION_OFFSETS], text)) is None:
             raise InputError(f"{ACTION_OFFSETS} does not fit the names", self.index.location)
-        names = [text[a:b].decode(errors="replace") for a, b in pairwise(offsets.tolist())]
         return names, actions
 
     def rewards(self) -> list[tuple[str, partial[WrittenRewards]]]:

@@ -17,21 +17,22 @@ from imc_verify.errors import ModelWarning
 from imc_verify.formats.common.exported import Exported, Structure
 from imc_verify.formats.umb import reader as names
 from imc_verify.formats.umb.archive import INDEX
-from imc_verify.model.build.layout import groups_of, starts_of
+from imc_verify.formats.umb.extending import Extension, Json, string_table
+from imc_verify.formats.umb.index import annotation_file
+from imc_verify.model.build.layout import groups_of
 from imc_verify.model.valuations import Valuations
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.support.storage import atomic_writer
 from imc_verify.support.version import VERSION
 
-Json = dict[str, Any]
 # Larger pieces cost fewer calls, and Ctrl-C waits for the piece that is being compressed.
 _PIECE_BYTES = 2**22
 _BOOLEAN = {"type": "bool", "size": 1}
 
 
 def write_umb(exported: Exported, path: Path) -> list[Path]:
-    """Write a model with its labels, rewards, action names and variables."""
+    """Write a model with its labels, rewards, action names and variables, or whole."""
     model = exported.model
     # Prefer doubles where they are exact: other tools solve a file of rationals exactly.
     archive = _Archive(exported.needs_fractions())
@@ -46,6 +47,8 @@ def write_umb(exported: Exported, path: Path) -> list[Path]:
         index["annotations"]["rewards"] = archive.add_rewards(structures, exported)
     if model.valuations.fields:
         index["valuations"] = {"states": archive.add_valuations(model.valuations)}
+    if exported.is_whole:
+        Extension(exported, archive.is_rational, archive.members).add_to(index, structures)
     text = np.frombuffer(json.dumps(index, indent=2).encode(), np.uint8)
     with (
         atomic_writer(path) as stream,
@@ -87,10 +90,9 @@ class _Archive:
         values = np.hstack(_encoded(ends, is_rational=self.is_rational))
         members[names.PROBABILITIES] = values
         if model.actions is not None:
-            words = [name.encode() for name in model.action_names]
             members[names.ACTIONS] = model.actions.astype("<u4")
-            members[names.ACTION_OFFSETS] = starts_of(np.array(list(map(len, words)))).astype("<u8")
-            members[names.ACTION_NAMES] = np.frombuffer(b"".join(words), np.uint8)
+            table = string_table(model.action_names)
+            members[names.ACTION_OFFSETS], members[names.ACTION_NAMES] = table
         return {
             "time": "discrete",
             "#players": int(exported.is_mdp),
@@ -109,7 +111,7 @@ class _Archive:
         for number, (name, mask) in enumerate(labels.items()):
             if name != "init":
                 identifier = f"label-{number}"
-                self.members[names.annotation_file("aps", identifier, "states")] = _bits(mask)
+                self.members[annotation_file("aps", identifier, "states")] = _bits(mask)
                 described[identifier] = {"alias": name, "applies-to": ["states"], "type": _BOOLEAN}
         return described
 
@@ -121,7 +123,7 @@ class _Archive:
             identifier = str(number) if structure.name or "default" in described else "default"
             arrays = _encoded(list(parts.values()), is_rational=self.is_rational)
             for entity, array in zip(parts, arrays, strict=True):
-                self.members[names.annotation_file("rewards", identifier, entity)] = array
+                self.members[annotation_file("rewards", identifier, entity)] = array
             stored = self._type(arrays[0])
             alias = {"alias": structure.name} if structure.name else {}
             described[identifier] = {**alias, "applies-to": list(parts), "type": stored}

@@ -41,10 +41,11 @@ def policy_memory(question: Question, solver: Solver, budget: Budget) -> Solved 
 
 def remembering(solver: Solver, model: Model, rules: Rules) -> Remembering:
     """Return the product, which the properties of a run share."""
-    return solver.latest("policy memory", (model, rules), partial(_product, model, rules))
+    return solver.latest("policy memory", (model, rules), partial(memory_product, model, rules))
 
 
-def _product(model: Model, rules: Rules) -> Remembering:
+def memory_product(model: Model, rules: Rules) -> Remembering:
+    """Build the product anew."""
     count = model.state_count
     pairs, node = np.unique(np.stack([rules.state, rules.memory]), axis=1, return_inverse=True)
     derived = _with_memory(model, pairs[0], pairs[1], rules.next_memory)

@@ -11,10 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from imc_verify.errors import UnsupportedError
-from imc_verify.model.transform.derived import starts
+from imc_verify.model.model import Model
+from imc_verify.model.transform.derived import Derived, starts
 from imc_verify.model.transform.levels import MOST_UNFOLDED, Levels, unfolded
 from imc_verify.objective.measures import Earning
 from imc_verify.objective.question import Question
+from imc_verify.policies.rules import Rules
 from imc_verify.proof.evidence import Proof
 from imc_verify.reduce.reduction import Reduction, Remembered
 from imc_verify.solve.budget import Budget
@@ -34,6 +36,14 @@ def unrolled(question: Question, solver: Solver) -> Solved:
     """Answer any question whose policy changes by step."""
     model, rules = question.model, question.policy
     assert rules is not None
+    derived, policy = with_step_count(model, rules)
+    inner = Question(derived.model(), question.measure.on(derived), question.directions, policy)
+    counted = np.arange(len(derived.states), dtype=np.int32) // model.state_count
+    return _Unrolling(question, inner, derived, None, Remembered("step", counted)).solved(solver)
+
+
+def with_step_count(model: Model, rules: Rules) -> tuple[Derived, Rules]:
+    """Return a copy of the model for each step up to the last change, and the rules there."""
     last = int(rules.changes.max())
     if (size := (last + 1) * model.transition_count) > MOST_UNFOLDED:
         raise UnsupportedError(
@@ -50,9 +60,7 @@ def unrolled(question: Question, solver: Solver) -> Solved:
         state=copies.state + step * model.state_count,
         choice=copies.choice + step * model.choice_count,
     )
-    inner = Question(derived.model(), question.measure.on(derived), question.directions, policy)
-    counted = np.arange(len(derived.states), dtype=np.int32) // model.state_count
-    return _Unrolling(question, inner, derived, None, Remembered("step", counted)).solved(solver)
+    return derived, policy
 
 
 @dataclass(frozen=True, eq=False)

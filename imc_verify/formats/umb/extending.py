@@ -1,0 +1,176 @@
+"""Write what UMB has no field for, where its specification leaves room for a tool's own data.
+
+Arrays are annotations of the group `imc-verify`, and the rest is in `file-data/parameters`.
+Other tools read past both. `restoring.py` reads them, and docs/formats.md describes them.
+"""
+
+from __future__ import annotations
+
+import json
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imc_verify.errors import ModelWarning, UnsupportedError
+from imc_verify.formats.common.exported import Exported, Structure
+from imc_verify.formats.umb import restoring
+from imc_verify.formats.umb.exact import exact_amounts, exact_numbers
+from imc_verify.formats.umb.index import annotation_file
+from imc_verify.formats.umb.state_names import name_text
+from imc_verify.model.amounts import Rewards
+from imc_verify.model.build.layout import starts_of
+from imc_verify.model.memory import original_names
+from imc_verify.numeric.exact_arrays import ExactArray
+
+Json = dict[str, Any]
+
+
+def string_table(texts: list[str] | tuple[str, ...]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return the contents of `string-mapping.bin` and `strings.bin`."""
+    words = [text.encode(errors="replace") for text in texts]
+    offsets = starts_of(np.array(list(map(len, words)))).astype("<u8")
+    return offsets, np.frombuffer(b"".join(words), np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
+class Extension:
+    """Adds to the members of an archive, whose own numbers may be rational."""
+
+    exported: Exported
+    is_rational: bool
+    members: dict[str, NDArray[Any]]
+    annotations: Json = field(default_factory=dict)
+
+    def add_to(self, index: Json, structures: list[Structure]) -> None:
+        """Add whatever the index, with these reward structures, does not say of the model."""
+        exported, model = self.exported, self.exported.model
+        self._add_rows()
+        self._add_names()
+        facts: Json = {
+            "rewards": self._add_rewards(structures),
+            "rewards-are-unordered": not getattr(model.rewards, "is_ordered", True),
+            "choices-are-vertices": exported.is_mdp and model.kind == "dtmc",
+            "is-widened": model.is_widened,
+            "is-irrational": not exported.as_doubles and model.irrational() is not None,
+            "memory-variables": model.memory_variables,
+            "constants": dict(model.constants),
+        }
+        if self.annotations:
+            index["annotations"][restoring.GROUP] = self.annotations
+        if self.annotations or any(facts.values()):
+            said = {key: fact for key, fact in facts.items() if fact}
+            said |= {"version": restoring.VERSION, "annotations": list(self.annotations)}
+            index["file-data"]["parameters"] = {restoring.GROUP: said}
+
+    def _add_rows(self) -> None:
+        exported = self.exported
+        first, second = exact_numbers(exported)
+        if exported.balls:
+            self._add_numbers("centre", "branches", first)
+            self._add_numbers("radius", "choices", second[exported.model.rows.entry_start[:-1]])
+        elif not (self._holds(exported.lower, first) and self._holds(exported.upper, second)):
+            self._add_numbers("lower", "branches", first)
+            if not _are_alike(first, second):
+                self._add_numbers("upper", "branches", second)
+
+    def _holds(self, written: ExactArray | None, exact: ExactArray | None) -> bool:
+        """Whether the standard's part of the file has these numbers exactly."""
+        if written is None or exact is None:
+            return written is exact
+        return _are_alike(written if self.is_rational else ExactArray(written.values), exact)
+
+    def _add_names(self) -> None:
+        model = self.exported.model
+        if model.state_names is None:
+            return
+        names = original_names(model.state_names)
+        kept = list(map(name_text, names))
+        texts = [text or json.dumps(str(name)) for text, name in zip(kept, names, strict=True)]
+        are_distinct = len(set(texts)) == len(texts)
+        if None in kept:
+            name = names[kept.index(None)]
+            outcome = "it is saved as text" if are_distinct else "the states lose their names"
+            what = f"a name of the type {type(name).__name__}, such as {name!r:.60}"
+            warnings.warn(f"a file cannot hold {what}, so {outcome}", ModelWarning, stacklevel=1)
+        if are_distinct:
+            self._add_strings("names", "states", texts, restoring.name_numbers(model.valuations))
+
+    def _add_rewards(self, structures: list[Structure]) -> list[Json]:
+        """Add all structures if the standard's part lacks anything of one, and else none."""
+        model, found = self.exported.model, {}
+        for name in model.rewards:
+            try:
+                found[name] = model.rewards[name]
+            except UnsupportedError:
+                continue
+        parts = {
+            name: [self._parts(end) for end in (rewards, rewards.upper) if end]
+            for name, rewards in found.items()
+        }
+        marks = {
+            name: [key for key, mark in restoring.MARKS.items() if _has(rewards, mark)]
+            for name, rewards in found.items()
+        }
+        is_held = len(structures) == len(model.rewards) and all(
+            len(ends) == 1
+            and self._holds(written.states, ends[0]["states"])
+            and self._holds(written.choices, ends[0]["choices"])
+            and ends[0]["branches"] is None
+            for written, ends in zip(structures, parts.values(), strict=True)
+        )
+        if is_held and not any(marks.values()):
+            return []
+        described = []
+        for number, (name, ends) in enumerate(parts.items(), 1):
+            described.append({"name": name, **dict.fromkeys(marks[name], True)})
+            for side, end in zip(restoring.ENDS, ends, strict=False):
+                described[-1][side] = listed = {}
+                for entity, numbers in end.items():
+                    if numbers is not None:
+                        listed[entity] = f"reward-{number}-{side}-{entity}"
+                        self._add_numbers(listed[entity], entity, numbers)
+        return described
+
+    def _parts(self, rewards: Rewards) -> dict[str, ExactArray | None]:
+        exported = self.exported
+        amounts = rewards.states, rewards.choices, rewards.entries
+        states, choices, entries = (
+            None if part is None else exact_amounts(exported, part) for part in amounts
+        )
+        if entries is not None and exported.order is not None:
+            entries = entries[exported.order]
+        return {"states": states, "choices": choices, "branches": entries}
+
+    def _add_numbers(self, identifier: str, entity: str, numbers: ExactArray) -> None:
+        """Each fraction is a text, stored once. UMB's rationals all have the longest's size."""
+        if numbers.codes().any():
+            exact, inverse = numbers.distinct()
+            self._add_strings(identifier, entity, list(map(str, exact)), inverse)
+        else:
+            self._add(identifier, entity, "double", numbers.values.astype("<f8"))
+
+    def _add_strings(
+        self, identifier: str, entity: str, texts: list[str], chosen: NDArray[Any]
+    ) -> None:
+        self._add(identifier, entity, "string", chosen.astype("<u8"))
+        self.annotations[identifier]["#strings"] = len(texts)
+        for file, content in zip(restoring.STRING_FILES, string_table(texts), strict=True):
+            self.members[annotation_file(restoring.GROUP, identifier, entity, file)] = content
+
+    def _add(self, identifier: str, entity: str, kind: str, values: NDArray[Any]) -> None:
+        self.annotations[identifier] = {"applies-to": [entity], "type": {"type": kind, "size": 64}}
+        self.members[annotation_file(restoring.GROUP, identifier, entity)] = values
+
+
+def _has(rewards: Rewards, mark: str) -> bool:
+    return any(getattr(end, mark) for end in (rewards, rewards.upper) if end)
+
+
+def _are_alike(one: ExactArray, other: ExactArray) -> bool:
+    """True only if the numbers are equal."""
+    codes = one.codes()
+    is_same = np.array_equal(one.values, other.values) and np.array_equal(codes, other.codes())
+    return is_same and (one.long is other.long or not (codes < 0).any())

@@ -1,0 +1,173 @@
+"""The model that a policy leaves answers as `check` does with that policy, or refuses by name."""
+
+import pickle
+import random
+from dataclasses import replace
+from fractions import Fraction as F
+from pathlib import Path
+
+import numpy as np
+import pytest
+from comparing import named
+from enumeration import DIRECTIONS
+from monitors import MONITORS, SOME_PATH
+from samples import ROUNDS
+from tiny_models import COUNT, blown_up, tiny_model
+from tiny_policies import POLICY_KINDS, as_given, random_policy
+
+import imc_verify as imc
+from imc_verify.cli import main
+from imc_verify.errors.refusals import Refusal
+from imc_verify.model.transform import mixing
+
+EXAMPLES = Path(__file__).parents[2] / "docs/examples"
+REFUSED = "the model that a policy leaves is not supported"
+
+
+@pytest.fixture
+def crossing():
+    return imc.load(EXAMPLES / "crossing.prism")
+
+
+def exact(model, text, **options):
+    return imc.check(model, text, exact=True, **options).exact
+
+
+def answers(model, text, **options):
+    """Return the exact values in the initial states."""
+    result = imc.check(model, text, exact=True, all_states=True, **options)
+    values = result.values.tolist()
+    fractions = result.exact_values if result.exact_values is not None else values
+    return [values[x] if fractions[x] is None else fractions[x] for x in model.initial_states]
+
+
+@pytest.mark.parametrize("turn", ROUNDS)
+@pytest.mark.parametrize("kind", POLICY_KINDS, ids=", ".join)
+@pytest.mark.filterwarnings("ignore::imc_verify.errors.ModelWarning")
+def test_every_query_has_the_value_that_the_policy_gives_it(kind, turn, tmp_path):
+    rng, compared = random.Random(f"{kind} {turn}"), 0
+    while compared < 8:
+        tiny = tiny_model(rng.choice(["intervals", "balls"]), rng.randrange(10**6), False)
+        if sum(len(choices) > 1 for choices in tiny.points) < 2:
+            continue
+        model = blown_up(tiny)
+        labels = {**model.labels, "init": np.ones(COUNT, bool)}
+        model = replace(model, initial_states=np.arange(COUNT, dtype=np.int32), labels=labels)
+        policy = as_given(random_policy(rng, tiny, kind), model, tmp_path)
+        try:
+            left = model.under(policy)
+        except imc.UnsupportedError as error:
+            assert {"partial", "randomised"} <= set(kind) and "need vertices" in str(error)
+            continue
+        assert left.kind == "dtmc" or "partial" in kind
+        if rng.random() < 0.5:
+            left = imc.load(*imc.save(left, tmp_path / "left.umb"))
+        for query in rng.sample([*MONITORS, *SOME_PATH], 4):
+            text = query.format(named(rng.choice(DIRECTIONS)))
+            try:
+                expected = answers(model, text, policy=policy)
+            except imc.UnsupportedError:
+                continue
+            try:
+                assert answers(left, text) == expected, text
+                compared += 1
+            except imc.UnsupportedError as error:
+                assert REFUSED in str(error) and '{"' in text
+
+
+@pytest.mark.parametrize(
+    "policy", [[1, 0, 0], np.array([1, 0, 0]), {0: "ferry"}, lambda state: "ferry"]
+)
+def test_a_plain_policy_keeps_the_states(crossing, policy):
+    chain = pickle.loads(pickle.dumps(crossing.under(policy)))
+    assert (chain.kind, chain.choice_count, chain.action(0)) == ("dtmc", 3, "ferry")
+    assert [chain.state(x) for x in range(3)] == [crossing.state(x) for x in range(3)]
+    assert exact(chain, 'Pmin=? [ F "across" ]') == F(9, 10)
+    assert chain.under([0, 0, 0]) is chain
+
+
+def test_a_draw_takes_no_step():
+    rows = [[0, 1, 0], [0.5, 0, 0.5], [0, 1, 0], [0, 0, 1]]
+    costs = {"cost": [3, 6, 0, 0]}
+    model = imc.from_intervals(rows, rows, choices_per_state=[2, 1, 1], choice_rewards=costs)
+    chain = model.under({0: [F(1, 3), F(2, 3)]})
+    assert chain.exact_row(0) == dict.fromkeys(range(3), (F(1, 3), F(1, 3)))
+    assert exact(chain, "P=? [ X s=1 ]") == F(1, 3)
+    assert exact(chain, "R=? [ C<=2 ]") == 5 + F(5, 3)
+
+
+def test_one_rows_spare_mass_does_not_go_to_anothers_successors():
+    """Intervals of [0, 1/2] for all four successors would let the first two have everything."""
+    upper = np.vstack([[0, 1, 1, 0, 0], [0, 0, 0, 1, 1], np.eye(5)[1:]])
+    model = imc.from_intervals(0 * upper, upper, choices_per_state=[2, 1, 1, 1, 1])
+    chain = model.under({0: [0.5, 0.5]})
+    assert (chain.kind, chain.choice_count) == ("dtmc", 4 + 4)
+    assert exact(chain, "Pmax=? [ X s=1 | s=2 ]") == F(1, 2)
+
+
+def test_draws_past_the_limit_are_refused(crossing, monkeypatch):
+    monkeypatch.setattr(mixing, "MOST_STEPS", 5)
+    with pytest.raises(imc.UnsupportedError, match=Refusal.UNDER_DRAW_LARGE.value[1]):
+        crossing.under(EXAMPLES / "coin.csv")
+
+
+def test_a_witness_by_step_becomes_a_counter(crossing):
+    best = imc.check(crossing, 'Pmaxmin=? [ F<=3 "across" ]', witness=True)
+    chain = crossing.under(best.witness)
+    assert chain.kind == "dtmc" and exact(chain, 'Pmin=? [ F<=3 "across" ]') == F(33, 40)
+    waiting = [x for x in range(chain.state_count) if chain.state(x)["place"] == 0]
+    assert [chain.state(x)["policy_step"] for x in waiting] == [0, 1, 2]
+    assert [chain.action(x) for x in waiting] == ["ferry", "ferry", "bridge"]
+    counted = imc.check(chain, "filter(count, place=0 & policy_step>0)")
+    assert (counted.value, counted.warnings) == (2, ())
+    assert not imc.check(chain, 'filter(max, Pmin=? [ X "across" ], "init")').warnings
+    for text in ('Pmin=? [ X "init" ]', "Pmin=? [ F P>0 [ X true ] ]", "filter(count, place=0)"):
+        with pytest.warns(imc.ModelWarning, match="tell the copies of a state apart"):
+            imc.check(chain, text)
+
+
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_names_serve_for_all_copies_of_a_state(is_saved, tmp_path):
+    rows = [[0, 1, 0, 0], [0, 0, 1, 0], [1, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]]
+    names = ["hub", "left", "right", "island"]
+    model = imc.from_intervals(rows, rows, choices_per_state=[2, 1, 1, 1], state_names=names)
+    both = '(G F "left") & (G F "right")'
+    chain = model.under(imc.check(model, f"Pmax=? [ {both} ]", witness=True).witness)
+    if is_saved:
+        chain = imc.load(*imc.save(chain, tmp_path / "m.umb"))
+    chain = pickle.loads(pickle.dumps(chain))
+    assert chain.kind == "dtmc" and exact(chain, f"P=? [ {both} ]") == 1
+    assert exact(chain, 'S=? [ "hub" ]') == F(1, 2) and exact(chain, 'P=? [ F "island" ]') == 0
+    states = map(chain.state, range(chain.state_count))
+    assert chain.state_names == tuple((names[x["s"]], x["policy_memory"]) for x in states)
+    assert model.under([0, 0, 0, 0]).state_names == model.state_names
+
+
+def test_a_partial_policy_leaves_an_mdp_and_says_so(crossing):
+    with pytest.warns(imc.ModelWarning, match="free in 1 state, such as place=0, policy_step=1"):
+        left = crossing.under(np.array([[1, 0, 0]]))
+    assert left.kind == "mdp"
+    chain = left.under(lambda state: "bridge")
+    assert exact(chain, 'Pmin=? [ F "across" ]') == exact(
+        crossing, 'Pmin=? [ F "across" ]', policy=np.array([[1, 0, 0], [0, 0, 0]])
+    )
+
+
+def test_formulas_of_the_source_stay_and_storm_gets_the_chain():
+    text = (EXAMPLES / "crossing.prism").read_text() + "const int K = 0; formula waits = place=K;"
+    chain = imc.loads(text).under({0: "ferry"})
+    result = imc.check(chain, "Pmax=? [ X !waits ]", cross_check=True)
+    assert result.cross_check == "agree"
+
+
+def test_the_command_exports_the_chain(tmp_path, capsys):
+    source, out, plan = (
+        str(x) for x in (EXAMPLES / "crossing.prism", tmp_path / "m.drn", tmp_path / "p.csv")
+    )
+    assert main(["export", source, out, "--policy", str(EXAMPLES / "coin.csv")]) == 0
+    assert "interval DTMC" in capsys.readouterr().out
+    assert exact(imc.load(out), 'Pmin=? [ F "across" ]') == F(39, 50)
+    asked = ["-p", 'Pmaxmin=? [ F "across" ]', "-p", 'Pminmin=? [ F "across" ]']
+    assert main(["check", source, *asked, "--witness", plan]) == 0
+    assert main(["export", source, out, "--policy", plan]) == 2
+    assert "witnesses of 2 properties" in capsys.readouterr().err
