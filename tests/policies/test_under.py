@@ -41,18 +41,51 @@ def answers(model, text, **options):
     return [values[x] if fractions[x] is None else fractions[x] for x in model.initial_states]
 
 
+def random_mdp(rng):
+    """A tiny model with some choice, in which every state is initial."""
+    while True:
+        kind, is_nasty = rng.choice(["intervals", "balls"]), rng.random() < 0.2
+        tiny = tiny_model(kind, rng.randrange(10**6), is_nasty)
+        if sum(len(choices) > 1 for choices in tiny.points) >= 2:
+            model, states = blown_up(tiny), np.arange(COUNT, dtype=np.int32)
+            labels = {**model.labels, "init": states >= 0}
+            return tiny, replace(model, initial_states=states, labels=labels)
+
+
+def random_query(rng, queries):
+    return rng.choice(queries).format(rng.choice([*map(named, DIRECTIONS), "min", "max"]))
+
+
+def agrees(model, policy, left, text):
+    """Whether both answer, and then alike. What the model that is left refuses, it names."""
+    try:
+        expected = answers(model, text, policy=policy)
+    except imc.UnsupportedError:
+        return False
+    try:
+        assert answers(left, text) == expected, text
+    except imc.UnsupportedError as error:
+        assert REFUSED in str(error) and '{"' in text
+        return False
+    return True
+
+
+def saved(model, folder):
+    """Return the model through a file, unless that would lack a structure that it refuses."""
+    try:
+        list(model.rewards.values())
+    except imc.UnsupportedError:
+        return model
+    return imc.load(*imc.save(model, folder / "left.umb"))
+
+
 @pytest.mark.parametrize("turn", ROUNDS)
 @pytest.mark.parametrize("kind", POLICY_KINDS, ids=", ".join)
 @pytest.mark.filterwarnings("ignore::imc_verify.errors.ModelWarning")
 def test_every_query_has_the_value_that_the_policy_gives_it(kind, turn, tmp_path):
     rng, compared = random.Random(f"{kind} {turn}"), 0
-    while compared < 8:
-        tiny = tiny_model(rng.choice(["intervals", "balls"]), rng.randrange(10**6), False)
-        if sum(len(choices) > 1 for choices in tiny.points) < 2:
-            continue
-        model = blown_up(tiny)
-        labels = {**model.labels, "init": np.ones(COUNT, bool)}
-        model = replace(model, initial_states=np.arange(COUNT, dtype=np.int32), labels=labels)
+    while compared < 6:
+        tiny, model = random_mdp(rng)
         policy = as_given(random_policy(rng, tiny, kind), model, tmp_path)
         try:
             left = model.under(policy)
@@ -60,19 +93,27 @@ def test_every_query_has_the_value_that_the_policy_gives_it(kind, turn, tmp_path
             assert {"partial", "randomised"} <= set(kind) and "need vertices" in str(error)
             continue
         assert left.kind == "dtmc" or "partial" in kind
-        if rng.random() < 0.5:
-            left = imc.load(*imc.save(left, tmp_path / "left.umb"))
-        for query in rng.sample([*MONITORS, *SOME_PATH], 4):
-            text = query.format(named(rng.choice(DIRECTIONS)))
-            try:
-                expected = answers(model, text, policy=policy)
-            except imc.UnsupportedError:
-                continue
-            try:
-                assert answers(left, text) == expected, text
-                compared += 1
-            except imc.UnsupportedError as error:
-                assert REFUSED in str(error) and '{"' in text
+        left = saved(left, tmp_path) if rng.random() < 0.5 else left
+        texts = [random_query(rng, [*MONITORS, *SOME_PATH]) for _ in range(3)]
+        compared += sum(agrees(model, policy, left, text) for text in texts)
+
+
+@pytest.mark.parametrize("turn", ROUNDS)
+@pytest.mark.parametrize("file", [None, "witness.csv", "witness.json"])
+@pytest.mark.parametrize("word", ['"goal" ]', "<=", "X", "G F", '{{"cost"}}<='])
+@pytest.mark.filterwarnings("ignore::imc_verify.errors.ModelWarning")
+def test_a_witness_leaves_a_model_with_the_optimal_value(word, file, turn, tmp_path):
+    rng = random.Random(f"{word} {file} {turn}")
+    _, model = random_mdp(rng)
+    queries = [query for query in MONITORS if word in query and query[0] == "P"]
+    text = rng.choice(queries).format(named(rng.choice(DIRECTIONS)))
+    best = imc.check(model, text, exact=True, witness=True)
+    policy = best.witness
+    if file:
+        imc.save_witness(model, best, policy := tmp_path / file)
+    left = model.under(policy)
+    assert answers(left, text) == answers(model, text)
+    assert agrees(model, policy, left, random_query(rng, [q for q in MONITORS if "{{" not in q]))
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 
 from imc_verify.errors import ModelWarning, UnsupportedError
 from imc_verify.formats.common.columns import as_word
@@ -12,44 +13,47 @@ from imc_verify.formats.common.exported import Exported
 
 def warn_of_losses(exported: Exported, extension: str) -> None:
     """In UMB only other tools miss something. A text file lacks it for us too."""
-    is_umb = extension == ".umb"
-    readers, advice = ("PRISM and Storm", "") if is_umb else ("all readers", "; .umb keeps that")
-    messages = [f"{readers} will {loss}{advice}" for loss in _unseen(exported, is_umb)]
-    if not is_umb:
-        messages += [f"{loss}; .umb keeps them" for loss in _unnamed(exported, extension)]
+    if exported.is_whole:
+        messages = [f"PRISM and Storm will {loss}" for loss in _losses(exported)]
+    else:
+        losses = (*_losses(exported), *_lost_actions(exported, extension))
+        messages = [
+            f"readers of this file will {loss}; use .umb to load it whole" for loss in losses
+        ]
     for message in messages:
         warnings.warn(message, ModelWarning, stacklevel=1)
 
 
-def _unseen(exported: Exported, is_umb: bool) -> Iterator[str]:
+def _losses(exported: Exported) -> Iterator[str]:
     model = exported.model
     if exported.balls and exported.is_interval:
         yield "see intervals around the balls, which can allow nature more distributions"
     if exported.is_mdp and model.kind == "dtmc":
         yield "see an MDP, whose scheduler picks the vertices that nature picks in this chain"
-    for name in model.rewards:
-        try:
-            rewards = model.rewards[name]
-        except UnsupportedError:
-            continue
-        title = f'the reward structure "{name}"'
-        try:
-            model.plain_rewards(name)
-        except UnsupportedError:
-            if is_umb:
-                fault = "has intervals" if rewards.upper else "depends on the successor"
-                yield f"not see {title}, which {fault}"
-            continue
-        if rewards.entries or rewards.is_mean or rewards.is_drawn:
-            yield f"see only each choice's mean of {title}, which is wrong for a reward bound"
-
-
-def _unnamed(exported: Exported, extension: str) -> Iterator[str]:
-    model = exported.model
     if model.state_names is not None:
-        yield "the names of the states are not written, only their numbers s"
-    actions = [name for name in model.action_names if name]
+        yield "not see the names of the states, only their numbers s"
+    for name in model.rewards:
+        # `Exported.structures` warns of those that are not written at all.
+        with suppress(UnsupportedError):
+            yield from _of_rewards(exported, name)
+
+
+def _of_rewards(exported: Exported, name: str) -> Iterator[str]:
+    rewards, title = exported.model.rewards[name], f'the reward structure "{name}"'
+    try:
+        exported.model.plain_rewards(name)
+    except UnsupportedError:
+        if exported.is_whole:
+            fault = "has intervals" if rewards.upper else "depends on the successor"
+            yield f"not see {title}, which {fault}"
+        return
+    if rewards.entries or rewards.is_mean or rewards.is_drawn:
+        yield f"see only each choice's mean of {title}, which is not enough for a reward bound"
+
+
+def _lost_actions(exported: Exported, extension: str) -> Iterator[str]:
+    actions = [name for name in exported.model.action_names if name]
     if actions and extension != ".drn" and not exported.is_mdp:
-        yield "the actions of a chain are not written"
+        yield "not see the actions of a chain"
     elif changed := [name for name in actions if as_word(name) != name]:
-        yield f"names of actions are changed, such as {changed[0]!r} to {as_word(changed[0])}"
+        yield f"see other names of actions, such as {as_word(changed[0])} for {changed[0]!r}"

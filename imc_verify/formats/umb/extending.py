@@ -1,7 +1,7 @@
-"""Write what UMB has no field for, where its specification leaves room for a tool's own data.
+"""Write what UMB has no field for: arrays in a folder of the archive, and the rest in the index.
 
-Arrays are annotations of the group `imc-verify`, and the rest is in `file-data/parameters`.
-Other tools read past both. `restoring.py` reads them, and docs/formats.md describes them.
+Storm refuses annotations that are strings, but reads past further members and past a tool's
+`parameters`. `restoring.py` reads both, and docs/formats.md describes them.
 """
 
 from __future__ import annotations
@@ -16,9 +16,16 @@ from numpy.typing import NDArray
 
 from imc_verify.errors import ModelWarning, UnsupportedError
 from imc_verify.formats.common.exported import Exported, Structure
-from imc_verify.formats.umb import restoring
 from imc_verify.formats.umb.exact import exact_amounts, exact_numbers
-from imc_verify.formats.umb.index import annotation_file
+from imc_verify.formats.umb.restoring import (
+    ENDS,
+    MARKS,
+    STRING_FILES,
+    TOOL,
+    VERSION,
+    array_file,
+    name_numbers,
+)
 from imc_verify.formats.umb.state_names import name_text
 from imc_verify.model.amounts import Rewards
 from imc_verify.model.build.layout import starts_of
@@ -42,7 +49,7 @@ class Extension:
     exported: Exported
     is_rational: bool
     members: dict[str, NDArray[Any]]
-    annotations: Json = field(default_factory=dict)
+    arrays: Json = field(default_factory=dict)
 
     def add_to(self, index: Json, structures: list[Structure]) -> None:
         """Add whatever the index, with these reward structures, does not say of the model."""
@@ -57,13 +64,10 @@ class Extension:
             "is-irrational": not exported.as_doubles and model.irrational() is not None,
             "memory-variables": model.memory_variables,
             "constants": dict(model.constants),
+            "arrays": self.arrays,
         }
-        if self.annotations:
-            index["annotations"][restoring.GROUP] = self.annotations
-        if self.annotations or any(facts.values()):
-            said = {key: fact for key, fact in facts.items() if fact}
-            said |= {"version": restoring.VERSION, "annotations": list(self.annotations)}
-            index["file-data"]["parameters"] = {restoring.GROUP: said}
+        if said := {key: fact for key, fact in facts.items() if fact}:
+            index["file-data"]["parameters"] = {TOOL: {"version": VERSION, **said}}
 
     def _add_rows(self) -> None:
         exported = self.exported
@@ -96,7 +100,7 @@ class Extension:
             what = f"a name of the type {type(name).__name__}, such as {name!r:.60}"
             warnings.warn(f"a file cannot hold {what}, so {outcome}", ModelWarning, stacklevel=1)
         if are_distinct:
-            self._add_strings("names", "states", texts, restoring.name_numbers(model.valuations))
+            self._add_strings("names", "states", texts, name_numbers(model.valuations))
 
     def _add_rewards(self, structures: list[Structure]) -> list[Json]:
         """Add all structures if the standard's part lacks anything of one, and else none."""
@@ -111,7 +115,7 @@ class Extension:
             for name, rewards in found.items()
         }
         marks = {
-            name: [key for key, mark in restoring.MARKS.items() if _has(rewards, mark)]
+            name: [key for key, mark in MARKS.items() if _has(rewards, mark)]
             for name, rewards in found.items()
         }
         is_held = len(structures) == len(model.rewards) and all(
@@ -126,7 +130,7 @@ class Extension:
         described = []
         for number, (name, ends) in enumerate(parts.items(), 1):
             described.append({"name": name, **dict.fromkeys(marks[name], True)})
-            for side, end in zip(restoring.ENDS, ends, strict=False):
+            for side, end in zip(ENDS, ends, strict=False):
                 described[-1][side] = listed = {}
                 for entity, numbers in end.items():
                     if numbers is not None:
@@ -150,19 +154,16 @@ class Extension:
             exact, inverse = numbers.distinct()
             self._add_strings(identifier, entity, list(map(str, exact)), inverse)
         else:
-            self._add(identifier, entity, "double", numbers.values.astype("<f8"))
+            self.arrays[identifier] = {"applies-to": entity}
+            self.members[array_file(identifier)] = numbers.values.astype("<f8")
 
     def _add_strings(
         self, identifier: str, entity: str, texts: list[str], chosen: NDArray[Any]
     ) -> None:
-        self._add(identifier, entity, "string", chosen.astype("<u8"))
-        self.annotations[identifier]["#strings"] = len(texts)
-        for file, content in zip(restoring.STRING_FILES, string_table(texts), strict=True):
-            self.members[annotation_file(restoring.GROUP, identifier, entity, file)] = content
-
-    def _add(self, identifier: str, entity: str, kind: str, values: NDArray[Any]) -> None:
-        self.annotations[identifier] = {"applies-to": [entity], "type": {"type": kind, "size": 64}}
-        self.members[annotation_file(restoring.GROUP, identifier, entity)] = values
+        self.arrays[identifier] = {"applies-to": entity, "#strings": len(texts)}
+        self.members[array_file(identifier)] = chosen.astype("<u8")
+        for file, content in zip(STRING_FILES, string_table(texts), strict=True):
+            self.members[array_file(identifier, file)] = content
 
 
 def _has(rewards: Rewards, mark: str) -> bool:

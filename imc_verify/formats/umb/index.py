@@ -32,11 +32,6 @@ _KINDS = {
 }
 
 
-def annotation_file(group: str, identifier: str, entity: str, file: str = "values") -> str:
-    """Return the member that holds an annotation's values, or its strings."""
-    return f"annotations/{group}/{identifier}/{entity}/{file}.bin"
-
-
 class StoredType(NamedTuple):
     """How values are stored."""
 

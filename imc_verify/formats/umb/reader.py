@@ -20,8 +20,8 @@ from imc_verify.formats.common.annotations import (
 from imc_verify.formats.common.text_file import check_isolated_states, check_state_count, model_kind
 from imc_verify.formats.umb import decoding
 from imc_verify.formats.umb.archive import read_index, read_members
-from imc_verify.formats.umb.index import IndexObject, annotation_file
-from imc_verify.formats.umb.restoring import Restoring, extension_sizes
+from imc_verify.formats.umb.index import IndexObject
+from imc_verify.formats.umb.restoring import Restoring, extension_sizes, facts_of
 from imc_verify.model.build.assemble import Kind, assemble
 from imc_verify.model.build.layout import Integers, Layout
 from imc_verify.model.build.rewards import WrittenRewards
@@ -44,16 +44,23 @@ _LEAST_BYTES_AN_ITEM = 32
 """What a model in memory needs at least, for each state, choice and branch."""
 
 
+def annotation_file(group: str, identifier: str, entity: str) -> str:
+    """Return the member that holds an annotation's values."""
+    return f"annotations/{group}/{identifier}/{entity}/values.bin"
+
+
 def read_umb(name: str, max_states: int) -> Model:
     """Read a DTMC or MDP with doubles, rationals or intervals of either."""
     index = IndexObject.parse(read_index(name), Location(name))
     kind, counts = _kind(index), _counts(index.child("transition-system"), max_states)
-    archive = _Archive(index, counts, read_members(name, _sizes(index, counts)))
+    facts = facts_of(index)
+    sizes = _sizes(index, counts) | extension_sizes(facts, counts)
+    archive = _Archive(index, counts, read_members(name, sizes))
     stored = index.child("transition-system").stored_type("branch-probability-type")
     warnings: list[str] = []
     labels = archive.labels()
     action_names, actions = archive.actions()
-    extension = Restoring.of(index, archive.members, warnings)
+    extension = Restoring(facts, archive.members)
     model = assemble(
         kind,
         archive.layout(kind),
@@ -140,7 +147,6 @@ def _sizes(index: IndexObject, counts: dict[str, int]) -> dict[str, range]:
         **{member: range(size, size + 1) for member, size in exact.items()},
         **dict.fromkeys([INITIAL, *sets], range((states + 7) // 8, (states + 63) // 64 * 8 + 1)),
         ACTION_NAMES: range(_MOST_NAME_BYTES + 1),
-        **extension_sizes(index, counts),
     }
 
 

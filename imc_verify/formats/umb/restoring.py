@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from imc_verify.errors import InputError, Location, UnsupportedError
 from imc_verify.formats.common.annotations import named_structures
 from imc_verify.formats.umb import decoding
-from imc_verify.formats.umb.index import IndexObject, annotation_file
+from imc_verify.formats.umb.index import IndexObject, StoredType
 from imc_verify.formats.umb.state_names import name_of
 from imc_verify.model.amounts import Rewards, total
 from imc_verify.model.build.assemble import assemble
@@ -30,7 +30,7 @@ from imc_verify.numeric.arrays import Vector
 from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.uncertainty.kinds import numbers_of
 
-GROUP = "imc-verify"
+TOOL = "imc-verify"
 VERSION = 2
 """Version 1 is a file without an extension."""
 ENDS = ("lower", "upper")
@@ -44,16 +44,35 @@ _ROUNDING = 1e-9
 """Two copies of a number that differ by more than this are not two roundings of it."""
 
 
-def extension_sizes(index: IndexObject, counts: Mapping[str, int]) -> dict[str, range]:
+def array_file(identifier: str, file: str = "values") -> str:
+    """Return the member that holds an array's values, or its strings."""
+    return f"{TOOL}/{identifier}/{file}.bin"
+
+
+def facts_of(index: IndexObject) -> IndexObject:
+    """Return what the index says of the extension: nothing, if there is none."""
+    about = index.content.get("file-data")
+    parameters = about.get("parameters") if isinstance(about, dict) else None
+    if not (isinstance(parameters, dict) and TOOL in parameters):
+        return replace(index, content={})
+    facts = index.child("file-data").child("parameters").child(TOOL)
+    if (version := facts.count("version")) != VERSION:
+        cause = f"version {version} of what {TOOL} adds to UMB is not supported"
+        raise UnsupportedError(f"{cause}, only version {VERSION}", index.location)
+    return facts
+
+
+def extension_sizes(facts: IndexObject, counts: Mapping[str, int]) -> dict[str, range]:
     """Return the sizes that the counts allow for each member of the extension."""
-    sizes, group = {}, index.child("annotations").child(GROUP)
-    for identifier in group.content:
-        strings = group.child(identifier).count("#strings", 0)
-        for entity in _ENTITIES:
-            member = partial(annotation_file, GROUP, identifier, entity)
-            sizes[member()] = range(8 * counts[entity], 8 * counts[entity] + 1)
-            sizes[member(STRING_FILES[0])] = range(8 * strings + 8, 8 * strings + 9)
-            sizes[member(STRING_FILES[1])] = range(2**62)
+    sizes, arrays = {}, facts.child("arrays")
+    for identifier in arrays.content:
+        array = arrays.child(identifier)
+        if (entity := array.get("applies-to", str)) not in _ENTITIES:
+            raise array.error("applies-to", f"must be one of {', '.join(_ENTITIES)}")
+        offsets = 8 * (array.count("#strings", 0) + 1)
+        sizes[array_file(identifier)] = range(8 * counts[entity], 8 * counts[entity] + 1)
+        sizes[array_file(identifier, STRING_FILES[0])] = range(offsets, offsets + 1)
+        sizes[array_file(identifier, STRING_FILES[1])] = range(2**62)
     return sizes
 
 
@@ -68,38 +87,18 @@ class Restoring:
     """A file's extension. Where it has none, nothing is changed."""
 
     facts: IndexObject
-    annotations: IndexObject
     members: Mapping[str, bytearray]
 
-    @classmethod
-    def of(
-        cls, index: IndexObject, members: Mapping[str, bytearray], warnings: list[str]
-    ) -> Restoring:
-        """Find the extension, and add a warning if another tool has dropped half of it."""
-        about, group = index.content.get("file-data"), index.child("annotations").child(GROUP)
-        parameters = about.get("parameters") if isinstance(about, dict) else None
-        if not (isinstance(parameters, dict) and GROUP in parameters):
-            if group.content:
-                warnings.append(
-                    f"{index.location}: the annotations of {GROUP} are ignored, since "
-                    '"file-data" no longer describes them; names, balls or rewards may be lost'
-                )
-            nothing = replace(group, content={})
-            return cls(nothing, nothing, members)
-        facts = index.child("file-data").child("parameters").child(GROUP)
-        if (version := facts.count("version")) != VERSION:
-            cause = f"version {version} of what {GROUP} adds to UMB is not supported"
-            raise UnsupportedError(f"{cause}, only version {VERSION}", index.location)
-        if sorted(facts.texts("annotations")) != sorted(group.content):
-            raise facts.error("annotations", "does not list the annotations that there are")
-        return cls(facts, group, members)
+    @property
+    def _arrays(self) -> IndexObject:
+        return self.facts.child("arrays")
 
     def bounds(self, lower: ExactArray, upper: ExactArray) -> tuple[ExactArray, ExactArray]:
         """Return the exact numbers in place of the rounded ones that all tools read."""
-        if "lower" not in self.annotations.content:
+        if "lower" not in self._arrays.content:
             return lower, upper
         low = self._numbers("lower", "branches")
-        high = self._numbers("upper", "branches") if "upper" in self.annotations.content else low
+        high = self._numbers("upper", "branches") if "upper" in self._arrays.content else low
         self._require_near("lower", low.values, lower.values)
         self._require_near("upper", high.values, upper.values)
         return low, high
@@ -119,7 +118,7 @@ class Restoring:
         facts = self.facts
         if not facts.content:
             return model
-        if {"centre", "radius"} & self.annotations.content.keys():
+        if {"centre", "radius"} & self._arrays.content.keys():
             model = self._with_balls(model)
         constants = facts.get("constants", dict, {})
         if not all(isinstance(value, int | float) for value in constants.values()):
@@ -135,7 +134,7 @@ class Restoring:
             rewards=self._rewards(model),
             constants=constants,
             state_names=self._names(model.valuations, memory),
-            is_widened=facts.get("is-widened", bool, False),
+            is_widened=model.is_widened or facts.get("is-widened", bool, False),
             memory_variables=memory,
         )
 
@@ -156,10 +155,10 @@ class Restoring:
         balls = with_wider_balls(centres, radius, choice, rows.successor)
         if not np.array_equal(balls.rows.successor, rows.successor):
             raise self._damaged("centre", "does not fit the transitions")
-        return replace(model, rows=balls.rows, exact_row=balls.exact_row)
+        return replace(model, rows=balls.rows, exact_row=balls.exact_row, is_widened=True)
 
     def _names(self, valuations: Valuations, memory: tuple[str, ...]) -> Any:
-        if "names" not in self.annotations.content:
+        if "names" not in self._arrays.content:
             return None
         texts, chosen = self._strings("names", "states")
         try:
@@ -192,9 +191,8 @@ class Restoring:
         return WrittenRewards(states, choices, branches, end.location)
 
     def _numbers(self, identifier: str, entity: str) -> ExactArray:
-        stored = self.annotations.child(identifier).stored_type("type")
-        if stored == ("double", 64):
-            return decoding.numbers(self._member(identifier, entity), stored)[0]
+        if "#strings" not in self._arrays.child(identifier).content:
+            return decoding.numbers(self._member(identifier, entity), StoredType("double", 64))[0]
         texts, chosen = self._strings(identifier, entity)
         for text in texts:
             if not _FRACTION.fullmatch(text):
@@ -203,8 +201,6 @@ class Restoring:
 
     def _strings(self, identifier: str, entity: str) -> tuple[list[str], NDArray[Any]]:
         """Return the texts, and each item's place among them."""
-        if self.annotations.child(identifier).stored_type("type") != ("string", 64):
-            raise self._damaged(identifier, "has the wrong type")
         offsets, content = (self._member(identifier, entity, file) for file in STRING_FILES)
         texts = decoding.strings(offsets, content)
         chosen = np.frombuffer(self._member(identifier, entity), "<u8")
@@ -213,8 +209,9 @@ class Restoring:
         return texts, chosen.astype(np.int64)
 
     def _member(self, identifier: str, entity: str, file: str = "values") -> bytearray:
-        member = annotation_file(GROUP, identifier, entity, file)
-        if member not in self.members:
+        if (array := self._arrays.child(identifier)).get("applies-to", str) != entity:
+            raise array.error("applies-to", f"must be {entity}")
+        if (member := array_file(identifier, file)) not in self.members:
             raise InputError(f"the archive has no {member}", self.facts.location)
         return self.members[member]
 
@@ -225,7 +222,7 @@ class Restoring:
             raise self._damaged(identifier, "contradicts the probabilities of the branches")
 
     def _damaged(self, identifier: str, fault: str) -> InputError:
-        return InputError(f"the annotation {GROUP}/{identifier} {fault}", self.facts.location)
+        return InputError(f"the array {TOOL}/{identifier} {fault}", self.facts.location)
 
 
 def _key(name: str, side: str) -> str:

@@ -18,7 +18,6 @@ from imc_verify.formats.common.exported import Exported, Structure
 from imc_verify.formats.umb import reader as names
 from imc_verify.formats.umb.archive import INDEX
 from imc_verify.formats.umb.extending import Extension, Json, string_table
-from imc_verify.formats.umb.index import annotation_file
 from imc_verify.model.build.layout import groups_of
 from imc_verify.model.valuations import Valuations
 from imc_verify.numeric.arrays import Mask
@@ -111,7 +110,7 @@ class _Archive:
         for number, (name, mask) in enumerate(labels.items()):
             if name != "init":
                 identifier = f"label-{number}"
-                self.members[annotation_file("aps", identifier, "states")] = _bits(mask)
+                self.members[names.annotation_file("aps", identifier, "states")] = _bits(mask)
                 described[identifier] = {"alias": name, "applies-to": ["states"], "type": _BOOLEAN}
         return described
 
@@ -123,7 +122,7 @@ class _Archive:
             identifier = str(number) if structure.name or "default" in described else "default"
             arrays = _encoded(list(parts.values()), is_rational=self.is_rational)
             for entity, array in zip(parts, arrays, strict=True):
-                self.members[annotation_file("rewards", identifier, entity)] = array
+                self.members[names.annotation_file("rewards", identifier, entity)] = array
             stored = self._type(arrays[0])
             alias = {"alias": structure.name} if structure.name else {}
             described[identifier] = {**alias, "applies-to": list(parts), "type": stored}
