@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import imc_verify
 from imc_verify.cli import main
 from imc_verify.errors.refusals import Refusal, manual_page
+from imc_verify.model.transform import mixing
 
 ROOT = Path(__file__).parents[2]
 MODEL = """
@@ -55,6 +57,14 @@ EXAMPLES = {
     Refusal.TOTAL_UNDEFINED: ('R{"signed"}max=? [ C ]', ""),
     Refusal.EXACT_IRRATIONAL: (f"pow(2, 0.5) * {REACH}", "--exact"),
 }
+LEFT = {
+    Refusal.UNDER_DRAW_PARTIAL: (3, {0: [0.5, 0.5]}, "Pmin=? [ X s=2 ]"),
+    Refusal.UNDER_DRAW_LARGE: (6, {0: [0.5, 0.5], 1: 0}, "Pmin=? [ X s=2 ]"),
+    Refusal.UNDER_DRAW_REWARDS: (2, {0: [0.5, 0.5], 1: 0}, 'R{"toll"}min=? [ C<=1 ]'),
+    Refusal.UNDER_DRAW_BOUND: (2, {0: [0.5, 0.5], 1: 0}, 'Pmin=? [ F{"fee"}<=1 s=2 ]'),
+    Refusal.UNDER_MISSED_TARGET: (2, {0: 0, 1: 0}, 'R{"gain"}min=? [ F s=2 ]'),
+}
+"""The width of two rows that overlap in one successor, a policy, and a query."""
 
 
 @pytest.fixture(autouse=True)
@@ -64,7 +74,9 @@ def folder(tmp_path, monkeypatch):
     Path("coin.csv").write_text("s,action,probability\n0,wait,0.5\n0,go,0.5\n")
 
 
-@pytest.mark.parametrize("refusal", [each for each in Refusal if each != Refusal.CERTIFICATE_MASK])
+@pytest.mark.parametrize(
+    "refusal", [each for each in Refusal if each not in (Refusal.CERTIFICATE_MASK, *LEFT)]
+)
 def test_the_command_refuses(refusal, capsys):
     query, options = EXAMPLES[refusal]
     constants = [] if "unused" in options else ["--const", "unused=1"]
@@ -74,6 +86,26 @@ def test_the_command_refuses(refusal, capsys):
     assert f"{feature} not supported {context}" in message and advice in message
     assert status == 2
     assert not list(Path().glob("out*"))
+
+
+@pytest.mark.parametrize("refusal", LEFT)
+def test_the_model_that_a_policy_leaves_is_refused(refusal, monkeypatch):
+    monkeypatch.setattr(mixing, "MOST_STEPS", 20_000)
+    width, policy, query = LEFT[refusal]
+    count = 2 * width + 1
+    upper = np.vstack([np.zeros((2, count)), np.eye(count)[[1, *range(1, count)]]])
+    upper[0, 1 : width + 1] = upper[1, width:-1] = 0.6
+    fee = np.arange(count + 2)
+    rewards = {"toll": np.outer(fee, range(count)), "fee": fee, "gain": -fee}
+    model = imc_verify.from_intervals(
+        upper * (upper == 1),
+        upper,
+        choices_per_state=[2, 2, *[1] * (count - 2)],
+        choice_rewards=rewards,
+    )
+    imc_verify.check(model, query, policy=policy | {1: 0})
+    with pytest.raises(imc_verify.UnsupportedError, match=refusal.value[1]):
+        imc_verify.check(model.under(policy), query)
 
 
 def test_python_refuses_in_its_own_words():

@@ -17,8 +17,6 @@ from tiny_policies import POLICY_KINDS, as_given, random_policy
 
 import imc_verify as imc
 from imc_verify.cli import main
-from imc_verify.errors.refusals import Refusal
-from imc_verify.model.transform import mixing
 
 EXAMPLES = Path(__file__).parents[2] / "docs/examples"
 REFUSED = "the model that a policy leaves is not supported"
@@ -146,12 +144,6 @@ def test_one_rows_spare_mass_does_not_go_to_anothers_successors():
     assert exact(chain, "Pmax=? [ X s=1 | s=2 ]") == F(1, 2)
 
 
-def test_draws_past_the_limit_are_refused(crossing, monkeypatch):
-    monkeypatch.setattr(mixing, "MOST_STEPS", 5)
-    with pytest.raises(imc.UnsupportedError, match=Refusal.UNDER_DRAW_LARGE.value[1]):
-        crossing.under(EXAMPLES / "coin.csv")
-
-
 def test_a_witness_by_step_becomes_a_counter(crossing):
     best = imc.check(crossing, 'Pmaxmin=? [ F<=3 "across" ]', witness=True)
     chain = crossing.under(best.witness)
@@ -168,6 +160,7 @@ def test_a_witness_by_step_becomes_a_counter(crossing):
 
 
 @pytest.mark.parametrize("is_saved", [False, True])
+@pytest.mark.filterwarnings("ignore:PRISM and Storm")
 def test_names_serve_for_all_copies_of_a_state(is_saved, tmp_path):
     rows = [[0, 1, 0, 0], [0, 0, 1, 0], [1, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]]
     names = ["hub", "left", "right", "island"]
@@ -199,6 +192,22 @@ def test_formulas_of_the_source_stay_and_storm_gets_the_chain():
     chain = imc.loads(text).under({0: "ferry"})
     result = imc.check(chain, "Pmax=? [ X !waits ]", cross_check=True)
     assert result.cross_check == "agree"
+
+
+@pytest.mark.parametrize("policy", ["coin", "by step"])
+def test_the_chain_has_certificates_witnesses_and_tables(crossing, policy):
+    text = 'Pmin=? [ F "across" ]'
+    given = (
+        EXAMPLES / "coin.csv"
+        if policy == "coin"
+        else imc.check(crossing, 'Pmaxmin=? [ F<=3 "across" ]', witness=True).witness
+    )
+    chain, expected = crossing.under(given), exact(crossing, text, policy=given)
+    result = imc.check(chain, text, certificate=True, witness=True)
+    assert result.bounds[0] <= expected <= result.bounds[1]
+    assert len(result.to_pandas()) == result.witness.matrix.shape[0] == chain.state_count
+    (claim,) = imc.verify(chain, result.certificate)
+    assert claim.bounds[0] <= expected <= claim.bounds[1]
 
 
 def test_the_command_exports_the_chain(tmp_path, capsys):

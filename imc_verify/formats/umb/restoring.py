@@ -227,13 +227,13 @@ class Restoring:
 
 def _key(name: str, side: str) -> str:
     """Messages show the key as the structure's name."""
-    return name if side == ENDS[0] else f"{name} (upper ends)"
+    return (name or "without a name") + " (upper ends)" * (side == ENDS[1])
 
 
 def _structure(model: Model, described: IndexObject) -> Rewards:
     name = described.get("name", str)
     marks: Any = {mark: described.get(key, bool, False) for key, mark in MARKS.items()}
-    lower = replace(model.rewards[name], **marks)
+    lower = replace(model.rewards[_key(name, ENDS[0])], **marks)
     if ENDS[1] not in described.content:
         return lower
     upper = replace(model.rewards[_key(name, ENDS[1])], **marks)
