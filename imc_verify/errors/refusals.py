@@ -108,7 +108,7 @@ class Refusal(Enum):
     UNDER_DRAW_LARGE = _UNDER, "where the policy's draws need too many vertices", _INSTEAD
     UNDER_DRAW_REWARDS = (
         _UNDER,
-        "with rewards where uncertain rows of one draw pay differently for one successor",
+        "where uncertain rows of one draw have rewards by successor that cannot be averaged",
         _INSTEAD,
     )
     UNDER_DRAW_BOUND = (

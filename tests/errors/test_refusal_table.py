@@ -60,11 +60,11 @@ EXAMPLES = {
 LEFT = {
     Refusal.UNDER_DRAW_PARTIAL: (3, {0: [0.5, 0.5]}, "Pmin=? [ X s=2 ]"),
     Refusal.UNDER_DRAW_LARGE: (6, {0: [0.5, 0.5], 1: 0}, "Pmin=? [ X s=2 ]"),
-    Refusal.UNDER_DRAW_REWARDS: (2, {0: [0.5, 0.5], 1: 0}, 'R{"toll"}min=? [ C<=1 ]'),
+    Refusal.UNDER_DRAW_REWARDS: (3, {0: [0.5, 0.5], 1: 0}, 'R{"toll"}min=? [ C<=1 ]'),
     Refusal.UNDER_DRAW_BOUND: (2, {0: [0.5, 0.5], 1: 0}, 'Pmin=? [ F{"fee"}<=1 s=2 ]'),
     Refusal.UNDER_MISSED_TARGET: (2, {0: 0, 1: 0}, 'R{"gain"}min=? [ F s=2 ]'),
 }
-"""The width of two rows that overlap in one successor, a policy, and a query."""
+"""The width of two rows that overlap in two successors, a policy, and a query."""
 
 
 @pytest.fixture(autouse=True)
@@ -94,7 +94,7 @@ def test_the_model_that_a_policy_leaves_is_refused(refusal, monkeypatch):
     width, policy, query = LEFT[refusal]
     count = 2 * width + 1
     upper = np.vstack([np.zeros((2, count)), np.eye(count)[[1, *range(1, count)]]])
-    upper[0, 1 : width + 1] = upper[1, width:-1] = 0.6
+    upper[0, 1 : width + 1] = upper[1, width - 1 : -2] = 0.6
     fee = np.arange(count + 2)
     rewards = {"toll": np.outer(fee, range(count)), "fee": fee, "gain": -fee}
     model = imc_verify.from_intervals(

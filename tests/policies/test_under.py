@@ -135,6 +135,14 @@ def test_a_draw_takes_no_step():
     assert exact(chain, "R=? [ C<=2 ]") == 5 + F(5, 3)
 
 
+def test_a_price_of_the_action_and_a_prize_of_the_successor():
+    upper = np.vstack([[0, 0.9, 0.5], [0, 0.3, 1], np.eye(3)[1:]])
+    earned = {"net": np.add.outer([1, 2, 0, 0], [0, 10, 0])}
+    model = imc.from_intervals(upper / 2, upper, choices_per_state=[2, 1, 1], choice_rewards=earned)
+    chain = model.under({0: [0.25, 0.75]})
+    assert exact(chain, "Rmin=? [ C<=1 ]") == F(1, 4) * (1 + 5) + F(3, 4) * (2 + F(3, 2))
+
+
 def test_one_rows_spare_mass_does_not_go_to_anothers_successors():
     """Intervals of [0, 1/2] for all four successors would let the first two have everything."""
     upper = np.vstack([[0, 1, 1, 0, 0], [0, 0, 0, 1, 1], np.eye(5)[1:]])

@@ -9,10 +9,9 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import pairwise
 
 import numpy as np
-from gmpy2 import mpq
+from gmpy2 import mpq, sign
 
 from imc_verify.errors.refusals import Refusal
 from imc_verify.model.amounts import Amounts, Rewards
@@ -32,6 +31,8 @@ MOST_DRAWN_ENTRIES = 10_000_000
 
 Draw = list[tuple[Rational, int]]
 """Weights that add up to 1, each with its choice."""
+Paid = dict[int, Rational]
+"""A number for each successor."""
 
 
 def mixed(model: Model, choices: Longs, weights: ExactArray) -> Model:
@@ -190,28 +191,47 @@ class _Mixing:
         return _extended(exact, inverse, means, self.choices), differs
 
     def _of_entries(self, name: str, old: Amounts) -> tuple[Amounts, bool]:
-        """The same for each entry. A mean needs precise rows, or it would be nature's to choose."""
+        """The same for each entry."""
         model, (exact, inverse) = self.model, old.distinct()
         means, differs = [], False
         for state, draw in self.draws.items():
-            terms: dict[int, list[tuple[Rational, Rational]]] = defaultdict(list)
-            rows = [model.exact_row(choice) for _, choice in draw]
-            for (weight, choice), row in zip(draw, rows, strict=True):
-                for entry in range(*model.rows.entry_start[choice : choice + 2]):
-                    y = int(model.rows.successor[entry])
-                    terms[y].append((weight * row[y][0], exact[inverse[entry]]))
-            earned = {y: each[0][1] for y, each in terms.items()}
-            if any(a[1] != b[1] for each in terms.values() for a, b in pairwise(each)):
-                if not all(is_point(model.rows, row) for row in rows):
-                    where = f'"{name}" in state {model.describe(state)}'
-                    raise Refusal.UNDER_DRAW_REWARDS.error(case=where)
-                earned, differs = {y: _mean(each) for y, each in terms.items()}, True
+            spent = (range(*model.rows.entry_start[choice : choice + 2]) for _, choice in draw)
+            paid = [{int(model.rows.successor[e]): exact[inverse[e]] for e in row} for row in spent]
+            earned = _shared_rewards(draw, paid) or self._precise_means(name, state, paid)
+            differs |= any(amount != earned[y] for row in paid for y, amount in row.items())
             means += [earned[y] for row in self.mixtures[state] for y in row]
         return _extended(exact, inverse, means, self.entries), differs
 
+    def _precise_means(self, name: str, state: int, paid: list[Paid]) -> Paid:
+        """Return each successor's mean reward. In uncertain rows it would be nature's to choose."""
+        model = self.model
+        masses: Paid = defaultdict(mpq)
+        sums: Paid = defaultdict(mpq)
+        for (weight, choice), amounts in zip(self.draws[state], paid, strict=True):
+            if not is_point(model.rows, row := model.exact_row(choice)):
+                where = f'"{name}" in state {model.describe(state)}'
+                raise Refusal.UNDER_DRAW_REWARDS.error(case=where)
+            for y, (mass, _) in row.items():
+                masses[y] += weight * mass
+                sums[y] += weight * mass * amounts[y]
+        return {y: sums[y] / mass for y, mass in masses.items()}
 
-def _mean(terms: list[tuple[Rational, Rational]]) -> Rational:
-    return mpq(sum(mass * amount for mass, amount in terms)) / sum(mass for mass, _ in terms)
+
+def _shared_rewards(draw: Draw, paid: list[Paid]) -> Paid | None:
+    """If each reward is one for the action plus one for the successor, average the former.
+
+    No successor may get a new sign, since the meaning of an unbounded total depends on signs.
+    """
+    shared: Paid = {}
+    mean = mpq(0)
+    for (weight, _), amounts in zip(draw, paid, strict=True):
+        own = next((amount - shared[y] for y, amount in amounts.items() if y in shared), 0)
+        if any(shared.setdefault(y, amount - own) != amount - own for y, amount in amounts.items()):
+            return None
+        mean += weight * own
+    earned = {y: amount + mean for y, amount in shared.items()}
+    signs = {(y, sign(amount)) for amounts in paid for y, amount in amounts.items()}
+    return earned if all((y, sign(amount)) in signs for y, amount in earned.items()) else None
 
 
 def _extended(
