@@ -78,6 +78,13 @@ class IndexObject:
             raise self.error(key, "is not a possible count")
         return value
 
+    def texts(self, key: str) -> list[str]:
+        """Return a list of strings; an empty one if it is absent."""
+        items = self.get(key, list, [])
+        if not all(isinstance(item, str) for item in items):
+            raise self.error(key, "must be a list of strings")
+        return items
+
     def child(self, key: str) -> IndexObject:
         """Return an inner object; an empty one if it is absent."""
         return IndexObject(self.get(key, dict, {}), f"{self.path}{key}/", self.location)

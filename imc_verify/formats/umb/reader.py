@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from imc_verify.formats.common.text_file import check_isolated_states, check_sta
 from imc_verify.formats.umb import decoding
 from imc_verify.formats.umb.archive import read_index, read_members
 from imc_verify.formats.umb.index import IndexObject
+from imc_verify.formats.umb.restoring import Restoring, extension_sizes, facts_of
 from imc_verify.model.build.assemble import Kind, assemble
 from imc_verify.model.build.layout import Integers, Layout
 from imc_verify.model.build.rewards import WrittenRewards
@@ -53,25 +53,29 @@ def read_umb(name: str, max_states: int) -> Model:
     """Read a DTMC or MDP with doubles, rationals or intervals of either."""
     index = IndexObject.parse(read_index(name), Location(name))
     kind, counts = _kind(index), _counts(index.child("transition-system"), max_states)
-    archive = _Archive(index, counts, read_members(name, _sizes(index, counts)))
+    facts = facts_of(index)
+    sizes = _sizes(index, counts) | extension_sizes(facts, counts)
+    archive = _Archive(index, counts, read_members(name, sizes))
     stored = index.child("transition-system").stored_type("branch-probability-type")
     warnings: list[str] = []
     labels = archive.labels()
     action_names, actions = archive.actions()
-    return assemble(
+    extension = Restoring(facts, archive.members)
+    model = assemble(
         kind,
         archive.layout(kind),
         np.frombuffer(archive.required(TARGETS), "<u8"),
-        *decoding.numbers(archive.required(PROBABILITIES), stored),
+        *extension.bounds(*decoding.numbers(archive.required(PROBABILITIES), stored)),
         initial=initial_states(labels, name, warnings),
         labels=labels,
-        rewards=named_structures(archive.rewards(), index.location),
+        rewards=extension.written_rewards() or named_structures(archive.rewards(), index.location),
         valuations=valuations_of(archive.variables(), name, warnings),
         action_names=action_names,
         actions=actions,
         file=name,
         warnings=warnings,
     )
+    return extension.restored(model)
 
 
 def _kind(index: IndexObject) -> Kind:
@@ -193,10 +197,8 @@ class _Archive:
             used, codes = np.unique(actions, return_inverse=True)
             return [str(number) if count > 1 else "" for number in used.tolist()], codes
         text = self.members.get(ACTION_NAMES, bytearray())
-        offsets = np.frombuffer(self.members[ACTION_OFFSETS], "<u8")
-        if (offsets[1:] < offsets[:-1]).any() or offsets[-1] > len(text):
+        if (names := decoding.strings(self.members[ACTION_OFFSETS], text)) is None:
             raise InputError(f"{ACTION_OFFSETS} does not fit the names", self.index.location)
-        names = [text[a:b].decode(errors="replace") for a, b in pairwise(offsets.tolist())]
         return names, actions
 
     def rewards(self) -> list[tuple[str, partial[WrittenRewards]]]:
