@@ -25,6 +25,7 @@ from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import Expression, Label, Path, Query, Source, Type
 from imc_verify.language.program import Property
 from imc_verify.logic import parse_expression, parse_properties, scope_of
+from imc_verify.model.memory import original_names
 from imc_verify.model.model import Model
 from imc_verify.model.names import SEVERAL, Lookup, among
 from imc_verify.model.states import mistaken_states, state_mask
@@ -230,7 +231,8 @@ def _with_target(model: Model, target: str | ArrayLike) -> tuple[Model, Expressi
     if isinstance(target, str):
         if (label := among(list(model.labels), target)) is not None:
             return model, Label(Type.BOOL, Source("<target>", f'"{label}"'), 0, label)
-        if (state := Lookup(model.state_names or ()).find(target)) not in (None, SEVERAL):
+        state = Lookup(original_names(model.state_names or ())).find(target)
+        if state not in (None, SEVERAL):
             target = f"s={state}"
         return model, parse_expression(Source("<target>", target), scope_of(model))
     labels = {name: model.labels[name] for name in ("init", "deadlock")}

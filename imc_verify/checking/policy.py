@@ -74,7 +74,8 @@ class Policy:
                 raise InputError(cause, Location(given.name))
             section = given.section_for(asked[0], constants)
         posing, damage = self._matched(section)
-        return posing.policy, [f"{given.name}: {damage}; was the file cut short?"] if damage else []
+        said = [f"{given.name}: {damage}; was the file cut short?"] if damage else []
+        return posing.policy, [*(posing.policy.warnings if posing.policy else ()), *said]
 
     def _matched(self, section: Section | None) -> tuple[Posing, str | None]:
         """Return the posing under one policy, and how a witness shows that it was cut short."""

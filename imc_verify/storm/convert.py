@@ -19,13 +19,12 @@ from imc_verify import formats
 from imc_verify.errors import InputError, ModelWarning, UnsupportedError
 from imc_verify.model.amounts import Rewards
 from imc_verify.model.limits import MOST_STATES
-from imc_verify.model.model import Lazy, Model
+from imc_verify.model.model import Model, Unordered
 from imc_verify.model.valuations import Valuations
 from imc_verify.storm.library import import_stormpy
 from imc_verify.storm.properties import property_text
 
 __all__ = [
-    "UnorderedRewards",
     "archive",
     "export_archive",
     "export_exactly",
@@ -34,12 +33,6 @@ __all__ = [
     "read_exactly",
     "to_stormpy",
 ]
-
-
-class UnorderedRewards(Lazy[Rewards]):
-    """Storm keeps reward structures in a hash table, so none of them is the first."""
-
-    is_ordered = False
 
 
 def from_stormpy(model: Any) -> Model:
@@ -126,7 +119,7 @@ def read_exactly(path: Path, reward_names: list[str]) -> Model:
     kept = {
         key: getattr(rounded, key) for key in ("labels", "valuations", "action_names", "actions")
     }
-    return replace(exact, rewards=UnorderedRewards(rewards), **kept)
+    return replace(exact, rewards=Unordered(rewards), **kept)
 
 
 def _read(path: Path) -> Model:
@@ -135,7 +128,7 @@ def _read(path: Path) -> Model:
     place = re.compile(rf"^{re.escape(str(path.parent))}\S*: ")
     rewards = {name: partial(_rewards, model, name) for name in model.rewards}
     notes = tuple(place.sub("", text) for text in model.warnings)
-    return replace(model, rewards=UnorderedRewards(rewards), warnings=notes)
+    return replace(model, rewards=Unordered(rewards), warnings=notes)
 
 
 def _refuse_other_models(model: Any) -> None:

@@ -125,6 +125,15 @@ def test_a_plain_policy_keeps_the_states(crossing, policy):
     assert chain.under([0, 0, 0]) is chain
 
 
+def test_an_integer_that_is_also_a_name_is_told():
+    with pytest.warns(imc.ModelWarning):
+        model = imc.from_trajectories(
+            {"state": ["s"] * 3, "action": [0, 2, 3], "next": list("sab")}
+        )
+    with pytest.warns(imc.ModelWarning, match="taken for a position"):
+        model.under({"s": 2})
+
+
 def test_a_draw_takes_no_step():
     rows = [[0, 1, 0], [0.5, 0, 0.5], [0, 1, 0], [0, 0, 1]]
     costs = {"cost": [3, 6, 0, 0]}
@@ -180,6 +189,7 @@ def test_names_serve_for_all_copies_of_a_state(is_saved, tmp_path):
     chain = pickle.loads(pickle.dumps(chain))
     assert chain.kind == "dtmc" and exact(chain, f"P=? [ {both} ]") == 1
     assert exact(chain, 'S=? [ "hub" ]') == F(1, 2) and exact(chain, 'P=? [ F "island" ]') == 0
+    assert imc.classes(chain, "hub").target.tolist() == [n[0] == "hub" for n in chain.state_names]
     states = map(chain.state, range(chain.state_count))
     assert chain.state_names == tuple((names[x["s"]], x["policy_memory"]) for x in states)
     assert model.under([0, 0, 0, 0]).state_names == model.state_names

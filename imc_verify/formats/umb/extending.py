@@ -30,6 +30,7 @@ from imc_verify.formats.umb.state_names import name_text
 from imc_verify.model.amounts import Rewards
 from imc_verify.model.build.layout import starts_of
 from imc_verify.model.memory import original_names
+from imc_verify.model.names import ActionIndices
 from imc_verify.numeric.exact_arrays import ExactArray
 
 Json = dict[str, Any]
@@ -60,6 +61,7 @@ class Extension:
             "rewards": self._add_rewards(structures),
             "rewards-are-unordered": not getattr(model.rewards, "is_ordered", True),
             "choices-are-vertices": exported.is_mdp and model.kind == "dtmc",
+            "actions-are-indices": isinstance(model.action_names, ActionIndices),
             "is-widened": model.is_widened,
             "is-irrational": not exported.as_doubles and model.irrational() is not None,
             "memory-variables": model.memory_variables,

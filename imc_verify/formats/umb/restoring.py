@@ -24,7 +24,7 @@ from imc_verify.model.build.layout import Layout, groups_of
 from imc_verify.model.build.rewards import WrittenRewards
 from imc_verify.model.memory import copy_names
 from imc_verify.model.model import Model, ReadLazily, Unordered
-from imc_verify.model.names import Names
+from imc_verify.model.names import ActionIndices, Names
 from imc_verify.model.valuations import Valuations
 from imc_verify.numeric.arrays import Vector
 from imc_verify.numeric.exact_arrays import ExactArray
@@ -126,6 +126,11 @@ class Restoring:
         memory = tuple(facts.texts("memory-variables"))
         if not set(memory) <= {field.name for field in model.valuations.fields}:
             raise facts.error("memory-variables", "names a variable that the model lacks")
+        if facts.get("actions-are-indices", bool, False):
+            indices = ActionIndices(["", *map(str, range(len(model.action_names) - 1))])
+            if model.action_names != indices:
+                raise facts.error("actions-are-indices", "does not fit the names of the actions")
+            model = replace(model, action_names=indices)
         if facts.get("is-irrational", bool, False):
             model = replace(model, irrational=partial(_irrational, facts.location))
         return replace(

@@ -14,6 +14,7 @@ from imc_verify.errors import InputError
 from imc_verify.model.build.alignment import Axes, aligned
 from imc_verify.model.build.array_input import Matrix, as_matrix, as_numbers, as_vector
 from imc_verify.model.build.balls import with_wider_balls
+from imc_verify.model.build.by_action import Order
 from imc_verify.model.build.constructors import (
     Annotations,
     MatrixLike,
@@ -58,6 +59,7 @@ def from_counts(
     anytime: bool = False,
     possible: MatrixLike | None = None,
     choices_per_state: ArrayLike | None = None,
+    axes: Order | None = None,
     state_names: Iterable[Hashable] | None = None,
     initial: States = 0,
     labels: Mapping[str, States] | None = None,
@@ -82,6 +84,8 @@ def from_counts(
             possible but unseen may get mass, and a row with no observation holds every
             distribution. By default only those seen are possible. A state of a chain with no
             possible transition gets a self-loop and a warning.
+        axes: As for `from_intervals`. An action that was never tried is not available, unless
+            `possible` marks its successors.
         state_names: As for `from_intervals`. Beside a labelled table it gives the states' order,
             and may add states that the table lacks.
 
@@ -92,17 +96,17 @@ def from_counts(
     tables = {"counts": counts} if possible is None else {"counts": counts, "possible": possible}
     tables = {what: with_index(table, state_names) for what, table in tables.items()}
     _refuse_other_tables(tables["counts"])
-    matrices, axes = aligned(tables, choices_per_state)
-    notes = doubts_of_states(axes.states or ()) if state_names is None else []
-    if state_names is None or axes.states is None:
-        axes = axes.named(state_names, matrices[0].shape[1])
+    matrices, frame = aligned(tables, choices_per_state, axes)
+    notes = doubts_of_states(frame.states or ()) if state_names is None else []
+    if state_names is None or frame.states is None:
+        frame = frame.named(state_names, matrices[0].shape[1])
     else:
         are_named = all(labelled(table) is not None for table in tables.values())
-        matrices, axes = _among(declared_states(state_names), matrices, axes, are_named)
+        matrices, frame = _among(declared_states(state_names), matrices, frame, are_named)
     annotations = initial, labels, rewards, choice_rewards
     method = Method.of(confidence, sets, anytime)
     is_assumed = (np.diff(matrices[0].start) < matrices[0].shape[1]) & (possible is None)
-    model = learned(matrices[0], matrices[-1], is_assumed, axes, method, annotations)
+    model = learned(matrices[0], matrices[-1], is_assumed, frame, method, annotations)
     return with_warnings_issued(replace(model, warnings=(*notes, *model.warnings)))
 
 

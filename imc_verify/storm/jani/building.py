@@ -12,9 +12,9 @@ from imc_verify.language.expression.tree import Source, Type, Value
 from imc_verify.language.undefined_constants import given_value, lacking_error
 from imc_verify.model.amounts import Rewards
 from imc_verify.model.limits import TooLargeError, beyond_max_states
-from imc_verify.model.model import Model
+from imc_verify.model.model import Model, Unordered
 from imc_verify.model.valuations import Valuations
-from imc_verify.storm.convert import UnorderedRewards, archive, read_exactly
+from imc_verify.storm.convert import archive, read_exactly
 from imc_verify.storm.engine import RefusalError
 from imc_verify.storm.jani import engine
 from imc_verify.storm.jani.document import Document, Json, base_type
@@ -71,7 +71,7 @@ def build_jani(
     return replace(
         built,
         labels=masks,
-        rewards=UnorderedRewards(structures),
+        rewards=Unordered(structures),
         constants={k: v if isinstance(v, int) else float(v) for k, v in given.items()},
         warnings=tuple(f"{source.name}: {text}" for text in notes),
         declarations=translation.declarations(given),

@@ -143,6 +143,13 @@ def test_numbers_are_rounded_on_request_or_with_a_warning(tmp_path, monkeypatch)
         imc.save(model, path)
 
 
+def test_an_integer_stays_the_index_of_an_action(tmp_path):
+    steps = np.array([[[0, 0], [0, 1]], [[1, 0], [0, 0]], [[0, 1], [0, 0]]])
+    again = kept(imc.from_intervals(steps, steps, axes="ASS"), tmp_path)
+    assert imc.check(again, "Pmax=? [ X s=1 ]", policy=[1, 0]).value == 0
+    assert rows_of(again.under([2, 0]))[0] == [{1: (1, 1)}]
+
+
 def loops(names):
     return imc.from_intervals(np.eye(len(names)), np.eye(len(names)), state_names=names)
 

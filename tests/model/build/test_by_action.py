@@ -123,6 +123,18 @@ def test_indices_of_actions_survive_a_pickle_and_widening():
         assert imc.check(same, "Pmaxmax=? [ F s=1 ]", policy=[1, 0]).value == 0
 
 
+def test_counts_by_action_keep_their_indices_when_saved(tmp_path):
+    counts, query = np.array([[[0, 0], [0, 99]], [[80, 20], [0, 0]]]), "Pmaxmax=? [ X s=1 ]"
+    flat = imc.from_counts([[80, 20], [0, 99]])
+    model = imc.from_counts(counts, axes="ASS")
+    imc.save(model, tmp_path / "m.umb")
+    for same in (model, imc.load(tmp_path / "m.umb")):
+        found = imc.check(same, query, policy=[1, 0], exact=True)
+        assert found.exact == imc.check(flat, "Pmax=? [ X s=1 ]", exact=True).exact
+    untried = imc.from_counts(counts, axes="ASS", possible=np.ones_like(counts))
+    assert imc.check(untried, query).value == 1
+
+
 STEPS = random_steps(np.random.default_rng(0))
 COLUMNS = np.array([[0.5, 0.0], [0.5, 1.0]])
 
