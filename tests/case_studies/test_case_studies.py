@@ -26,8 +26,13 @@ def test_storm_agrees_wherever_it_can_answer(folder, capfd):
     status = main(["test", str(STUDIES / folder), "--cross-check"])
     report = capfd.readouterr().out
     assert status == 0, report
-    agreed = "4" if folder == "patrol" else r"\1"  # Storm has no method for LTL in a game.
-    assert re.search(rf"^(\d+) passed, Storm agrees on {agreed} of \1\b", report, re.M), report
+    # Storm has no method for LTL in a game.
+    rest = (
+        r"2 unchecked, Storm agrees on \1 of 6"
+        if folder == "patrol"
+        else r"Storm agrees on \1 of \1"
+    )
+    assert re.search(rf"^(\d+) passed, {rest}$", report, re.M), report
 
 
 def test_learned_intervals_are_those_of_the_counts():

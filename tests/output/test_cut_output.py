@@ -58,7 +58,7 @@ def assert_cut_is_reported(command, room, program=OURS, unbuffered=""):
     ],
 )
 def test_the_last_byte_is_missed(run, folder, command, unbuffered):
-    (folder / "courier.prism.props.args").write_text("-const N=2,doubt=0")
+    (folder / "courier.prism.props.args").write_text("-const N=2,doubt=0:0.1:0.1")
     run(f"{CHECK} --certificate proof.json")
     whole = run(command)
     assert whole.status == 0
