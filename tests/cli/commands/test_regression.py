@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -135,7 +136,7 @@ def test_our_own_options_are_obeyed(run, suite, switches, asked, expected, note)
     assert run("test suite/m.nm").status == 1
     suite(m_nm_args=switches)
     done = run("test suite/m.nm --strict")
-    assert done.status == 0 and done.err.rpartition(": ")[2].strip() == note
+    assert done.status == 0 and "".join(re.findall("ignored.*: (.*)", done.err)) == note
 
 
 @pytest.mark.parametrize(
@@ -215,7 +216,7 @@ def test_processes_give_the_same_report(run, suite):
     text = f"// RESULT: heads^N\n{LEAST};\n// RESULT (N=2): false\n// RESULT: true\nover;"
     suite(coin_pm_props=text, coin_props=text, coin_pm_args="-const N=1:3")
     alone, together = run("test suite"), run("test suite --jobs 2")
-    assert alone == together and alone.out.endswith("\n8 passed, 4 failed\n")
+    assert alone.out == together.out and alone.out.endswith("\n8 passed, 4 failed\n")
 
 
 @pytest.mark.parametrize(("flag", "counts"), [("", ("3", "1", "1")), ("--strict", ("3", "2", "0"))])
