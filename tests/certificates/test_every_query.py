@@ -242,6 +242,7 @@ def test_random_models(family, policy_kind, tmp_path, monkeypatch, request):
 
 
 @pytest.mark.parametrize("numbers", [TENTHS, NASTY], ids=["tenths", "nasty"])
+@pytest.mark.slow
 def test_games_in_which_both_sides_may_linger(numbers, tmp_path):
     with forced(compiled=False):
         for seed in range(10):

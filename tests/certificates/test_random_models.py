@@ -97,6 +97,7 @@ def compare(model, formula, directions, expected, *, exact):
 
 @pytest.mark.parametrize("numbers", [TENTHS, NASTY], ids=["tenths", "nasty"])
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_unbounded_queries(seed, numbers, tmp_path):
     states, earned, model = sample(seed, numbers, tmp_path)
     for formula, values in unbounded(states, earned).items():

@@ -149,6 +149,7 @@ def ball_vertices(centre, radius):
 
 
 @pytest.mark.parametrize("radius", [mpq(1, 10), mpq(3, 10), mpq(1, 2)])
+@pytest.mark.slow
 def test_total_variation_balls(radius):
     rng, shapes = random.Random(1), [(10,), (9, 1), (7, 3), (5, 5), (7, 2, 1), (5, 3, 2)]
 
@@ -170,6 +171,7 @@ def test_total_variation_balls(radius):
 
 
 @pytest.mark.parametrize("numbers", [TENTHS, NASTY])
+@pytest.mark.slow
 def test_witnesses_attain_the_value(numbers):
     for model, priority, expected in random_games(2, numbers, 10):
         for sides, direction in DIRECTIONS.items():

@@ -59,6 +59,7 @@ def acceptor(automaton):
 
 
 @pytest.mark.parametrize(("size", "bounded"), [(4, 0.5), (7, 0.3), (10, 0.1), (14, 0)])
+@pytest.mark.slow
 def test_random_formulas_on_random_words(size, bounded):
     rng, mixed = random.Random(size), 0
     for _ in range(250):

@@ -57,6 +57,7 @@ def assert_cut_is_reported(command, room, program=OURS, unbuffered=""):
         "test courier.prism.props",
     ],
 )
+@pytest.mark.slow
 def test_the_last_byte_is_missed(run, folder, command, unbuffered):
     (folder / "courier.prism.props.args").write_text("-const N=2,doubt=0:0.1:0.1")
     run(f"{CHECK} --certificate proof.json")

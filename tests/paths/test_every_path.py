@@ -176,10 +176,8 @@ def compare(name, kind, turn, way, folder, model_of, queries=ON_EVERY_PATH):
 
 
 @pytest.mark.parametrize("turn", ROUNDS)
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(it, marks=pytest.mark.slow) if PATHS[it].copies > 20 else it for it in PATHS],
-)
+@pytest.mark.parametrize("name", PATHS)
+@pytest.mark.slow
 def test_a_path(name, turn, set_to_zero, tmp_path):
     way = PATHS[name]
     unread = set_to_zero(way.zeros)

@@ -108,6 +108,7 @@ def compare(folder, seed, kind, numbers):
 
 @pytest.mark.parametrize("numbers", [ROUND, NASTY], ids=["round", "nasty"])
 @pytest.mark.parametrize("kind", ["absolute", "relative", "contamination", "tv"])
+@pytest.mark.slow
 def test_random_models(tmp_path, kind, numbers):
     for seed in seeds(20 if kind == "tv" else 6):
         compare(tmp_path, seed, kind, numbers)
