@@ -161,6 +161,9 @@ import sys, imc_verify
 model = imc_verify.load("docs/examples/crossing.prism")
 result = imc_verify.check(model, 'Pmaxmin=? [ F "across" ]')
 repr(result), result._repr_html_()
+loops = "[] true -> [0.4,0.6]:true + [0.4,0.6]:(x'=min(x+1,50));"
+model = imc_verify.loads(f"dtmc module m x:[0..50]; {loops} endmodule rewards true:1; endrewards")
+imc_verify.check(model, "Rmax=? [ F x=50 ]")
 print(sorted({"numba", "llvmlite", "scipy", "stormpy", "matplotlib", "pandas"} & set(sys.modules)))
 """
     call = [sys.executable, "-c", script]
