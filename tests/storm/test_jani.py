@@ -5,7 +5,7 @@ import sys
 from fractions import Fraction
 
 import pytest
-from jani_samples import bounded, edge, model, op, reach, run_of_heads, saved
+from jani_samples import bounded, edge, model, op, reach, run_of_heads, saved, transient
 
 import imc_verify
 from imc_verify.cli import main
@@ -46,19 +46,25 @@ ASKED = {
     "ratio": (op("/", reach("won"), reach("over")), "1/15"),
     "called": (reach(op("=", TWICE, 2)), "1/4"),
     "modulo": (reach(op("=", op("%", "run", 2), 1)), "1/4"),
+    "unassigned": (reach(op("=", op("%", "run", 5), "goal")), "1/16"),
     "indexed": (reach(op("=", op("aa", "table", index="run"), op("+", TWICE, 5))), "1/16"),
 }
 REFUSED = {
     "irrational": (reach(op(">", "run", {"constant": "π"})), "π"),
     "timed": (op("Emin", "fee", accumulate=["time"], reach="won"), "discrete time"),
     "unknown": (reach(op("=", "walk", 1)), "walk"),
+    "remainder": (op("Emin", op("%", "run", 2), step_instant=1), "% in an exact reward"),
     "broken": ({"op": "Pmin"}, "lacks 'exp'"),
+}
+OPEN = {
+    "open_label": (reach(op("=", op("%", "run", "K"), 1)), None),
+    "open_reward": (op("Emin", op("*", "run", "K"), step_instant=1), None),
 }
 
 
 @pytest.fixture(scope="module")
 def coin(tmp_path_factory):
-    tree = run_of_heads(**{name: asked for name, (asked, _) in (ASKED | REFUSED).items()})
+    tree = run_of_heads(**{name: asked for name, (asked, _) in (ASKED | REFUSED | OPEN).items()})
     tree["variables"].append(
         {
             "name": "table",
@@ -66,6 +72,8 @@ def coin(tmp_path_factory):
             "initial-value": op("av", elements=[1, 1, 9]),
         }
     )
+    tree["variables"].append(bounded("goal", 9, 2))
+    tree["constants"].append({"name": "K", "type": "int"})
     tree |= {"functions": FUNCTIONS, "features": ["arrays", "functions", "derived-operators"]}
     return imc_verify.load(saved(tmp_path_factory.mktemp("jani") / "coin.jani", tree), {"N": 2})
 
@@ -85,6 +93,12 @@ def test_own_properties_have_their_exact_values(coin, name):
 @pytest.mark.parametrize("name", REFUSED)
 def test_a_refused_property_leaves_the_others(coin, name):
     with pytest.raises(imc_verify.InputError, match=f'"{name}".*{REFUSED[name][1]}'):
+        imc_verify.check(coin, f'"{name}"')
+
+
+@pytest.mark.parametrize("name", OPEN)
+def test_an_open_constant_stops_only_the_properties_that_read_it(coin, name):
+    with pytest.raises(imc_verify.InputError, match="K has no value"):
         imc_verify.check(coin, f'"{name}"')
 
 
@@ -153,6 +167,8 @@ def counter(*branches):
         (counter((1, {"x": op("+", "x", 1)})), "", "variable 'x'"),
         (counter((1, {"x": op("-", "x", 1)})), "", "variable 'x'"),
         (counter((0.5, {"x": 1}), (0.4, {"x": 2})), "", "sum"),
+        (counter((1, {})) | {"variables": [transient("init", "bool", False)]}, "", "rename it"),
+        (run_of_heads(op("/", "height", 9)), "--const N=1", "an edge reads height"),
         ([], "", "no JANI model"),
     ],
 )
@@ -187,3 +203,18 @@ def test_a_guard_that_rounding_may_decide_is_told(run, tmp_path, left, is_told):
     tree = counter((1, {"x": op("ite", op("=", left, 0.3), 2, 1)}))
     saved(tmp_path / "m.jani", tree)
     assert ("rounding may change the model" in run("check m.jani")[2]) == is_told
+
+
+@pytest.mark.parametrize("is_one_edge", [False, True])
+def test_a_bound_is_refused_on_the_mean_of_two_rewards(run, tmp_path, is_one_edge):
+    """A step earns 1 or 3: by two enabled edges, or through an assignment of an earlier index."""
+    start, bound = op("=", "x", 0), {"exp": "r", "accumulate": ["steps"], "bounds": {"upper": 2}}
+    edges = [edge(start, (1, {"x": 1, "r": paid})) for paid in (1, 3)]
+    if is_one_edge:
+        edges = [edge(start, *((0.5, {"t": paid, "x": 1, "r": "t"}) for paid in (1, 3)))]
+        for destination in edges[0]["destinations"]:
+            destination["assignments"][0]["index"] = -1
+    variables = [bounded("x", 1), transient("r", "int", 0), transient("t", "int", 0)]
+    asked = {"cheap": reach(op("=", "x", 1), reward_bounds=[bound])}
+    saved(tmp_path / "m.jani", model(variables, edges, asked))
+    assert "only the mean reward" in run("check m.jani")[2]

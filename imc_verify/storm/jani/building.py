@@ -17,12 +17,13 @@ from imc_verify.model.valuations import Valuations
 from imc_verify.storm.convert import archive, read_exactly
 from imc_verify.storm.engine import RefusalError
 from imc_verify.storm.jani import engine
-from imc_verify.storm.jani.document import Document, Json, base_type
+from imc_verify.storm.jani.document import OVERLAP, Document, Json, base_type
 from imc_verify.storm.jani.rounding import refuse_irrational, rounded_decisions
 from imc_verify.storm.jani.translation import Reward, Translation
 from imc_verify.support import progress
 from imc_verify.support.worker import Worker, WorkerLostError
 
+_INEXACT = "it has no exact value for `%` or `log` in a probability or reward"
 _TYPES = {"bool": Type.BOOL, "int": Type.INT}
 
 
@@ -32,9 +33,14 @@ def build_jani(
     """Have Storm build the model. `spare` names constants that the file need not have."""
     require("stormpy", "storm", "a JANI model")
     document, place = Document.read(source), Location(source.name)
+    document.refuse_misread_transients()
     translation, given = Translation(document), _given(document, constants, spare)
-    conditions = list(translation.labels.values())
-    amounts = [reward.expression for reward in translation.rewards.values()]
+    # An open constant costs only the properties that read it their answer.
+    asked = translation.labels | {k: v.expression for k, v in translation.rewards.items()}
+    lacking = {k: e for k, v in asked.items() if (e := _lacking(document, v, given))}
+    labelled = {k: v for k, v in translation.labels.items() if k not in lacking}
+    rewarded = {k: v for k, v in translation.rewards.items() if k not in lacking}
+    conditions, amounts = [*labelled.values()], [each.expression for each in rewarded.values()]
     tree = _without_unused(document, [conditions, amounts], given)
     kept = {constant["name"] for constant in tree["constants"]}
     plain = {k: v if isinstance(v, int) else str(v) for k, v in given.items() if k in kept}
@@ -47,7 +53,7 @@ def build_jani(
             labels, rewards, order = names
             built = read_exactly(path, order)
         except RefusalError as error:
-            cause = "a logarithm is no rational number" if "any_cast" in str(error) else error
+            cause = _INEXACT if "any_cast" in str(error) else error
             raise InputError(f"Storm cannot build this model: {cause}", place) from None
         except WorkerLostError as loss:
             cause = f"Storm {loss}; the model may be wrong, or too large for the memory"
@@ -56,16 +62,17 @@ def build_jani(
             raise
         except InputError as error:
             raise type(error)(error.cause, place) from None
-    masks = {name: built.labels[name] for name in built.labels if name not in labels}
-    masks |= {name: built.labels[own] for name, own in zip(translation.labels, labels, strict=True)}
+    masks = {name: built.labels[name] for name in built.labels if name not in (*labels, OVERLAP)}
+    masks |= {name: built.labels[own] for name, own in zip(labelled, labels, strict=True)}
     wanted = {
         name: Reward(name, True, True) for name in built.rewards if name in document.variables
     }
     homes = [*wanted, *rewards]
     structures: dict[str, Callable[[], Rewards]] = {
-        name: partial(_structure, built, home, reward, _is_mean(document, reward))
-        for (name, reward), home in zip((wanted | translation.rewards).items(), homes, strict=True)
+        name: partial(_structure, built, home, reward, _is_mean(document, reward, built))
+        for (name, reward), home in zip((wanted | rewarded).items(), homes, strict=True)
     }
+    structures |= {k: partial(_refuse, e) for k, e in lacking.items() if k in translation.rewards}
     built = replace(built, valuations=_without_sole_locations(built.valuations))
     notes = [*_warnings(built), *rounded_decisions([tree, conditions, amounts])]
     return replace(
@@ -74,7 +81,7 @@ def build_jani(
         rewards=Unordered(structures),
         constants={k: v if isinstance(v, int) else float(v) for k, v in given.items()},
         warnings=tuple(f"{source.name}: {text}" for text in notes),
-        declarations=translation.declarations(given),
+        declarations=translation.declarations(given, lacking),
     )
 
 
@@ -101,16 +108,30 @@ def _without_unused(document: Document, asked: Json, given: Collection[str]) -> 
     tree = {key: part for key, part in document.tree.items() if key not in dropped}
     used = document.names_in([tree, asked])
     kept = [constant for name, constant in document.constants.items() if name in used]
-    lacking = [each["name"] for each in kept if "value" not in each and each["name"] not in given]
-    if lacking:
-        raise lacking_error(dict.fromkeys(lacking, Location(document.file)))
+    if error := _lacking(document, tree, given):
+        raise error
     refuse_irrational([tree, kept], document.file)
     return tree | {"name": "model", "constants": kept}
 
 
-def _is_mean(document: Document, reward: Reward) -> bool:
-    """Storm keeps only the mean of what the destinations of an edge earn."""
-    return reward.steps and bool(document.names_in(reward.expression) & document.by_destination)
+def _lacking(document: Document, tree: Json, given: Collection[str]) -> InputError | None:
+    """Return the error for the open constants that a tree reads, if it reads any."""
+    used = document.names_in(tree) - {*given}
+    names = [
+        name for name, each in document.constants.items() if name in used and "value" not in each
+    ]
+    return lacking_error(dict.fromkeys(names, Location(document.file))) if names else None
+
+
+def _refuse(error: InputError) -> Rewards:
+    raise error
+
+
+def _is_mean(document: Document, reward: Reward, built: Model) -> bool:
+    """Storm keeps only the mean over an edge's destinations, and over a chain's enabled edges."""
+    overlaps = OVERLAP in built.labels and built.labels[OVERLAP].any()
+    varying = document.on_edges if overlaps else document.by_destination
+    return reward.steps and bool(document.names_in(reward.expression) & varying)
 
 
 def _structure(built: Model, home: str, reward: Reward, is_mean: bool) -> Rewards:

@@ -22,6 +22,9 @@ WORDS = ("op", "fun", "var", "accumulate", "comment")
 _BOOLEAN_OPERATORS = {"∧", "∨", "¬", "⇒", "=", "≠", "<", "≤", ">", "≥", "∀", "∃"}
 _BOOLEAN_OPERATORS |= {"initial", "deadlock", "timelock"}
 _NAMED_LISTS = ("constants", "variables", "functions", "properties", "automata")
+OVERLAP = "overlap_guards"
+"""Storm's label for the states of a chain in which several edges are enabled."""
+_STORMS_LABELS = {"init", "deadlock", OVERLAP}
 _MOST_PARTS = 100_000
 """Of a property with its functions written out, which may be exponentially longer."""
 
@@ -54,6 +57,12 @@ def base_type(declaration: Json) -> Json:
     return kind
 
 
+def is_scalar(declaration: Json) -> bool:
+    """Whether a declaration is of a single value."""
+    kind = declaration.get("type")
+    return not isinstance(kind, dict) or kind.get("kind") == "bounded"
+
+
 @dataclass(frozen=True, eq=False)
 class Document:
     """A JANI file. Only its outline is validated; Storm judges the rest."""
@@ -80,7 +89,20 @@ class Document:
             items = tree.get(key, [])
             if not isinstance(items, list) or not all(map(_is_named, items)):
                 raise InputError(f'"{key}" must be a list of objects that have a "name"', place)
-        return cls(source.name, tree)
+        return cls(source.name, tree)._with_fixed_as_constants()
+
+    def _with_fixed_as_constants(self) -> Document:
+        """In a property's condition, Storm takes a variable that no edge assigns for 0."""
+        fixed = {
+            name: {"name": name, "type": base_type(each), "value": each["initial-value"]}
+            for name, each in self.variables.items()
+            if "initial-value" in each and is_scalar(each) and not each.get("transient")
+            if name not in self.on_edges
+        }
+        variables = [each for name, each in self.variables.items() if name not in fixed]
+        constants = [*self.tree.get("constants", []), *fixed.values()]
+        changed = {"variables": variables, "constants": constants} if fixed else {}
+        return Document(self.file, self.tree | changed)
 
     def _named(self, key: str) -> dict[str, Json]:
         return {item["name"]: item for item in self.tree.get(key, [])}
@@ -102,23 +124,47 @@ class Document:
 
     @cached_property
     def on_edges(self) -> set[str]:
-        """The variables that some edge assigns."""
-        edges = [each["edges"] for each in objects(self.tree.get("automata"), "edges")]
-        return _assigned(objects(edges, "ref"))
+        """The global variables that some edge assigns."""
+        found: set[str] = set()
+        for automaton in objects(self.tree.get("automata"), "edges"):
+            local = {str(each["name"]) for each in objects(automaton.get("variables"), "name")}
+            found |= _assigned(objects(automaton["edges"], "ref")) - local
+        return found
 
     @cached_property
     def by_destination(self) -> set[str]:
         """The variables whose value after some edge may depend on its destination."""
         found: set[str] = set()
-        for edge in objects(self.tree.get("automata"), "destinations"):
+        edges = list(objects(self.tree.get("automata"), "destinations"))
+        for edge in edges:
             lists = [list(objects(each, "ref")) for each in edge["destinations"]]
             found |= _assigned(
-                assignment
-                for assignments in lists
-                for assignment in assignments
-                if assignment.get("index") or not all(assignment in other for other in lists)
+                each for own in lists for each in own if not all(each in other for other in lists)
             )
+        # With indices, one assignment can read what another of the same step has written.
+        assignments = list(objects(edges, "ref"))
+        if any(each.get("index") for each in assignments):
+            reading = [(each, self.names_in(each)) for each in assignments]
+            while more := _assigned(each for each, read in reading if read & found) - found:
+                found |= more
         return found
+
+    def refuse_misread_transients(self) -> None:
+        """Refuse the uses of transient variables to which Storm gives another meaning."""
+        place, automata = Location(self.file), self.tree.get("automata")
+        for name in sorted(self.variables.keys() & _STORMS_LABELS):
+            if self.variables[name].get("transient"):
+                cause = f"the transient variable {name} has the name of a built-in label; rename it"
+                raise UnsupportedError(cause, place)
+        in_locations = [each["transient-values"] for each in objects(automata, "transient-values")]
+        edges = [each["edges"] for each in objects(automata, "edges")]
+        keys = ("guard", "probability", "value")
+        read = self.names_in([each[key] for key in keys for each in objects(edges, key)])
+        for name in sorted(_assigned(objects(in_locations, "ref")) & read):
+            cause = (
+                f"an edge reads {name}, and Storm would ignore the value that a location gives it"
+            )
+            raise UnsupportedError(cause, place)
 
     def names_in(self, tree: Json) -> set[str]:
         """Return the words in a tree, and in the constants and functions that these name."""
@@ -181,6 +227,9 @@ def _finite(text: str) -> Decimal:
 
 
 def _assigned(assignments: Iterable[Json]) -> set[str]:
-    """Return the variables on the left. For an array, those of the index are counted too."""
+    """Return the variables on the left."""
     targets = [assignment["ref"] for assignment in assignments]
-    return {part for part in parts(targets) if isinstance(part, str)}
+    for at in range(len(targets)):
+        while isinstance(targets[at], dict):
+            targets[at] = targets[at].get("exp")
+    return set(map(str, targets))

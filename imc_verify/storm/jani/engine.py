@@ -44,7 +44,8 @@ def build(
             return None
         description, formulas = parsed(tree["type"])
         labelled, rewarded = formulas[: len(conditions)], formulas[len(conditions) :]
-        order = export_exactly(_built(stormpy, description, labelled), archive)
+        model = _built(stormpy, description, labelled, tree["type"] == "dtmc")
+        order = export_exactly(model, archive)
     return list(map(str, labelled)), [each.reward_name for each in rewarded], order
 
 
@@ -76,11 +77,12 @@ def _is_within(stormpy: Any, description: Any, max_states: int) -> bool:
     return bool(model.nr_states <= max_states)
 
 
-def _built(stormpy: Any, description: Any, formulas: list[Any]) -> Any:
+def _built(stormpy: Any, description: Any, formulas: list[Any], is_chain: bool) -> Any:
     # Given a single formula, Storm would not explore beyond the states that decide it.
     options = stormpy.BuilderOptions(formulas * 2)
     options.set_build_all_labels()
     options.set_build_all_reward_models()
     options.set_build_state_valuations()
     options.set_build_choice_labels()
+    options.set_add_overlapping_guards_label(is_chain)
     return stormpy.build_model[stormpy.Rational](description, options=options)

@@ -16,7 +16,7 @@ from imc_verify.errors import InputError, Location, UnsupportedError
 from imc_verify.language.expression.tree import Source
 from imc_verify.language.syntax.tokens import COMMON_KEYWORDS, FUNCTIONS
 from imc_verify.model.declarations import Declarations
-from imc_verify.storm.jani.document import WORDS, Document, Json, base_type, objects
+from imc_verify.storm.jani.document import WORDS, Document, Json, base_type, is_scalar, objects
 from imc_verify.storm.jani.rounding import refuse_irrational
 
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
@@ -77,7 +77,8 @@ class Translation:
             with suppress(InputError, RecursionError, *_MALFORMED):
                 self._declare(name, constant)
         for entry in document.tree.get("properties", []):
-            self._add(re.sub(r'["\s]', "_", entry["name"]) or "_", entry.get("expression"))
+            name = _unused(re.sub(r'["\s]', "_", entry["name"]) or "_", dict(self._texts))
+            self._add(name, entry.get("expression"))
 
     @property
     def properties(self) -> Source:
@@ -95,7 +96,9 @@ class Translation:
             for name, text in self._texts
         }
 
-    def declarations(self, given: Mapping[str, object]) -> Declarations:
+    def declarations(
+        self, given: Mapping[str, object], unbuilt: Mapping[str, InputError]
+    ) -> Declarations:
         """Return what other properties may refer to, with these values for open constants."""
         lines = []
         for name, text in self._values.items():
@@ -103,19 +106,20 @@ class Translation:
             kind = _TYPES[base_type(self._document.constants[name])]
             lines.append(f"const {kind} {name}{'' if value is None else f' = {value}'};\n")
         source = Translated(self._document.file, "".join(lines) + self.properties.text)
-        return Declarations(source, self._refused)
+        failed = {f'"{name}"': error for name, error in unbuilt.items() if name in self.labels}
+        return Declarations(source, self._refused | failed)
 
     def _variable_words(self) -> Iterator[tuple[str, str]]:
         """Storm keeps the scalars that are assigned, and makes labels of transient Booleans."""
         for name, variable in self._document.variables.items():
             if not variable.get("transient"):
-                if _is_scalar(variable) and _is_word(name) and name in self._document.on_edges:
+                if is_scalar(variable) and _is_word(name) and name in self._document.on_edges:
                     yield name, name
             elif variable.get("type") == "bool" and not re.search(r'["\n]', name):
                 yield name, f'"{name}"'
 
     def _declare(self, name: str, constant: Json) -> None:
-        if _is_scalar(constant) and _is_word(name) and base_type(constant) in _TYPES:
+        if is_scalar(constant) and _is_word(name) and base_type(constant) in _TYPES:
             value = self._document.without_calls(constant.get("value"))
             self._values[name] = None if value is None else self._plain(value)
             self._words[name] = name
@@ -240,6 +244,9 @@ class Translation:
         """Return the name of a structure for the `exp` and `accumulate` of a JSON object."""
         expression, when, document = holder["exp"], holder.get("accumulate", []), self._document
         self._require_known(expression)
+        for each in objects(expression, "op"):
+            if each["op"] in ("%", "log"):
+                raise UnsupportedError(f"Storm cannot compute {each['op']} in an exact reward")
         if not {*when} <= {"steps", "exit", "time"} or ("time" in when and "exit" not in when):
             raise UnsupportedError('only "steps" and "exit" can be accumulated in discrete time')
         stepped = document.names_in(expression) & document.on_edges & {*document.variables}
@@ -264,7 +271,12 @@ class Translation:
     def _entered(self, table: dict[str, Json], stem: str, item: Json) -> str:
         """Return the name of an item in a table, to which it is added if it is new."""
         known = (name for name, other in table.items() if repr(other) == repr(item))
-        taken = {*table, *self._document.variables, *(name for name, _ in self._texts)}
+        taken = {
+            *self.labels,
+            *self.rewards,
+            *self._document.variables,
+            *(name for name, _ in self._texts),
+        }
         name = next(known, None) or _unused(re.sub(r"\W", "_", stem, flags=re.ASCII), taken)
         table[name] = item
         return name
@@ -279,11 +291,6 @@ def _unused(stem: str, taken: Container[str]) -> str:
 
 def _is_word(name: str) -> bool:
     return bool(_NAME.fullmatch(name)) and name not in (*COMMON_KEYWORDS, *FUNCTIONS, "filter")
-
-
-def _is_scalar(declaration: Json) -> bool:
-    kind = declaration.get("type")
-    return not isinstance(kind, dict) or kind.get("kind") == "bounded"
 
 
 def _has_unary(expression: Json) -> bool:
