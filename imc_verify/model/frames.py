@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from importlib.util import find_spec
 from typing import Any
 
@@ -53,19 +53,32 @@ def with_index(given: Any, state_names: Any = None) -> Any:
     are_texts = first and not frame[headings[0]].dtype.is_numeric()
     if not are_texts and all(map(_INTEGER.fullmatch, table.columns)):
         table.columns = list(map(int, table.columns))
-        if not first and table.shape[0] == table.shape[1] and set(table) != set(table.index):
-            table.index = table.columns
+    if not first and table.shape[0] == table.shape[1]:
+        table.index = table.columns
     return table
+
+
+def with_indexes(tables: Iterable[Any], state_names: Any = None) -> list[Any]:
+    """Like `with_index`, for the matrices of one model. Headings are names only if some agree."""
+    tables = list(tables)
+    headings = [set(frame.columns) for frame in map(foreign, tables) if hasattr(frame, "columns")]
+    if headings and state_names is None:
+        state_names = set.intersection(*headings)
+    return [with_index(table, state_names) for table in tables]
 
 
 def _naming_columns(frame: Any) -> int:
     """Return how many of the first columns name the rows, as after a pivot.
 
-    They hold no numbers, or have a telling heading, or only the later headings are integers.
+    They hold no numbers, or have a telling heading, or only the later headings are integers
+    and the first have some of those.
     """
     is_entry = [bool(_INTEGER.fullmatch(heading)) for heading in frame.columns]
     if any(is_entry) and is_entry == sorted(is_entry) and frame[:, 0].dtype.is_integer():
-        return is_entry.index(True)
+        first = is_entry.index(True)
+        cells = {str(cell) for at in range(first) for cell in frame[:, at].to_list()}
+        if not cells.isdisjoint(frame.columns):
+            return first
     for at, (heading, kind) in enumerate(frame.schema.items()):
         is_telling = heading.lower() in _OF_ROWS and heading not in frame[:, 0].to_list()
         if (kind.is_numeric() or kind.is_boolean()) and not is_telling:

@@ -26,7 +26,7 @@ from imc_verify.model.build.by_action import Order
 from imc_verify.model.build.layout import Integers, Layout, group_of, groups_of, starts_of
 from imc_verify.model.build.rewards import WrittenRewards, rewards_on_rows
 from imc_verify.model.build.sums import RESCALING_TOLERANCE, explain_sums
-from imc_verify.model.frames import with_index
+from imc_verify.model.frames import foreign, with_index, with_indexes
 from imc_verify.model.model import Model
 from imc_verify.model.names import (
     ActionIndices,
@@ -101,8 +101,8 @@ def from_intervals(
     Warns:
         ModelWarning: For each of `model.warnings`, such as a row that was rescaled.
     """
-    tables = {"lower": with_index(lower, state_names), "upper": with_index(upper, state_names)}
-    (low, high), frame = aligned(tables, choices_per_state, axes)
+    lower, upper = with_indexes((lower, upper), state_names)
+    (low, high), frame = aligned({"lower": lower, "upper": upper}, choices_per_state, axes)
     if low.shape != high.shape:
         raise InputError(f"lower has the shape {low.shape}, but upper has {high.shape}")
     kind, layout = layout_of(high, frame, "upper")
@@ -237,7 +237,11 @@ def from_vertices(
             mapping from the states' names, or one table whose index repeats them; a sequence is
             in the order of `Model.state_names`.
     """
-    parts, axes = aligned_vertices(vertices)
+    if isinstance(vertices, Mapping):
+        vertices = dict(zip(vertices, with_indexes(vertices.values(), vertices), strict=True))
+    elif isinstance(vertices, list | tuple):
+        vertices = with_indexes(vertices, state_names)
+    parts, axes = aligned_vertices(with_index(vertices, state_names))
     if not parts:
         raise InputError("the model has no states")
     axes, notes = _with_names(axes, state_names, len(parts))
@@ -424,6 +428,8 @@ def _reward_table(
 ) -> Callable[[Integers, Integers], ExactArray]:
     """Return what gives a matrix's numbers in some rows and columns, and 0 in the row -1."""
     what, shape = _title(name), (layout.choice_count, layout.state_count)
+    if axes.states and getattr(foreign(given), "columns", None) != list(map(str, axes.states)):
+        given = with_index(given, axes.states)
     table = labelled(given)
     if table is not None and axes.states is not None:
         rows = list(axes.rows or axes.states)

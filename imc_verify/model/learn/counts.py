@@ -23,7 +23,7 @@ from imc_verify.model.build.constructors import (
     with_warnings_issued,
 )
 from imc_verify.model.build.layout import Integers, Layout, groups_of, starts_of
-from imc_verify.model.frames import with_index
+from imc_verify.model.frames import with_indexes
 from imc_verify.model.learn.confidence import (
     LEAST_RISK,
     simultaneous_intervals,
@@ -94,7 +94,7 @@ def from_counts(
             probability over 5%. Also for a table's names that differ only in case or spaces.
     """
     tables = {"counts": counts} if possible is None else {"counts": counts, "possible": possible}
-    tables = {what: with_index(table, state_names) for what, table in tables.items()}
+    tables = dict(zip(tables, with_indexes(tables.values(), state_names), strict=True))
     _refuse_other_tables(tables["counts"])
     matrices, frame = aligned(tables, choices_per_state, axes)
     notes = doubts_of_states(frame.states or ()) if state_names is None else []
