@@ -14,6 +14,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from imc_verify.errors import IN_USERS_CODE, InputError, suggestion
+from imc_verify.model.frames import foreign
 from imc_verify.model.model import Model
 from imc_verify.model.names import SEVERAL, Lookup, is_number, labelled
 from imc_verify.model.states import mistaken_states
@@ -36,9 +37,7 @@ def _rules(choices: Choices, policy: Any) -> Rules:
         return _rules_of_schedule(choices, policy)
     if callable(policy):
         return _checked(choices, _asked(model, policy))
-    table = labelled(policy)
-    if table is not None:
-        policy = table.to_dict("index") if table.ndim == 2 else table.to_dict()
+    policy = _by_labels(model, policy)
     if isinstance(policy, Mapping):
         for message in mistaken_states({"the policy": policy}, model.state_names or ()):
             choices.doubt("state", message)
@@ -61,6 +60,37 @@ def _rules(choices: Choices, policy: Any) -> Rules:
         f"(steps, {count}), or probabilities in shape ({count}, choices); found "
         + (f"{array.dtype} in shape {array.shape}" if array.ndim else type(policy).__name__)
     )
+
+
+def _by_labels(model: Model, policy: Any) -> Any:
+    """Return a labelled table as a mapping by state, and anything else as it is."""
+    table, actions = labelled(policy), set(model.action_names) - {""}
+    frame = foreign(policy) if table is None else table
+    headings = list(getattr(frame, "columns", ()))
+    if "action" in {str(heading).lower() for heading in headings if heading not in actions}:
+        raise InputError(
+            "a table with a column of actions is read only from a CSV file; give its path, or a "
+            "mapping from states to actions"
+        )
+    if table is not None:
+        return table.to_dict("index") if table.ndim == 2 else table.to_dict()
+    if actions.isdisjoint(headings):
+        return policy
+    rows = frame.rows(named=True)
+    if headings[0] in actions or frame[:, 0].dtype.is_float():
+        return dict(enumerate(rows))
+    return {row.pop(headings[0]): row for row in rows}
+
+
+def _by_action(model: Model, shares: Any) -> dict[Any, Any]:
+    """Key a vector of probabilities by its labels if they can be actions, and else by position."""
+    vector = labelled(shares)
+    if vector is not None and vector.index.tolist() != list(range(len(vector))):
+        if any(str(label) in model.action_names for label in vector.index):
+            return {str(label): share for label, share in vector.items()}
+        if all(map(is_number, vector.index)):
+            return dict(vector.items())
+    return dict(enumerate(shares))
 
 
 def _array(items: Any) -> Any:
@@ -112,7 +142,7 @@ def _checked(choices: Choices, answers: Any) -> Rules:
             if choices.is_idle(state):
                 continue
             if isinstance(answer, list | tuple) or getattr(answer, "ndim", 0) == 1:
-                answer = dict(enumerate(answer))
+                answer = _by_action(model, answer)
             if isinstance(answer, Mapping):
                 shares = {action: _probability(model, state, p) for action, p in answer.items()}
                 if not any(shares.values()):

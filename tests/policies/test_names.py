@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import imc_verify as imc
@@ -234,3 +235,28 @@ def test_a_witness_as_a_spreadsheet_saves_it(outcome):
 def test_variables_that_differ_only_in_case(outcome):
     model = imc.loads(SWITCH.replace("s:[0..2];", "s:[0..2]; S:[1..2];"))
     assert outcome(model, "S,s,Action\n1,0,b\n", "Pmax=? [ F s=1 ]") == (0, "")
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        lambda state: pd.Series({"y": 0.75, "x": 0.25}),
+        {"start": pd.Series(list("yxyy")).value_counts(normalize=True)},
+        {"start": pd.Series({1: 0.75, 0: 0.25})},
+        {"start": pd.Series([0.25, 0.75])},
+        {"start": pd.Series({"first": 0.25, "second": 0.75})},
+        pl.DataFrame({"y": [0.75, 0.0, 0.0], "x": [0.25, 1.0, 1.0]}),
+        pl.DataFrame({"state": ["won", "start"], "y": [0.0, 0.75], "x": [1.0, 0.25]}),
+    ],
+)
+def test_labelled_probabilities_go_by_their_actions(policy):
+    model = lottery(["start", "won", "lost"], ["x", "y"])
+    assert imc.check(model, WON, policy=policy).value == pytest.approx(0.25 * 0.1 + 0.75 * 0.2)
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_frame_with_a_column_of_actions_is_not_read_as_numbers(library):
+    policy = library.DataFrame({"state": [0, 1], "action": [1, 0]})
+    model = imc.from_balls([np.eye(2), np.eye(2)[::-1]], 0, axes="ASS")
+    with pytest.raises(imc.InputError, match="only from a CSV file"):
+        imc.check(model, "Pmax=? [ X s=1 ]", policy=policy)
