@@ -129,5 +129,5 @@ def write(
     module, function = _WRITERS[extension]
     files: list[Path] = getattr(import_module(f"{__name__}.{module}"), function)(exported, target)
     if to_keep:
-        warn_of_losses(exported, extension)
+        warn_of_losses(exported)
     return files

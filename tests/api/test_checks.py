@@ -115,7 +115,7 @@ def test_a_wrong_reward_fails_only_when_it_is_used(thirds):
         (partial(imc_verify.from_intervals, ROWS, ROWS), Fraction(9, 7)),
         (partial(imc_verify.from_vertices, [[ROWS[0], [0.5, 0.5]], ROWS[1]]), Fraction(6, 7)),
         (partial(imc_verify.from_contamination, ROWS, 0.25), Fraction(6, 7)),
-        (partial(imc_verify.from_counts, [[0, 5], [0, 1]]), Fraction(3, 7)),
+        (partial(imc_verify.from_counts, [[0, 500], [0, 100]]), Fraction(3, 7)),
     ],
 )
 def test_models_from_arrays_can_be_pickled_and_copied(build, expected):

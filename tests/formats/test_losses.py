@@ -26,7 +26,8 @@ CASES = {
         lambda: imc.from_intervals(ROWS / 2, ROWS * 2, choice_rewards=TOLL),
     ),
     "mean of": (ALL, lambda: imc.from_intervals(ROWS, ROWS, choice_rewards=TOLL)),
-    "actions of a chain": (("tra", "pexp"), lambda: imc.loads(PROGRAM.format("dtmc", "go"))),
+    "actions of a chain": ((), lambda: imc.loads(PROGRAM.format("dtmc", "go"))),
+    "names that are the numbers": ((), lambda: imc.from_intervals(ROWS, ROWS, state_names=[0, 1])),
     "go_on for 'go on'": (
         TEXT,
         lambda: replace(imc.loads(PROGRAM.format("mdp", "go")), action_names=("", "go on")),

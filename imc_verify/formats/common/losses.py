@@ -11,12 +11,12 @@ from imc_verify.formats.common.columns import as_word
 from imc_verify.formats.common.exported import Exported
 
 
-def warn_of_losses(exported: Exported, extension: str) -> None:
+def warn_of_losses(exported: Exported) -> None:
     """In UMB only other tools miss something. A text file lacks it for us too."""
     if exported.is_whole:
         messages = [f"PRISM and Storm will {loss}" for loss in _losses(exported)]
     else:
-        losses = (*_losses(exported), *_lost_actions(exported, extension))
+        losses = (*_losses(exported), *_lost_actions(exported))
         messages = [
             f"readers of this file will {loss}; use .umb to load it whole" for loss in losses
         ]
@@ -30,7 +30,7 @@ def _losses(exported: Exported) -> Iterator[str]:
         yield "see intervals around the balls, which can allow nature more distributions"
     if exported.is_mdp and model.kind == "dtmc":
         yield "see an MDP, whose scheduler picks the vertices that nature picks in this chain"
-    if model.state_names is not None:
+    if any(str(name) != str(state) for state, name in enumerate(model.state_names or ())):
         yield "not see the names of the states, only their numbers s"
     for name in model.rewards:
         # `Exported.structures` warns of those that are not written at all.
@@ -51,9 +51,8 @@ def _of_rewards(exported: Exported, name: str) -> Iterator[str]:
         yield f"see only each choice's mean of {title}, which is not enough for a reward bound"
 
 
-def _lost_actions(exported: Exported, extension: str) -> Iterator[str]:
-    actions = [name for name in exported.model.action_names if name]
-    if actions and extension != ".drn" and not exported.is_mdp:
-        yield "not see the actions of a chain"
-    elif changed := [name for name in actions if as_word(name) != name]:
+def _lost_actions(exported: Exported) -> Iterator[str]:
+    """No value depends on the actions of a chain, whose rewards are already on its rows."""
+    actions = exported.model.action_names if exported.model.kind == "mdp" else ()
+    if changed := [name for name in actions if name and as_word(name) != name]:
         yield f"see other names of actions, such as {as_word(changed[0])} for {changed[0]!r}"
