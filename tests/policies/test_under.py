@@ -239,3 +239,18 @@ def test_the_command_exports_the_chain(tmp_path, capsys):
     assert main(["check", source, *asked, "--witness", plan]) == 0
     assert main(["export", source, out, "--policy", plan]) == 2
     assert "witnesses of 2 properties" in capsys.readouterr().err
+
+
+def test_a_draw_averages_its_rewards_in_any_order_of_the_rows():
+    """The first two rows share no successor, and the third links them."""
+    steps = np.zeros((5, 3, 5))
+    steps[0], steps[1:, 0] = (
+        np.array([[0, 1, 1, 0, 0], [0, 0, 0, 1, 1], [0, 0, 1, 1, 0]]) / 2,
+        np.eye(5)[1:],
+    )
+    earned = np.zeros((5, 3, 5))
+    earned[0] = np.add.outer([10, 20, 60], range(5))
+    model = imc.from_contamination(steps, 0.5, axes="SAS", choice_rewards={"r": earned})
+    chain = model.under({0: [0.5, 0.25, 0.25]})
+    least = F(1, 2) * F(45, 4) + F(1, 4) * F(93, 4) + F(1, 4) * F(249, 4)
+    assert exact(chain, "Rmin=? [ C<=1 ]") == least

@@ -224,7 +224,11 @@ def _shared_rewards(draw: Draw, paid: list[Paid]) -> Paid | None:
     """
     shared: Paid = {}
     mean = mpq(0)
-    for (weight, _), amounts in zip(draw, paid, strict=True):
+    left = [(weight, amounts) for (weight, _), amounts in zip(draw, paid, strict=True)]
+    while left:
+        # A row that shares no successor with those so far is free to choose its part, so it waits.
+        left.sort(key=lambda row: shared.keys().isdisjoint(row[1]))
+        weight, amounts = left.pop(0)
         own = next((amount - shared[y] for y, amount in amounts.items() if y in shared), 0)
         if any(shared.setdefault(y, amount - own) != amount - own for y, amount in amounts.items()):
             return None
