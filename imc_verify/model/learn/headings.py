@@ -51,7 +51,8 @@ def chosen(
 ) -> dict[str, int]:
     """Return the position of the column for each role that the table has.
 
-    Of several columns of numbers, one that has the role's own name wins. The caller names the rest.
+    Of several columns of numbers, one that has the role's own name wins. Without such a one, none
+    gives rewards, since the probabilities do not need them. The caller names the rest.
     """
     found = {}
     for role in USUAL:
@@ -59,6 +60,7 @@ def chosen(
         if role in NUMERIC and role not in columns:
             fits = [at for at in fits if spelled(headings[at]) == "count" or has_numbers(at)]
             fits = [at for at in fits if spelled(headings[at]) == role] or fits
+            fits = [] if role == "reward" and len(fits) > 1 else fits
         if len(fits) == 1:
             found[role] = fits[0]
         elif fits or role in ("state", "next") or columns.get(role) is not None:

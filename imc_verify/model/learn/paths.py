@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Hashable
 from itertools import chain, repeat
@@ -11,9 +12,10 @@ import numpy as np
 
 from imc_verify.errors import InputError
 from imc_verify.model.frames import foreign
+from imc_verify.model.learn.headings import has_transitions
 from imc_verify.model.learn.observations import Observations, Transition
 from imc_verify.model.learn.spelling import is_sequence, items, plain, with_gaps
-from imc_verify.model.names import Names
+from imc_verify.model.names import Names, some
 
 # Arrays of up to this length may well be the coordinates of states. More would doubt short paths.
 _COORDINATES = 4
@@ -26,11 +28,11 @@ def of_paths(data: Any, actions: Any, declared: Names) -> Observations:
     column = foreign(data)
     paths = list(data) if column is None else column.to_list()
     taken = None if actions is None else items(actions, "actions")
-    notes = []
+    notes = [] if declared else _doubts_of_header(paths)
     if _is_one_path(paths, taken, declared):
         paths, taken = [paths], None if taken is None else [taken]
     elif not declared:
-        notes = _doubts(paths)
+        notes = notes or _doubts(paths)
     if taken is not None and len(taken) != len(paths):
         raise InputError(f"there are {len(paths)} trajectories, but actions for {len(taken)}")
     steps: Counter[Transition] = Counter()
@@ -90,4 +92,20 @@ def _doubts(paths: list[Any]) -> list[str]:
     return [
         f"each item of the data, such as {plain(paths[0])!r:.40}, is read as a path of its own; "
         "for one path whose states are tuples give [path], and for many paths give lists"
+    ]
+
+
+def _doubts_of_header(data: list[Any]) -> list[str]:
+    """Word a warning for a table's lines or rows, as an open file or `csv.reader` gives them."""
+    rows = [re.split("[,;\t|]", item) if isinstance(item, str) else item for item in data[:2]]
+    if len(rows) < 2 or not all(isinstance(row, list | tuple) for row in rows):
+        return []
+    first, second = (
+        {cell.strip('"\r\n'): 0 for cell in row if isinstance(cell, str)} for row in rows
+    )
+    if not (first.keys().isdisjoint(second) and has_transitions(list(first), {})):
+        return []
+    return [
+        f"the data begin with {some(list(first))}, like the header of a table, but are read as "
+        "paths; for a table give the path of its file, or a DataFrame"
     ]

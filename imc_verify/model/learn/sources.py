@@ -61,6 +61,7 @@ def table_of(data: Any, columns: Columns) -> Table | None:
     headings = getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", ())
     if len(headings) and (hasattr(data, "columns") or has_transitions(headings, columns)):
         return Table(list(headings), [data[heading] for heading in headings])
+    data = list(data) if isinstance(data, csv.DictReader) else data
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
         headings = list(dict.fromkeys(heading for row in data for heading in row))
         return Table(headings, [[row.get(heading) for row in data] for heading in headings])

@@ -209,7 +209,9 @@ def _has_numbers(table: Table, at: int) -> bool:
     column = table.cells[at] if is_sequence(table.cells[at]) else ()
     present = (cell for cell in column if not is_sequence(cell) and not _is_blank(cell))
     verdicts = [
-        is_numeral(cell.strip("%$€£")) if isinstance(cell, str) else _is_amount(cell)
+        is_numeral(cell.strip("%$€£").replace("/", "", 1))
+        if isinstance(cell, str)
+        else _is_amount(cell)
         for cell in islice(present, _SAMPLE)
     ]
     return 2 * sum(verdicts) >= len(verdicts) > 0

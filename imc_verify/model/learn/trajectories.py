@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from imc_verify.errors import InputError
 from imc_verify.model.build.alignment import Axes, aligned
-from imc_verify.model.build.array_input import Matrix
+from imc_verify.model.build.array_input import Matrix, is_stack
 from imc_verify.model.build.constructors import with_warnings_issued
 from imc_verify.model.build.layout import groups_of
 from imc_verify.model.frames import with_index
@@ -169,6 +169,11 @@ def _possible(given: Any, names: list[Hashable], has_actions: bool) -> dict[Row,
         return {}
     if isinstance(given, Mapping):
         successors = {plain(key): _successors(key, value) for key, value in given.items()}
+    elif is_stack(given):
+        raise InputError(
+            "possible has three dimensions; give a mapping from (state, action) to successors, "
+            "or count the transitions and use from_counts with axes"
+        )
     else:
         (matrix,), axes = aligned({"possible": with_index(given, names)}, None)
         if axes.states is None and (has_actions or len(names) != matrix.shape[0]):

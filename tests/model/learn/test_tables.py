@@ -1,5 +1,7 @@
 """Tables of transitions: their columns, missing values, numbers and rewards."""
 
+import csv
+import io
 import re
 from fractions import Fraction
 
@@ -214,3 +216,25 @@ def test_rewards_in_an_argument_win_over_a_column():
     with told("an argument gives rewards of that name"):
         model = from_trajectories({**FORK, "reward": [4, 4]}, rewards={"reward": [1, 0, 0]})
     assert check(model, "Rmax=? [ C ]", exact=True).exact == 1
+
+
+def test_the_lines_of_a_table_are_not_taken_for_paths_in_silence():
+    text = '"from","to","n"\na,b,990\na,c,10\n'
+    for data in io.StringIO(text), csv.reader(io.StringIO(text)):
+        with told("like the header of a table"):
+            from_trajectories(data)
+    assert frequencies(csv.DictReader(io.StringIO(text))) == shares(990, 10)
+    assert from_trajectories([["source", "target"], ["source", "target"]]).state_count == 2
+
+
+@pytest.mark.parametrize(
+    "extra", [{"share": ["9/10", "1/10"]}, {"cost": [1, 2], "rewards": [3, 4]}]
+)
+def test_fractions_and_rival_rewards_are_named_as_unused(extra):
+    with told(f"are not used: {', '.join(map(repr, extra))}"):
+        assert frequencies({**FORK, **extra}) == shares(1, 1)
+
+
+def test_possible_by_action_is_refused_with_advice_that_can_be_followed():
+    with pytest.raises(InputError, match="give a mapping"):
+        from_trajectories({**FORK, "action": [0, 1]}, possible=np.ones((3, 2, 3)))
