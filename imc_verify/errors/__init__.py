@@ -47,6 +47,10 @@ class UnsupportedError(InputError):
     """The input is valid elsewhere, but asks for something that imc-verify does not do."""
 
 
+class ConstantsError(InputError):
+    """A constant lacks its value, or a value is given for one that cannot take it."""
+
+
 class NotProvenError(ImcVerifyError):
     """A verdict could not be proven within the budget, so none is given."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 
-from imc_verify.errors import InputError, Location, suggestion
+from imc_verify.errors import ConstantsError, Location, suggestion
 from imc_verify.language.composition import Composer
 from imc_verify.language.expression.operations import BOOL, DOUBLE
 from imc_verify.language.expression.tree import Expression, Source
@@ -81,11 +81,11 @@ def _check_given(
             continue
         if definition:
             cause = f"{name} cannot be given a value, because the model defines it"
-            raise InputError(cause, definition.location)
+            raise ConstantsError(cause, definition.location)
         hint = suggestion(str(name), [*undefined, *spare])
         if undefined and not hint:
             hint = f"; its undefined constants are {', '.join(undefined):.200}"
-        raise InputError(
+        raise ConstantsError(
             f'the model has no undefined constant "{name}"{hint}', Location(source.name)
         )
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 from gmpy2 import mpq
 
-from imc_verify.errors import InputError, Location, option
+from imc_verify.errors import ConstantsError, InputError, Location, option
 from imc_verify.language.expression.arithmetic import INTEGER_BITS, read_number
 from imc_verify.language.expression.operations import TYPE_NAMES
 from imc_verify.language.expression.tree import Type, Value
@@ -36,7 +36,7 @@ def given_value(name: str, wanted: Type, given: object, location: Location) -> V
     cause = f"{name} needs {TYPE_NAMES[wanted]} ({_EXAMPLES[wanted]}), but is given {shown:.60}"
     if isinstance(given, str) and re.search(r"[0-9],[0-9]", given):
         cause += "; write a point, not a decimal comma"
-    raise InputError(cause, location)
+    raise ConstantsError(cause, location)
 
 
 def lacking_error(lacking: Mapping[str, Location]) -> InputError:
@@ -46,7 +46,9 @@ def lacking_error(lacking: Mapping[str, Location]) -> InputError:
     subject = f"constants {listed} have" if len(names) > 1 else f"constant {listed} has"
     flag = "--const " + ",".join(f"{name}=…" for name in names)
     argument = "constants={" + ", ".join(f'"{name}": …' for name in names) + "}"
-    return InputError(f"the {subject} no value; use {option(flag, argument)}", lacking[names[0]])
+    return ConstantsError(
+        f"the {subject} no value; use {option(flag, argument)}", lacking[names[0]]
+    )
 
 
 def _read(given: object) -> Value | None:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from imc_verify import formats
-from imc_verify.errors import InputError, Location
+from imc_verify.errors import ConstantsError, Location
 from imc_verify.explore import Decided, explore
 from imc_verify.language import parse_program
 from imc_verify.language.expression.tree import Source
@@ -66,7 +66,7 @@ def read_model(
     name = os.fsdecode(path)
     if source is None and formats.is_explicit(name):
         if unknown := [constant for constant in constants if constant not in spare]:
-            raise InputError(f"an explicit model has no constant {unknown[0]}", Location(name))
+            raise ConstantsError(f"an explicit model has no constant {unknown[0]}", Location(name))
         return formats.read(name, max_states)
     progress.report(f"reading {name}")
     source = source or _text(name)

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import json
+import os
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain, islice
+from pathlib import Path
 
 from imc_verify.cli import interrupts
 from imc_verify.cli.inputs import check_destinations, storm_limit
 from imc_verify.cli.suites.comments import stated_above
-from imc_verify.cli.suites.discovery import Suite, find
+from imc_verify.cli.suites.discovery import find, may_be_input
 from imc_verify.cli.suites.judging import Judge, lost, outcomes_here
-from imc_verify.cli.suites.outcomes import Case, Mark, Outcome
+from imc_verify.cli.suites.outcomes import Case, Mark, Outcome, emptiness
 from imc_verify.cli.suites.planning import Plan, plan_of
 from imc_verify.cli.suites.updating import updated
 from imc_verify.errors import InputError
@@ -30,17 +32,16 @@ _COLOURS = {Mark.PASSED: GREEN, Mark.UPDATED: GREEN, Mark.FAILED: RED, Mark.SKIP
 
 def run(options: Namespace, terminal: Terminal) -> Status:
     """Run every test under the given paths, and count how they end."""
-    # A fault in the options is no failure of a test.
-    parse_grid(options.const, options.widen)
-    storm_limit(options)
-    suites, report = find(options.paths), _Report(options, terminal)
+    report = _Report(options, terminal)
     with ExitStack() as stack:
         if options.junit:
-            models = (model for each in suites if isinstance(each, Suite) for model in each.models)
-            inputs = map(str, chain((each.path for each in suites), models))
-            check_destinations([options.junit], inputs)
+            is_input = os.path.exists(options.junit) and may_be_input(Path(options.junit))
+            check_destinations([options.junit], [options.junit] * is_input)
             stack.enter_context(interrupts.finally_(report.save))
-        plans = [plan_of(suite, options) for suite in suites]
+        # A fault in the options is no failure of a test.
+        parse_grid(options.const, options.widen)
+        storm_limit(options)
+        plans = [plan_of(suite, options) for suite in find(options.paths)]
         rows = _rows([case for plan in plans for case in plan.cases], options.jobs, stack)
         for plan in plans:
             terminal.stage = str(plan.path)
@@ -80,11 +81,12 @@ class _Report:
             for case in plan.cases
             for test in case.tests
             for stated in stated_above(test)
+            if stated.rank != 1
         }
         for outcome in chain(outcomes, plan.settled):
             self._print(outcome)
             self._outcomes.append(outcome)
-            unused.discard(outcome.stated.line if outcome.stated else 0)
+            unused -= {outcome.location.line, outcome.stated.line if outcome.stated else 0}
             for warning in outcome.answer.warnings if outcome.answer else ():
                 if (kind := without_numbers(warning)) not in self._warned:
                     self._warned.add(kind)
@@ -114,13 +116,8 @@ class _Report:
         subjects = {each.subject.strip('"') for each in self._outcomes}
         if unknown := [name for name in self._options.name if name not in subjects]:
             self._problem = f'no property is named "{unknown[0]}"'
-        elif not marks[Mark.PASSED] + marks[Mark.UPDATED] + marks[Mark.UNCHECKED]:
-            self._problem = (
-                "no test was run; a test is a property below a `// RESULT:` comment, in a file "
-                "such as model.prism.props beside model.prism; --update writes those comments"
-            )
-        elif (verdicts or self._options.cross_check) and Verdict.AGREE not in verdicts:
-            self._problem = "Storm has confirmed no answer, so nothing was cross-checked"
+        else:
+            self._problem = emptiness(marks, verdicts, wants_storm=self._options.cross_check)
         if self._problem:
             raise InputError(self._problem)
         return Status.ANSWERED

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from imc_verify.runs.loading import is_jani
 _PROPERTY_FILES = (".props", ".pctl", ".csl")
 _PROGRAMS = (".prism", ".pm", ".nm", ".sm")
 _MODELS = (*_PROGRAMS, ".drn", ".tra", ".pexp", ".umb", ".bmdp")
+_MISNAMED = re.compile(r"\.(prop|prctl|arg|(props|pctl|csl|args)\.txt)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def find(paths: Iterable[str]) -> list[Suite | PassedOver]:
         if path.is_dir():
             found += _below(path)
         elif path.exists():
-            found += _of_file(path) or [PassedOver(path, "it is no model or property file")]
+            found += of_file(path) or [PassedOver(path, "it is no model or property file")]
         else:
             raise InputError("no such file or folder", Location(name))
     return list(dict.fromkeys(found))
@@ -75,7 +77,14 @@ def in_folder(folder: Path) -> list[Suite | PassedOver]:
         ):
             reason = "its name is not that of a model or property file, followed by .args"
             found.append(PassedOver(path, reason))
+        elif _MISNAMED.search(path.name):
+            found.append(PassedOver(path, "a suite's files end in .props, .pctl, .csl or .args"))
     return found
+
+
+def may_be_input(path: Path) -> bool:
+    """Whether a suite could read this file, by its name."""
+    return _extension(path) in (*_MODELS, *_PROPERTY_FILES, ".jani", ".args", ".csv", ".json")
 
 
 def _below(root: Path) -> list[Suite | PassedOver]:
@@ -92,7 +101,9 @@ def _below(root: Path) -> list[Suite | PassedOver]:
     return found
 
 
-def _of_file(path: Path) -> list[Suite | PassedOver]:
+def of_file(path: Path) -> list[Suite | PassedOver]:
+    """Return what belongs to one model or property file."""
+
     def narrowed() -> Iterator[Suite | PassedOver]:
         for each in in_folder(path.parent):
             if each.path == path:

@@ -8,18 +8,14 @@ import shutil
 from collections import defaultdict
 from pathlib import Path
 
-from imc_verify.cli.suites.comments import LITERAL, found_in
+from imc_verify.cli.suites.comments import found_in, value_and_remark
 from imc_verify.errors import InputError, Location
 from imc_verify.support.storage import atomic_writer
 from imc_verify.support.text import clean, decode, reversible_codec
 
 _LINE_END = re.compile("(\r{0,2}\n|[\r\x85\u2028\u2029])")
-# What `check` prints after a value is no remark, since it holds for that value alone.
-_REMARK = re.compile(
-    rf"{LITERAL}(?: +to +{LITERAL})?(?P<words> +(?!to |proven |exactly)[(a-z].*)"
-    r"|.*?(?P<rest> *//.*)",
-    re.IGNORECASE,
-)
+_GUARANTEE = re.compile(r"\s*(proven within \[[^\]]*\]|exactly( \(about [^)]*\))?)")
+"""What `check` prints after a value. It is no remark, since it holds for that value alone."""
 
 
 class Editor:
@@ -48,22 +44,17 @@ class Editor:
 
     def replace(self, number: int, text: str) -> None:
         """Give a RESULT line another value, and keep its conditions and its remark."""
-        line, end = self._lines[number]
-        if not (found := found_in(line)):
-            line = clean(line)
-            found = found_in(line.rstrip())
-        assert found is not None
-        remark = _REMARK.fullmatch(found["text"])
-        kept = (remark["words"] or remark["rest"]) if remark else ""
-        head = line[: found.start("text")]
-        self._lines[number] = head + " " * head.endswith(":") + text + kept, end
+        head, remark = self._around_value(number)
+        self._lines[number] = (
+            head + " " * head.endswith(":") + text + remark,
+            self._lines[number][1],
+        )
 
     def remove(self, number: int) -> None:
-        """Drop a RESULT line, but not a comment that follows it there."""
-        line, end = self._lines[number]
-        indent, _, comment = line.partition("//")
-        _, slashes, remark = comment.lstrip("/").partition("//")
-        self._lines[number] = (indent + slashes + remark, end) if slashes else ("", "")
+        """Drop a RESULT line, but not its remark."""
+        head, remark = self._around_value(number)
+        kept = f"{head.partition('//')[0]}// {remark.lstrip(' /,')}", self._lines[number][1]
+        self._lines[number] = kept if remark.strip() else ("", "")
 
     def insert(self, asked: Location, before: int | None, conditions: str, text: str) -> None:
         """Add a RESULT line before another one, or else directly above the property."""
@@ -81,6 +72,16 @@ class Editor:
             stream.write(text.encode(*self._codec))
             if self._path.exists():
                 shutil.copymode(self._path, stream.name)
+
+    def _around_value(self, number: int) -> tuple[str, str]:
+        line = self._lines[number][0]
+        found = found_in(line) or found_in(clean(line).rstrip())
+        assert found is not None
+        text = found["text"].partition("//")[0].rstrip()
+        remark = value_and_remark(text)[1]
+        if guarantee := _GUARANTEE.match(remark):
+            remark = remark[guarantee.end() :]
+        return found.string[: found.start("text")], remark + found["text"][len(text) :]
 
     def _edited(self, number: int, line: str) -> str:
         """A property that does not begin its line gets a line of its own."""

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from imc_verify.cli.suites.comments import Stated
+from imc_verify.cli.suites.comments import Stated, value_and_remark
 from imc_verify.errors import InputError
 from imc_verify.language.expression.evaluate import evaluate
 from imc_verify.language.expression.tree import Source
@@ -27,7 +27,6 @@ _WORDS: dict[str, Expected] = {
     **dict.fromkeys(("inf", "+inf", "infinity", "+infinity"), math.inf),
     **dict.fromkeys(("-inf", "-infinity"), -math.inf),
 }
-_CONTINUES_A_NUMBER = re.compile(r"%|(\.{2,}|…|[-–+*/,]|to\b)\s*[\d.\[]")
 
 
 def literal(text: str) -> Expected:
@@ -76,11 +75,8 @@ def _interval(text: str, read: Callable[[str], Expected]) -> _Interval:
         return _whole(text, read)
     except InputError as error:
         failure = error
-    found = re.fullmatch(r"(~?\[[^\]]*\]|\S+)\s*(.+)", text)
-    if found and (found[1].endswith("]") or text[found.end(1)].isspace()):
-        with suppress(InputError):
-            if not _CONTINUES_A_NUMBER.match(found[2]):
-                return _whole(found[1], read)
+    with suppress(InputError):
+        return _whole(value_and_remark(text)[0], read)
     raise InputError(f'cannot read the expected value "{text}": {failure.cause}')
 
 

@@ -9,7 +9,7 @@ from functools import cache
 from imc_verify.cli.suites.comments import Stated, stated_above
 from imc_verify.cli.suites.expectations import Expectations, is_met
 from imc_verify.cli.suites.outcomes import NO_MODEL, Case, Mark, Outcome
-from imc_verify.errors import ImcVerifyError, InputError, UnsupportedError
+from imc_verify.errors import ConstantsError, ImcVerifyError, InputError, UnsupportedError
 from imc_verify.language.program import Property
 from imc_verify.logic import scope_of
 from imc_verify.model.limits import TooLargeError
@@ -41,7 +41,7 @@ class Judge:
         expectations = Expectations(case.job, scope, case.setting)
         resolved = {each.location: each for each in case.job.parse(scope, case.setting)}
         for test in case.tests:
-            asked = resolved.get(test.location, test)
+            asked, stated = resolved.get(test.location, test), None
             try:
                 stated = expectations.applicable(stated_above(asked))
                 if failure:
@@ -55,7 +55,9 @@ class Judge:
                     answer = session.answer(asked, case.setting)
                 yield _judged(case, asked, answer, stated, expectations)
             except InputError as error:
-                yield case.outcome(Mark.FAILED, asked, f"{asked.location}: {error.cause}")
+                yield case.outcome(
+                    Mark.FAILED, asked, f"{asked.location}: {error.cause}", stated=stated
+                )
 
     def close(self) -> None:
         """Let go of the model, and end Storm's process."""
@@ -119,6 +121,9 @@ def _mark_of(error: ImcVerifyError, expected: str) -> Mark:
     if isinstance(error, UnsupportedError):
         return Mark.UNSUPPORTED
     if not isinstance(error, InputError) or isinstance(error, TooLargeError):
+        return Mark.FAILED
+    # That is more likely a slip in the `.args` file than what the test is about.
+    if isinstance(error, ConstantsError) and "const" not in expected.lower():
         return Mark.FAILED
     if expected.startswith("NaN"):
         return Mark.UNSUPPORTED

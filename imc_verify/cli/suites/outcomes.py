@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -107,3 +108,15 @@ class Outcome:
 
 NO_MODEL = Scope({}, (), ())
 """Enough to tell the properties of a file apart, with their names and comments."""
+
+
+def emptiness(marks: Collection[Mark], verdicts: Collection[Verdict], *, wants_storm: bool) -> str:
+    """Say why a run in which nothing failed shows nothing either; empty if it shows something."""
+    if not {*marks} & {Mark.PASSED, Mark.UPDATED, Mark.UNCHECKED}:
+        return (
+            "no test was run; a test is a property below a `// RESULT:` comment, in a file "
+            "such as model.prism.props beside model.prism; --update writes those comments"
+        )
+    if (verdicts or wants_storm) and Verdict.AGREE not in verdicts:
+        return "Storm has confirmed no answer, so nothing was cross-checked"
+    return ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from imc_verify.checking.settings import Settings
 from imc_verify.cli.inputs import storm_limit
-from imc_verify.cli.suites.comments import stated_above, strays
+from imc_verify.cli.suites.comments import dead_lines, stated_above, strays
 from imc_verify.cli.suites.discovery import PassedOver, Suite
 from imc_verify.cli.suites.outcomes import NO_MODEL, Case, Group, Mark, Outcome
 from imc_verify.cli.suites.switches import Run, runs_of
@@ -24,6 +25,8 @@ from imc_verify.runs.failures import explained
 from imc_verify.runs.loading import file_source, is_jani, jani_statements, model_source
 from imc_verify.runs.session import Job
 from imc_verify.runs.summary import titled
+
+_WORD, _DECLARED = re.compile(r"\w+"), re.compile(r"\bconst\b[^;=]*")
 
 
 @dataclass
@@ -72,6 +75,12 @@ def _plan_file(plan: Plan, suite: Suite, options: Namespace) -> None:
         plan.settle(mark, "cannot run", "no model beside it has a name that its name begins with")
     if options.name:
         return
+    # A word of a model may be no constant. The report then notes that no run uses the line.
+    models = {case.job.model_text.text for case in plan.cases if case.job.model_text}
+    words = cache(lambda: {*_WORD.findall(" ".join([*models, *_DECLARED.findall(plan.text)]))})
+    for asked in written if plan.cases and not options.update else ():
+        for line, reason in dead_lines(asked, lambda name: name in words()):
+            plan.settle(Mark.SKIPPED, f"line {line}", reason, line)
     for line, text in strays(plan.text, written):
         remark = "only `// RESULT: VALUE`, directly above a property, states what is expected"
         plan.settle(Mark.SKIPPED, f"line {line}, `{text:.80}`", remark, line)

@@ -57,7 +57,7 @@ def runs_of(model: Path, properties: Path) -> tuple[list[Run], list[str]]:
     paths = [file.with_name(f"{file.name}.args") for file in (model, properties)]
     lines = [list(_lines(path)) or [Run()] for path in paths]
     notes = [
-        f"{path}: ignored, since it changes no expected value here: {' '.join(ignored)}"
+        f"{path}: these switches are ignored: {' '.join(ignored)}"
         for path, runs in zip(paths, lines, strict=True)
         if (ignored := dict.fromkeys(switch for run in runs for switch in run.ignored))
     ]
@@ -88,7 +88,10 @@ def _option(folder: Path, switch: str, *operands: str) -> Run:
         return Run(unsupported=switch)
     # PRISM's `-exact` is one more engine for the same values, where ours asks for fractions.
     if name not in (*_WITH_VALUE, *_FLAGS) or switch == "-exact":
-        if close := get_close_matches(name.lower(), {*_WITH_VALUE, *_FLAGS} - {name}, 1, 0.85):
+        ours = sorted({*_WITH_VALUE, *_FLAGS} - {name})
+        # PRISM's switches have one dash, so with two a shared beginning is suspect as well.
+        alike = [each for each in ours if switch.startswith("--") and each[:4] == name[:4]]
+        if close := get_close_matches(name.lower(), ours, 1, 0.85) or alike:
             raise InputError(f"unknown option {switch}; did you mean --{close[0]}?")
         return Run(ignored=(switch,))
     if len(values) != (name in _WITH_VALUE):

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from imc_verify.cli.suites.comments import Stated
 from imc_verify.cli.suites.editing import Editor
 from imc_verify.cli.suites.expectations import is_met
 from imc_verify.cli.suites.outcomes import Case, Mark, Outcome
@@ -125,8 +126,10 @@ def _rewritten(editor: Editor, tests: Sequence[_Test], is_partial: bool) -> dict
         for group, text in texts:
             editor.insert(place, line, describe(group[0].case.setting), text)
             written |= dict.fromkeys(group, text)
-        if line and is_free and not conditions:
-            editor.remove(line)
+        old = users[0].outcome.stated
+        added = (Stated(0, describe(group[0].case.setting), "", 0) for group, _ in texts)
+        if old and ((is_free and not conditions) or any(s.demands <= old.demands for s in added)):
+            editor.remove(old.line)
     return written
 
 

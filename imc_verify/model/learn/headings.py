@@ -47,12 +47,14 @@ def chosen(
     headings: Sequence[Hashable],
     columns: Columns,
     has_numbers: Callable[[int], bool],
+    has_fractions: Callable[[int], bool],
     place: Location | None,
 ) -> dict[str, int]:
     """Return the position of the column for each role that the table has.
 
-    Of several columns of numbers, one that has the role's own name wins. Without such a one, none
-    gives rewards, since the probabilities do not need them. The caller names the rest.
+    Of several columns of numbers, one that has the role's own name wins. Without such a one,
+    counts are whole, and none gives rewards, since the probabilities do not need them. The caller
+    names the rest.
     """
     found = {}
     for role in USUAL:
@@ -60,6 +62,8 @@ def chosen(
         if role in NUMERIC and role not in columns:
             fits = [at for at in fits if spelled(headings[at]) == "count" or has_numbers(at)]
             fits = [at for at in fits if spelled(headings[at]) == role] or fits
+            if role == "count" and len(fits) > 1:
+                fits = [at for at in fits if not has_fractions(at)] or fits
             fits = [] if role == "reward" and len(fits) > 1 else fits
         if len(fits) == 1:
             found[role] = fits[0]

@@ -35,8 +35,8 @@ _ROW_NAMES = ("", "Unnamed: 0")
 
 def of_table(table: Table, columns: Columns, declared: Names) -> Observations:
     """Count the rows. One that lacks a state or its action is left out."""
-    has_numbers = partial(_has_numbers, table)
-    roles = chosen(table.headings, columns, has_numbers, table.header)
+    has_numbers, has_fractions = partial(_has_numbers, table), partial(_has_fractions, table)
+    roles = chosen(table.headings, columns, has_numbers, has_fractions, table.header)
     cells = {role: items(table.cells[at], f"the {role} column") for role, at in roles.items()}
     if len({len(column) for column in cells.values()}) > 1:
         raise InputError("the columns of the table differ in length")
@@ -44,10 +44,13 @@ def of_table(table: Table, columns: Columns, declared: Names) -> Observations:
     counts = Counter(transitions)
     weights: Sequence[int] = [1] * len(rows)
     if "count" in roles:
-        heading, found = table.headings[roles["count"]], _counts(table, cells["count"], rows, notes)
+        heading = table.headings[roles["count"]]
         is_guessed = "count" not in columns and not spelled(heading).startswith("count")
+        # In a log of single steps, `frequency` may be something that was measured.
+        is_measured = is_guessed and len(counts) < len(rows) and has_fractions(roles["count"])
+        found = [] if is_measured else _counts(table, cells["count"], rows, notes)
         repeats, is_running = len(counts) < len(rows), _is_running(found)
-        if is_guessed and repeats and is_running:
+        if is_measured or (is_guessed and repeats and is_running):
             del roles["count"]
         else:
             if is_guessed and (repeats or is_running):
@@ -215,6 +218,14 @@ def _has_numbers(table: Table, at: int) -> bool:
         for cell in islice(present, _SAMPLE)
     ]
     return 2 * sum(verdicts) >= len(verdicts) > 0
+
+
+def _has_fractions(table: Table, at: int) -> bool:
+    """Tell whether one of the first values of a column is a number that cannot be whole."""
+    cells = list(islice(table.cells[at], _SAMPLE))
+    texts = readings(cell for cell in cells if isinstance(cell, str)).values()
+    others = [_real(cell) for cell in cells if not isinstance(cell, str)]
+    return all(any(n and n % 1 for n in (*others, *each.values())) for each in texts)
 
 
 def _is_amount(cell: Any) -> bool:

@@ -7,7 +7,14 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
-from imc_verify.errors import InputError, Location, UnsupportedError, require, suggestion
+from imc_verify.errors import (
+    ConstantsError,
+    InputError,
+    Location,
+    UnsupportedError,
+    require,
+    suggestion,
+)
 from imc_verify.language.expression.tree import Source, Type, Value
 from imc_verify.language.undefined_constants import given_value, lacking_error
 from imc_verify.model.amounts import Rewards
@@ -96,9 +103,10 @@ def _given(
             wanted = _TYPES.get(str(base_type(open_[name])), Type.DOUBLE)
             values[name] = given_value(name, wanted, given, place)
         elif name in document.constants:
-            raise InputError(f"the constant {name} already has a value", place)
+            raise ConstantsError(f"the constant {name} already has a value", place)
         elif name not in spare:
-            raise InputError(f"the model has no constant {name}{suggestion(name, open_)}", place)
+            hint = suggestion(name, open_)
+            raise ConstantsError(f"the model has no constant {name}{hint}", place)
     return values
 
 

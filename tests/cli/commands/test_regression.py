@@ -41,7 +41,14 @@ from suite_samples import COIN, LEAST, RANGE
         ("Result: 0.9", LEAST, "failed"),
         ("RESULT 0.9", LEAST, "failed"),
         ("result (N=2) = 0.9", LEAST, "failed"),
-        ("Result: 0.9\n// RESULT: 0.25", LEAST, "passed"),
+        ("The old RESULT: 0.9 was wrong\n// RESULT: 0.25", LEAST, "passed"),
+        ("RESULT: 0.25 * M", LEAST, "failed"),
+        ("RESULT: 0.25 - q", LEAST, "failed"),
+        ("RESULT: 0.25 to q", LEAST, "failed"),
+        ("RESULT: 0.25 - 1/4 exactly", LEAST, "passed"),
+        ("RESULT: 0.25 , 2 steps", LEAST, "passed"),
+        ("RESULT: 0.25 +/- 1e-6", LEAST, "passed"),
+        ("RESULT: pow(heads, N) by hand", LEAST, "passed"),
         ("RESULT: 0.25 to 0.5625", RANGE, "passed"),
         ("RESULT: 1/4 to 9/16  exactly (about 0.25 to 0.5625)", RANGE, "passed"),
         ("RESULT: [0.2, 0.3] to [0.5, 0.6]  proven within [0.2, 0.6]", RANGE, "passed"),
@@ -144,6 +151,9 @@ def test_our_own_options_are_obeyed(run, suite, switches, asked, expected, note)
     [
         ("-const N=1 --widn absolute=0.1", "args:1: unknown option --widn; did you mean --widen?"),
         ("-const N=1\n-const N=1, heads=0.1", "args:2: -const takes one value"),
+        ("-const N=1 --widening absolute=0.1", "did you mean --widen?"),
+        ("-const M=1", 'no undefined constant "M"'),
+        ("-gs", "N has no value"),
         ("N=1", "expected an option such as -const"),
         ("-const N=1 --widen", "--widen takes one value"),
         ("-const N=1 --fair false", "--fair takes no value"),
@@ -179,15 +189,21 @@ def test_all_that_is_left_out_is_named(run, suite, folder):
         "",
         "// Reslut: 0.3",
         "over;",
+        "// RESULT (n=1): true",
+        "// RESULT: false",
+        "// RESULT (N=1): true",
+        "// Result: true",
+        "over;",
     ]
     suite(coin_pm_props="\n".join(lines), coin_pm_args="-const N=1", coin_args="-const N=2")
-    suite(alone_pm=COIN, empty_pm=COIN, empty_pm_props="const K;")
+    suite(alone_pm=COIN, empty_pm=COIN, empty_pm_props="const K;", coin_pm_prop="")
     (folder / "suite" / "link").symlink_to(folder)
     done = run("test suite blinks.pctl --json")
     skipped = {(each["file"], each["line"]) for each in done.lines if each["outcome"] == "skipped"}
     assert done.status == 0 and skipped == {
-        *(("suite/coin.pm.props", line) for line in (3, 4, 6, 7)),
-        *((f"suite/{name}", None) for name in ("coin.args", "alone.pm", "empty.pm.props", "link")),
+        *(("suite/coin.pm.props", line) for line in (3, 4, 6, 7, 8, 10, 11)),
+        *((f"suite/{name}", None) for name in ("coin.args", "alone.pm", "empty.pm.props")),
+        *((f"suite/{name}", None) for name in ("link", "coin.pm.prop")),
         ("blinks.pctl", None),
     }
     assert "no run uses the RESULT in line 1" in done.err
@@ -234,7 +250,11 @@ def test_a_junit_report_of_no_test_is_an_error_and_overwrites_no_input(run, suit
     suite(coin_pm_props=LEAST)
     assert run("test suite --junit report.xml").status == 2
     assert ElementTree.parse(folder / "report.xml").getroot().get("errors") == "1"
-    assert "it is an input" in run("test suite --junit suite/coin.pm.props").err
+    suite(coin_pm_args="-const N=1")
+    for name in ("coin.pm", "coin.pm.props", "coin.pm.args"):
+        assert "it is an input" in run(f"test suite --junit suite/{name}").err
+    assert run("test nowhere --junit other.xml").status == 2
+    assert ElementTree.parse(folder / "other.xml").getroot().get("errors") == "1"
 
 
 def test_a_jani_model_brings_its_properties(run, folder):

@@ -18,7 +18,7 @@ def outcomes(suite, folder):
         if status == pytest.ExitCode.USAGE_ERROR:
             return status
         cases = ElementTree.parse(folder / "report.xml").iter("testcase")
-        return {case.get("name"): "".join(part.tag for part in case) for case in cases}
+        return {case.get("name"): "".join(part.tag for part in case[1:]) for case in cases}
 
     return outcomes
 
@@ -40,3 +40,10 @@ def test_it_takes_the_options_of_the_command(outcomes):
     found = outcomes("--imc-verify-options=--strict --tolerance 1", "-k", "least or over")
     assert found == {"least (N=1)": "", "least (N=2)": "", "over": "failure"}
     assert outcomes("--imc-verify-options=--update") == pytest.ExitCode.USAGE_ERROR
+
+
+def test_a_cross_check_that_confirms_nothing_fails(suite):
+    suite(coin_pm_props=f"// RESULT: 1/4\n{LEAST}", coin_pm_args="-const N=2 -fair --cross-check")
+    command = [sys.executable, "-m", "pytest", "--imc-verify", "suite/coin.pm"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1 and "Storm has confirmed no answer" in done.stdout

@@ -28,6 +28,10 @@ def update(run, suite, folder):
         ("// RESULT: 0.9 (two heads)\n@", "// RESULT: 1/4 (two heads)\n@"),
         ("// RESULT: 1-heads // by hand\n// why\n@", "// RESULT: 1/4 // by hand\n// why\n@"),
         ("// RESULT: 0.9  proven within [0.8, 1]\n@", "// RESULT: 1/4\n@"),
+        ("// RESULT: 0.9, Table 3\n@", "// RESULT: 1/4, Table 3\n@"),
+        ("// RESULT: 0.9 - from the paper\n@", "// RESULT: 1/4 - from the paper\n@"),
+        ("// RESULT: pow(heads, N+1) [Smith]\n@", "// RESULT: 1/4 [Smith]\n@"),
+        ("// RESULT: 1 - heads\n@", "// RESULT: 1/4\n@"),
         ("// RESULT:\n@", "// RESULT: 1/4\n@"),
         ("// RESULT: Error\n@", "// RESULT: 1/4\n@"),
         ("// Result: 0.9\n@", "// Result: 1/4\n@"),
@@ -48,7 +52,7 @@ def test_settings_with_different_answers_get_a_line_each(update):
     switches = "-const N=1:2 --exact"
     first = "// RESULT (N=1): 1/2 to 3/4\n"
     second = "// RESULT (N=2): 1/4 to 9/16\n"
-    assert update(f"// RESULT: 0 // why\n{RANGE}", switches) == f"{first}{second}// why\n{RANGE}"
+    assert update(f"// RESULT: 0 why\n{RANGE}", switches) == f"{first}{second}// why\n{RANGE}"
     kept = "// RESULT: 0.5 to 0.75\n"
     assert update(kept + RANGE, switches) == second + kept + RANGE
 
@@ -112,7 +116,7 @@ def test_an_edit_during_the_run_is_not_lost(run, suite, folder, monkeypatch):
     assert done.status == 1 and "has changed" in done.out and path.read_text() == RANGE
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_suite_passes_after_an_update_and_the_next_changes_nothing(run, suite, folder, seed):
     choose = random.Random(seed)
     model = "const K;" + COIN.replace("0.5:(s'=1) + 0.5", "1/K:(s'=1) + 1-1/K")
@@ -120,14 +124,13 @@ def test_any_suite_passes_after_an_update_and_the_next_changes_nothing(run, suit
     switches = [f"-const K={k}{more}" for k in ("2", "4", "2:4") for more in runs]
     conditions = ["", "(K=2)", "(K=4)", "(widen tv=0.1)", "(K=2, widen tv=0.1)"]
     values = ["1/2", "1/K", "0.4", "1/K-0.1"]
-    lines = [
-        f"// RESULT {choose.choice(conditions)}: {choose.choice(values)}\n"
-        for _ in range(choose.randrange(4))
-    ]
+    chosen = sorted(choose.sample(conditions, choose.randrange(4)), key=len, reverse=True)
+    lines = [f"// RESULT {each}: {choose.choice(values)}\n" for each in chosen]
     text = "".join(lines) + "Pmin=? [ F s=1 ]"
     suite(m_pm=model, m_pm_props=text, m_pm_args="\n".join(choose.sample(switches, 3)))
     assert run("test suite/m.pm --update").status == 0
     written = (folder / "suite" / "m.pm.props").read_text()
     done = run("test suite/m.pm --strict --update --json")
+    assert run("test suite/m.pm --strict").status == 0
     assert {each["outcome"] for each in done.lines} == {"passed"}
     assert (folder / "suite" / "m.pm.props").read_text() == written

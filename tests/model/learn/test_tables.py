@@ -238,3 +238,18 @@ def test_fractions_and_rival_rewards_are_named_as_unused(extra):
 def test_possible_by_action_is_refused_with_advice_that_can_be_followed():
     with pytest.raises(InputError, match="give a mapping"):
         from_trajectories({**FORK, "action": [0, 1]}, possible=np.ones((3, 2, 3)))
+
+
+@pytest.mark.parametrize("shares", [[0.99, 0.01], ["0,99", "0,01"]])
+def test_counts_beside_their_shares(shares):
+    table = {"state": ["a", "a"], "next": ["a", "b"], "n": [990, 10]}
+    with pytest.warns(ModelWarning) as said:
+        model = from_trajectories(table | {"freq": shares}, possible={"b": ["b"]})
+    assert any("not used: 'freq'" in str(each.message) for each in said)
+    assert model.exact_row(0)[1][1] < 0.03
+
+
+def test_a_measured_frequency_in_a_log_is_no_count():
+    log = {"state": ["a"] * 200, "next": ["a"] * 200, "frequency": [49.9, 50.1] * 100}
+    with pytest.warns(ModelWarning, match="not used: 'frequency'"):
+        assert from_trajectories(log, state_names=["a"]).state_count == 1
