@@ -14,8 +14,8 @@ from imc_verify.credal.oracle import RowSets, read_chain
 from imc_verify.credal.validation import as_limit
 from imc_verify.errors import UnsupportedError
 from imc_verify.model.build.alignment import Axes
+from imc_verify.model.build.annotating import Annotations, build_model
 from imc_verify.model.build.balls import with_wider_balls
-from imc_verify.model.build.constructors import Annotations, build_model
 from imc_verify.model.build.layout import Layout, groups_of, starts_of
 from imc_verify.model.model import Model
 from imc_verify.model.states import States

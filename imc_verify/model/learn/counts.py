@@ -12,16 +12,11 @@ from numpy.typing import ArrayLike
 
 from imc_verify.errors import InputError
 from imc_verify.model.build.alignment import Axes, aligned
+from imc_verify.model.build.annotating import Annotations, build_model, with_warnings_issued
 from imc_verify.model.build.array_input import Matrix, as_matrix, as_numbers, as_vector
 from imc_verify.model.build.balls import with_wider_balls
 from imc_verify.model.build.by_action import Order
-from imc_verify.model.build.constructors import (
-    Annotations,
-    MatrixLike,
-    build_model,
-    layout_of,
-    with_warnings_issued,
-)
+from imc_verify.model.build.constructors import MatrixLike, layout_of
 from imc_verify.model.build.layout import Integers, Layout, groups_of, starts_of
 from imc_verify.model.frames import with_indexes
 from imc_verify.model.learn.confidence import (

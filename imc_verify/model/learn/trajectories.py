@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from imc_verify.errors import InputError
 from imc_verify.model.build.alignment import Axes, aligned
+from imc_verify.model.build.annotating import with_warnings_issued
 from imc_verify.model.build.array_input import Matrix, is_stack
-from imc_verify.model.build.constructors import with_warnings_issued
 from imc_verify.model.build.layout import groups_of
 from imc_verify.model.frames import with_index
 from imc_verify.model.learn.counts import Method, Sets, learned, matrix_of
