@@ -22,7 +22,7 @@ from imc_verify.api.sweep_table import Sweep
 from imc_verify.checking.settings import Settings
 from imc_verify.errors import InputError, ModelWarning
 from imc_verify.language.expression.tree import Source
-from imc_verify.language.program import Scope
+from imc_verify.language.program import NO_MODEL
 from imc_verify.model.limits import DEFAULT_MAX_STATES, state_limit
 from imc_verify.model.model import Model
 from imc_verify.runs.constants import grid_of
@@ -101,7 +101,7 @@ def sweep(
     if built is not None:
         hint = "; to vary a constant of the model, give its path or text, and not a Model"
         require_known(by_name(constants), [job.properties, *job.extra], hint)
-    if not job.parse(Scope({}, (), ()), {}):
+    if not job.parse(NO_MODEL, {}):
         raise InputError("there is no property to check; give `properties` or `property_file`")
     rows, close = started(job, grid, jobs=jobs, cluster=cluster)
     try:

@@ -10,7 +10,7 @@ import numpy as np
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Longs
 from imc_verify.numeric.enclosure import require_enclosure
-from imc_verify.policies.choices import numbers_of
+from imc_verify.policies.choices import choice_numbers
 from imc_verify.policies.schedule import Schedule
 from imc_verify.reduce.strategies import with_successors_by_node
 from imc_verify.results.result import Memory, Result, Witness
@@ -50,11 +50,11 @@ def witness_of(strategy: Strategy, model: Model, maximises: bool) -> Witness:
         node, _, _, place = position.runs(0)
         by_step = position.with_items(_names(model, first[node] + place))
         matrices = strategy.matrices or None
-        numbers = position.with_items(numbers_of(model, states[node], place))
+        numbers = position.with_items(choice_numbers(model, states[node], place))
         return Witness(numbers, by_step, None, initially, sure, matrices, maximises, memory)
     actions = tuple(_names(model, first + position).tolist())
     matrix = strategy.matrices[0] if strategy.matrices else None
-    scheduler = numbers_of(model, states, position)
+    scheduler = choice_numbers(model, states, position)
     return Witness(scheduler, actions, matrix, initially, sure, None, maximises, memory)
 
 

@@ -91,6 +91,10 @@ class Scope:
     """Names that stand for something wrong or unsupported."""
 
 
+NO_MODEL = Scope({}, (), ())
+"""Enough to tell the properties of a file apart, with their names and comments."""
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """A model with every constant given a value."""

@@ -177,7 +177,7 @@ class Choices:
         raise InputError(f"{cause} (the choices are {enabled})", location)
 
 
-def numbers_of(model: Model, states: Numbers, positions: Numbers) -> Any:
+def choice_numbers(model: Model, states: Numbers, positions: Numbers) -> Any:
     """Return the numbers of the choices at these positions in their states."""
     if model.actions is None or not isinstance(model.action_names, ActionIndices):
         return positions

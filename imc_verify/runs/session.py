@@ -19,7 +19,7 @@ from imc_verify.errors import (
 )
 from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import Expression, Source
-from imc_verify.language.program import Program, Property, Scope
+from imc_verify.language.program import NO_MODEL, Program, Property, Scope
 from imc_verify.logic import parse_properties, scope_of, undefined_constants
 from imc_verify.model.limits import TooLargeError
 from imc_verify.model.model import Model
@@ -236,7 +236,7 @@ class Session:
         try:
             return self._build(setting, None)
         except TooLargeError:
-            if not self._too_large or len(self.job.parse(Scope({}, (), ()), setting)) == 1:
+            if not self._too_large or len(self.job.parse(NO_MODEL, setting)) == 1:
                 raise
         return self._build(setting, otherwise)
 
@@ -282,7 +282,7 @@ class Session:
 
 def unanswered(job: Job, setting: Setting, error: ImcVerifyError) -> list[Answer]:
     """Return the error as the answer to each property. Their texts need no model."""
-    properties = job.parse(Scope({}, (), ()), setting)
+    properties = job.parse(NO_MODEL, setting)
     return [Answer(asked.text, asked.name, setting, error=error) for asked in properties]
 
 

@@ -13,7 +13,7 @@ from imc_verify.cli.inputs import single_model, storm_limit
 from imc_verify.cli.outputs import Outputs
 from imc_verify.errors import InputError, Location
 from imc_verify.language.expression.tree import Source
-from imc_verify.language.program import Scope
+from imc_verify.language.program import NO_MODEL
 from imc_verify.output.json_report import JsonReport
 from imc_verify.output.terminal import Terminal
 from imc_verify.output.text_report import BlockReport, SweepReport, title, verdict_text
@@ -29,15 +29,16 @@ from imc_verify.support.text import clean
 
 def run(options: Namespace, terminal: Terminal) -> Status:
     """Answer each property in each setting, and save what was asked for."""
-    if options.properties is None and own_properties(
-        options.model, is_picked=bool(options.name), has_others=bool(options.property)
-    ):
-        options.properties = options.model
+    own = None
+    if options.properties is None:
+        is_picked, has_others = bool(options.name), bool(options.property)
+        if own := own_properties(options.model, is_picked=is_picked, has_others=has_others):
+            options.properties = options.model
     if options.name and options.properties is None:
         raise InputError("--name picks from a property file; name one after the model")
     if options.properties is None and not options.property:
         return _describe_model(options, terminal)
-    grid, job = parse_grid(options.const, options.widen), _job(options)
+    grid, job = parse_grid(options.const, options.widen), _job(options, own)
     outputs, printer = Outputs(options, grid, terminal), _Printer(options, job, grid, terminal)
     statuses = set()
     with ExitStack() as stack:
@@ -60,7 +61,7 @@ def _describe_model(options: Namespace, terminal: Terminal) -> Status:
     raise InputError("no property to check; name a property file, or add -p 'Pmin=? [ F ... ]'")
 
 
-def _job(options: Namespace) -> Job:
+def _job(options: Namespace, own: Source | None) -> Job:
     if options.trace and options.method == "components":
         raise InputError("--trace shows the iterates of --method paper, not of --method components")
     settings = Settings(
@@ -82,14 +83,14 @@ def _job(options: Namespace) -> Job:
     job = Job(
         model_path=options.model,
         model_text=model_source(options.model),
-        properties=_property_file(options.properties),
+        properties=own or _property_file(options.properties),
         extra=extra,
         names=tuple(options.name),
         settings=settings,
         max_states=options.max_states,
         storm_limit=storm_limit(options),
     )
-    if not job.parse(Scope({}, (), ()), {}):
+    if not job.parse(NO_MODEL, {}):
         raise InputError("there is no property here", Location(options.properties or extra[0].name))
     return job
 

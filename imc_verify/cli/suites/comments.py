@@ -38,10 +38,13 @@ class Stated:
     rank: int
     """Lower ones count first: the usual form, then RESULT within a sentence, then a misspelling."""
 
-    @property
-    def demands(self) -> set[str]:
-        """Its conditions, without spaces."""
-        return {"".join(part.split()) for part in split_at_commas(self.conditions)}
+
+def shadows(earlier: str, later: str) -> bool:
+    """Whether a line with the `earlier` conditions applies wherever one with the `later` does."""
+    first, second = (
+        {"".join(part.split()) for part in split_at_commas(text)} for text in (earlier, later)
+    )
+    return first <= second
 
 
 def value_and_remark(text: str) -> tuple[str, str]:
@@ -75,7 +78,9 @@ def dead_lines(asked: Property, is_constant: Callable[[str], bool]) -> Iterator[
     for at, each in enumerate(stated):
         names = (part.partition("=")[0].strip() for part in split_at_commas(each.conditions))
         unknown = [name for name in names if not (name.startswith("widen ") or is_constant(name))]
-        earlier = [other.line for other in stated[:at] if other.demands <= each.demands]
+        earlier = [
+            other.line for other in stated[:at] if shadows(other.conditions, each.conditions)
+        ]
         if unknown:
             yield each.line, f"{unknown[0]} is no constant, so this RESULT never applies"
         elif earlier and each.rank != 1:

@@ -8,9 +8,9 @@ from functools import cache
 
 from imc_verify.cli.suites.comments import Stated, stated_above
 from imc_verify.cli.suites.expectations import Expectations, is_met
-from imc_verify.cli.suites.outcomes import NO_MODEL, Case, Mark, Outcome
+from imc_verify.cli.suites.outcomes import Case, Mark, Outcome
 from imc_verify.errors import ConstantsError, ImcVerifyError, InputError, UnsupportedError
-from imc_verify.language.program import Property
+from imc_verify.language.program import NO_MODEL, Property
 from imc_verify.logic import scope_of
 from imc_verify.model.limits import TooLargeError
 from imc_verify.numeric.digits import digits_for
@@ -26,13 +26,15 @@ class Judge:
     """Keeps the model of one case for the next."""
 
     def __init__(self) -> None:
-        self._sessions: dict[str, Session] = {}
+        self._run = ""
+        self._session: Session | None = None
 
     def outcomes(self, case: Case) -> Iterator[Outcome]:
         """Yield an outcome for each test, whatever goes wrong."""
-        if case.run not in self._sessions:
+        if self._session is None or case.run != self._run:
             self.close()
-        session = self._sessions.setdefault(case.run, Session(case.job))
+            self._run, self._session = case.run, Session(case.job)
+        session = self._session
         failure: ImcVerifyError | None = None
         try:
             scope = scope_of(session.load(case.setting).model)
@@ -61,8 +63,8 @@ class Judge:
 
     def close(self) -> None:
         """Let go of the model, and end Storm's process."""
-        while self._sessions:
-            self._sessions.popitem()[1].close()
+        if self._session is not None:
+            self._session.close()
 
 
 def outcomes_here(case: Case) -> list[Outcome]:

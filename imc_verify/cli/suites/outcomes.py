@@ -9,7 +9,7 @@ from typing import Any
 
 from imc_verify.cli.suites.comments import Stated
 from imc_verify.errors import Location
-from imc_verify.language.program import Property, Scope
+from imc_verify.language.program import Property
 from imc_verify.output.json_report import record
 from imc_verify.results.result import Result
 from imc_verify.results.verdicts import Verdict
@@ -104,10 +104,6 @@ class Outcome:
             "line": self.location.line or None,
             "model": self.model,
         }
-
-
-NO_MODEL = Scope({}, (), ())
-"""Enough to tell the properties of a file apart, with their names and comments."""
 
 
 def emptiness(marks: Collection[Mark], verdicts: Collection[Verdict], *, wants_storm: bool) -> str:

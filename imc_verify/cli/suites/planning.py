@@ -13,11 +13,11 @@ from imc_verify.checking.settings import Settings
 from imc_verify.cli.inputs import storm_limit
 from imc_verify.cli.suites.comments import dead_lines, stated_above, strays
 from imc_verify.cli.suites.discovery import PassedOver, Suite
-from imc_verify.cli.suites.outcomes import NO_MODEL, Case, Group, Mark, Outcome
+from imc_verify.cli.suites.outcomes import Case, Group, Mark, Outcome
 from imc_verify.cli.suites.switches import Run, runs_of
 from imc_verify.errors import InputError, Location, require
 from imc_verify.language.expression.tree import Source
-from imc_verify.language.program import Property
+from imc_verify.language.program import NO_MODEL, Property
 from imc_verify.logic import parse_properties
 from imc_verify.policies.files import read_policy
 from imc_verify.runs.constants import parse_grid

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from imc_verify.cli.suites.comments import Stated
+from imc_verify.cli.suites.comments import shadows
 from imc_verify.cli.suites.editing import Editor
 from imc_verify.cli.suites.expectations import is_met
 from imc_verify.cli.suites.outcomes import Case, Mark, Outcome
@@ -111,7 +111,10 @@ def _rewritten(editor: Editor, tests: Sequence[_Test], is_partial: bool) -> dict
             not is_partial or conditions == describe(users[0].case.setting)
         )
         if is_free and (text := _common(users)) and (line or len(users) == len(tests)):
-            editor.replace(line, text) if line else editor.insert(place, None, "", text)
+            if line:
+                editor.replace(line, text)
+            else:
+                editor.insert(place, None, "", text)
             written |= dict.fromkeys(users, text)
             continue
         # A new line also applies wherever more constants are given, so those settings come first.
@@ -126,10 +129,9 @@ def _rewritten(editor: Editor, tests: Sequence[_Test], is_partial: bool) -> dict
         for group, text in texts:
             editor.insert(place, line, describe(group[0].case.setting), text)
             written |= dict.fromkeys(group, text)
-        old = users[0].outcome.stated
-        added = (Stated(0, describe(group[0].case.setting), "", 0) for group, _ in texts)
-        if old and ((is_free and not conditions) or any(s.demands <= old.demands for s in added)):
-            editor.remove(old.line)
+        added = (describe(group[0].case.setting) for group, _ in texts)
+        if line and ((is_free and not conditions) or any(shadows(s, conditions) for s in added)):
+            editor.remove(line)
     return written
 
 
