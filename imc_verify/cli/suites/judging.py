@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
+from imc_verify.checking.settings import DEFAULT_PRECISION
 from imc_verify.cli.suites.comments import Stated, stated_above
 from imc_verify.cli.suites.expectations import Expectations, is_met
 from imc_verify.cli.suites.outcomes import Case, Mark, Outcome
@@ -88,9 +89,10 @@ def _judged(
         assert answer.error is not None
         mark = _mark_of(answer.error, expected)
         return case.outcome(mark, asked, str(answer.error), answer=answer, stated=stated)
-    remark = value_text(result, digits_for(case.job.settings.precision))
+    precision = case.job.settings.precision
+    remark = value_text(result, digits_for(precision))
     # At a coarse precision, the printed digits may lie outside the bounds.
-    is_right = expected.startswith("?") or expected == remark
+    is_right = expected.startswith("?") or (precision > DEFAULT_PRECISION and expected == remark)
     try:
         if not (is_right or expected.startswith("Error")):
             is_right = is_met(expected, result, case.tolerance, expectations.value)

@@ -274,3 +274,10 @@ def test_a_jani_model_brings_its_properties(run, folder):
     assert run("test jani --cross-check --strict").out.endswith(
         "2 passed, Storm agrees on 2 of 2\n"
     )
+
+
+def test_the_printed_digits_do_not_pass_a_finer_tolerance(run, suite):
+    model = "dtmc module m s:[0..2]; [] s=0 -> 1/3:(s'=1) + 2/3:(s'=2); [] s>0 -> true; endmodule"
+    suite(m_pm=model, m_pm_props="// RESULT: 0.3333333\nP=? [ F s=1 ]")
+    assert run("test suite/m.pm").status == 0
+    assert run("test suite/m.pm --tolerance 1e-9").status == 1
