@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         widen,
     )
     from imc_verify.api.arrays import Arrays, to_arrays
+    from imc_verify.api.paths import distribution, simulate
     from imc_verify.api.sweep_table import Sweep, SweepRow
     from imc_verify.api.sweeps import sweep
     from imc_verify.certificates.verifying import Verified
@@ -47,8 +48,11 @@ if TYPE_CHECKING:
     from imc_verify.model.learn.counts import from_counts
     from imc_verify.model.learn.trajectories import from_trajectories
     from imc_verify.model.model import Model
+    from imc_verify.results.explanation import Explanation
+    from imc_verify.results.occupancy import Distribution, Paths
     from imc_verify.results.result import Classes, Result, Witness
     from imc_verify.results.robustness import Sensitivity
+    from imc_verify.results.trade_off import TradeOff
     from imc_verify.results.verdicts import CrossCheck
     from imc_verify.storm.convert import from_stormpy, to_stormpy
 
@@ -56,15 +60,19 @@ __all__ = [
     "Arrays",
     "Classes",
     "CrossCheck",
+    "Distribution",
+    "Explanation",
     "ImcVerifyError",
     "InputError",
     "Model",
     "ModelWarning",
     "NotProvenError",
+    "Paths",
     "Result",
     "Sensitivity",
     "Sweep",
     "SweepRow",
+    "TradeOff",
     "UnsupportedError",
     "Verified",
     "Witness",
@@ -73,6 +81,7 @@ __all__ = [
     "check_file",
     "classes",
     "credal",
+    "distribution",
     "from_balls",
     "from_contamination",
     "from_counts",
@@ -87,6 +96,7 @@ __all__ = [
     "save",
     "save_witness",
     "sensitivity",
+    "simulate",
     "sweep",
     "to_arrays",
     "to_stormpy",
@@ -108,6 +118,10 @@ _HOMES = (
     "api.arrays",
     "api.sweep_table",
     "api.sweeps",
+    "results.explanation",
+    "results.occupancy",
+    "results.trade_off",
+    "api.paths",
     "storm.convert",
 )
 

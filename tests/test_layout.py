@@ -37,25 +37,27 @@ MAY_IMPORT = {
     "proof": "jit numeric uncertainty model objective",
     "solve": "jit numeric uncertainty model policies objective proof",
     "reduce": "numeric uncertainty model logic policies objective proof solve",
-    "checking": "numeric model language logic explore policies results objective proof solve"
-    " reduce",
+    "checking": "numeric uncertainty model language logic explore policies results objective"
+    " proof solve reduce",
     "parametric": "numeric uncertainty model language logic explore policies results objective"
     " proof solve reduce checking",
     "robustness": "jit numeric uncertainty model language logic explore results objective solve"
     " checking parametric",
+    "decisions": "numeric uncertainty model language logic policies results objective proof solve"
+    " reduce checking robustness",
     "certificates": "numeric uncertainty model language logic policies results objective proof"
     " solve reduce checking",
     "storm": "numeric uncertainty model language logic explore formats results objective proof"
     " solve checking parametric",
     "runs": "uncertainty model language logic explore formats results checking parametric"
-    " robustness certificates storm",
+    " robustness decisions certificates storm",
     "output": "numeric policies results checking runs",
-    "api": "numeric model language logic formats results checking robustness certificates storm"
-    " runs output",
+    "api": "numeric model language logic formats policies results checking robustness decisions"
+    " certificates storm runs output",
     "credal": "jit numeric uncertainty model results objective proof solve checking api",
     "__init__": "model results certificates storm api credal",
-    "cli": "jit numeric model language logic formats policies results solve checking certificates"
-    " storm runs output credal __init__",
+    "cli": "jit numeric model language logic formats policies results solve checking decisions"
+    " certificates storm runs output credal __init__",
     "__main__": "cli",
 }
 

@@ -69,6 +69,8 @@ def check(
     certificate: bool = False,
     fair: bool = False,
     radius: str | None = None,
+    then: str | None = None,
+    explain: bool = False,
     cross_check: bool = False,
     storm_limit: float = DEFAULT_STORM_LIMIT,
 ) -> Result:
@@ -97,6 +99,9 @@ def check(
         fair: let the scheduler be only one that neglects no choice for ever, as PRISM's `-fair`.
         radius: a kind of `widen`. The value is then the greatest size of it that the property, a
             threshold on a precise model, survives; see `Result.radius`.
+        then: a second query. Among the optimal policies, the witness is one that is good for it,
+            and `Result.then` is its answer under that witness.
+        explain: also give the likeliest paths behind the answer, in `Result.explanation`.
         cross_check: ask Storm too, and judge its answer in `Result.cross_check`. Needs stormpy.
         storm_limit: the seconds that each attempt of Storm's may take.
 
@@ -117,10 +122,12 @@ def check(
         certificate=certificate,
         fair=fair,
         radius=radius,
+        then=then,
+        explain=explain,
     )
     seconds = storm_seconds(cross_check, storm_limit, settings)
     model = as_model(model, may_have_parameters=True)
-    return _answers(model, settings, [_one_property(model, property, constants)], seconds)[0]
+    return _answers(model, settings, [_one_property(model, property, constants, then)], seconds)[0]
 
 
 def sensitivity(
@@ -187,7 +194,7 @@ def check_file(
     model = as_model(model, may_have_parameters=True)
     source, constants = file_source(file_name(path)), by_name(constants)
     require_known(constants, [source])
-    found = parse_properties(source, scope_of(model), constants)
+    found = parse_properties(source, scope_of(model), constants, then=settings.then)
     if names is not None:
         found = picked(found, property_names(names), source)
     if not found:
@@ -215,7 +222,7 @@ def hitting_probability(
     seconds = storm_seconds(*storm, settings)
     if settings.certificate and not isinstance(target, str):
         raise Refusal.CERTIFICATE_MASK.error()
-    model, goal = _with_target(as_model(model, may_have_parameters=True), target)
+    model, goal = with_target(as_model(model, may_have_parameters=True), target)
     if seconds is not None and not isinstance(target, str):
         # The program lacks this target, so Storm must be given the states instead.
         model = replace(model, program=None)
@@ -226,7 +233,7 @@ def hitting_probability(
 
 def classes(model: Model | Any, target: str | ArrayLike) -> Classes:
     """Split the states into the target, 𝒜_T, 𝒲_T and the rest; see `hitting_probability`."""
-    model, goal = _with_target(as_model(model), target)
+    model, goal = with_target(as_model(model), target)
     return Checker(model, Settings()).classes(goal)
 
 
@@ -253,7 +260,9 @@ def verify(
     return list(Certificate.read(certificate).verify(as_model(model), seconds))
 
 
-def _one_property(model: Model, property: Any, constants: Mapping[str, object] | None) -> Property:
+def _one_property(
+    model: Model, property: Any, constants: Mapping[str, object] | None, then: str | None = None
+) -> Property:
     refuse_file(property, "use `check_file`")
     if not isinstance(property, str):
         from imc_verify.storm.convert import property_text
@@ -262,7 +271,7 @@ def _one_property(model: Model, property: Any, constants: Mapping[str, object] |
     source = Source("<property>", property)
     constants = by_name(constants)
     require_known(constants, [source])
-    found = parse_properties(source, scope_of(model), constants)
+    found = parse_properties(source, scope_of(model), constants, then=then)
     if len(found) != 1:
         errors = [part.error for part in found if part.error]
         raise errors[0] if errors else InputError(f"expected one property, found {len(found)}")
@@ -284,7 +293,8 @@ def _answers(
     return results
 
 
-def _with_target(model: Model, target: str | ArrayLike) -> tuple[Model, Expression]:
+def with_target(model: Model, target: str | ArrayLike) -> tuple[Model, Expression]:
+    """Return a condition for a set of states, and a model that has the labels for it."""
     if isinstance(target, str):
         if (label := among(list(model.labels), target)) is not None:
             return model, Label(Type.BOOL, Source("<target>", f'"{label}"'), 0, label)
@@ -296,4 +306,4 @@ def _with_target(model: Model, target: str | ArrayLike) -> tuple[Model, Expressi
     labels["target"] = state_mask(target, model.state_count, names=model.state_names)
     for message in mistaken_states({"the target": target}, model.state_names or ()):
         warnings.warn(message, ModelWarning, stacklevel=3)
-    return _with_target(replace(model, labels=labels), "target")
+    return with_target(replace(model, labels=labels), "target")

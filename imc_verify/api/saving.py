@@ -56,7 +56,9 @@ def save(
     )
 
 
-def save_witness(model: Model | Any, result: Result, path: str | os.PathLike[str]) -> None:
+def save_witness(
+    model: Model | Any, result: Result, path: str | os.PathLike[str], *, reachable: bool = False
+) -> None:
     """Write the strategies of a result, in the file that `check` takes as a `policy`.
 
     For a `ctmc`, which has no policy, the file holds nature's rates over time.
@@ -65,6 +67,7 @@ def save_witness(model: Model | Any, result: Result, path: str | os.PathLike[str
         model: the model that was checked.
         result: from `check` with `witness=True`.
         path: CSV if it ends in `.csv`, and otherwise JSON.
+        reachable: write only the states that paths from the initial ones can reach under it.
 
     Raises:
         InputError: the result has no witness or is of another model, or the file cannot be written.
@@ -76,6 +79,10 @@ def save_witness(model: Model | Any, result: Result, path: str | os.PathLike[str
         raise InputError(f"expected a Result, found {type(result).__name__}")
     if result.valuations is None or not result.valuations.equals(model.valuations):
         raise InputError("the result is not about the states of this model")
+    if reachable:
+        from imc_verify.checking.strategies.witnesses import with_reach
+
+        result = with_reach(result, model)
     setting = {name: value_text(value) for name, value in model.constants.items()}
     answer = Answer(result.text, result.name, setting, result=result, states=States.of(model))
     if not save_witnesses(file_name(path), [answer]):

@@ -14,6 +14,7 @@ from imc_verify.checking.posing import Posing
 from imc_verify.errors import UnsupportedError
 from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import (
+    Conditional,
     Constant,
     Expression,
     Filter,
@@ -27,7 +28,9 @@ from imc_verify.language.expression.tree import (
     Temporal,
     Variable,
 )
+from imc_verify.logic.parts import operands_of, structures_of
 from imc_verify.model.model import Model
+from imc_verify.model.weighted import WeightedSum
 from imc_verify.numeric.exact import Rational
 from imc_verify.objective.measures import Acceptance, Earning
 from imc_verify.objective.question import Question
@@ -47,9 +50,11 @@ def certifiable(node: Expression, model: Model) -> Query:
         is_filter = isinstance(node, Filter)
         refusal = Refusal.CERTIFICATE_FILTER if is_filter else Refusal.CERTIFICATE_EXPRESSION
         raise refusal.error(node.location)
+    if isinstance(node.path, Conditional):
+        raise Refusal.CERTIFICATE_CONDITION.error(node.location)
     if model.kind == "ctmc" and _is_bounded(node):
         raise Refusal.CERTIFICATE_TIME.error(node.location)
-    for operand in _operands(node):
+    for operand in filter(None, operands_of(node.path)):
         if isinstance(operand, Operation) and operand.size > _LARGEST_CONDITION:
             cause = f"a condition in a certificate may have up to {_LARGEST_CONDITION:,} operators"
             raise UnsupportedError(cause, operand.location)
@@ -61,15 +66,6 @@ def _is_bounded(query: Query) -> bool:
     if isinstance(path := query.path, Path):
         return bool(path.first) or path.last is not None
     return isinstance(path, RewardPath) and path.steps is not None
-
-
-def _operands(query: Query) -> list[Expression]:
-    path = query.path
-    if isinstance(path, LtlPath):
-        return list(path.atoms)
-    if isinstance(path, SteadyState):
-        return [path.operand]
-    return list(filter(None, (path.left, path.right) if isinstance(path, Path) else (path.target,)))
 
 
 def sides_of(query: Query, formulas: Formulas) -> tuple[bool | None, ...]:
@@ -91,6 +87,11 @@ def described(
     }
     if query.threshold is not None:
         parts |= {"relation": query.relation, "threshold": number_text(query.threshold.value)}
+    assert not isinstance(path, Conditional)
+    for name in sorted(structures_of(query)):
+        if isinstance(name, WeightedSum):
+            terms = [[number_text(weight), part] for part, weight in name.terms.items()]
+            parts.setdefault("sums", {})[str(name)] = terms
     if isinstance(path, SteadyState):
         return {"operator": "share", **parts, "right": _condition(path.operand, formulas)}
     if isinstance(path, Path):

@@ -37,7 +37,7 @@ from functools import lru_cache
 from itertools import chain, compress, pairwise, repeat, takewhile
 from typing import Any, NamedTuple, TypeAlias
 
-VERSION = 3
+VERSION = 4
 INFINITY = math.inf
 """With its negative, the only float in a proof. It is compared, and never enters a sum."""
 LOWER, UPPER = 1, -1
@@ -382,7 +382,7 @@ def problem_of(model: Model, query: Any, tick: Tick = len) -> Problem:
 
 def _earning(model: Model, query: Any, plain: Problem, tick: Tick) -> Problem:
     """Nature takes the end of each interval that suits it."""
-    structure, kind = _named(model.rewards, query["rewards"], "reward structure"), query["operator"]
+    structure, kind = _rewards(model.rewards, query["rewards"], query), query["operator"]
     if (rate := number(query.get("discountrate", "0")) if kind == "C" else 0) < 0:
         raise MalformedError("a discount rate must not be negative")
     if model.pace:
@@ -435,12 +435,38 @@ def _until(model: Model, query: Any, plain: Problem, tick: Tick) -> Problem:
         endless=int(kind != "U"),
         delay=first,
         allowed=allowed,
-        limits=[_limit(model, *named, plain.nature_maximises) for named in bounds.items()],
+        limits=[_limit(model, query, *named, plain.nature_maximises) for named in bounds.items()],
     )
 
 
-def _limit(model: Model, name: str, bounds: list[tuple[str, Number]], maximises: bool) -> Limit:
-    rewards = _named(model.costs or model.rewards, name, "reward structure")
+def _rewards(structures: Mapping[str, Rewards], name: str, query: Any) -> Rewards:
+    """Return a structure of the model, or a weighted sum that the query defines."""
+    if name not in query.get("sums", {}):
+        found: Rewards = _named(structures, name, "reward structure")
+        return found
+    terms = [(number(w), _rewards(structures, part, {})) for w, part in query["sums"][name]]
+    weights = [weight for weight, _ in terms]
+
+    def summed(parts: Any) -> Any:
+        """Add up lists that are nested alike. A missing one is 0."""
+        lists = [part for part in parts if isinstance(part, list)]
+        if lists:
+            return list(map(summed, zip(*(p or [0] * len(lists[0]) for p in parts), strict=True)))
+        return sum(weight * part for weight, part in zip(weights, parts, strict=True))
+
+    def end(is_upper: bool) -> Rewards:
+        ends = [part.upper if part.upper and is_upper == (w > 0) else part for w, part in terms]
+        states, rows, entries, _ = zip(*ends, strict=True)
+        return Rewards(summed(states), summed(rows), summed(entries) if any(entries) else None)
+
+    has_intervals = any(weight and part.upper for weight, part in terms)
+    return end(False)._replace(upper=end(True) if has_intervals else None)
+
+
+def _limit(
+    model: Model, query: Any, name: str, bounds: list[tuple[str, Number]], maximises: bool
+) -> Limit:
+    rewards = _rewards(model.costs or model.rewards, name, query)
     sides = {"<" in how for how, _ in bounds}
     if -1 in rewards.end(False).signs() or (rewards.upper and len(sides) > 1):
         raise RejectedError(f"the rewards {name!r} cannot be bounded in this way")
@@ -1403,11 +1429,13 @@ QUERY_KEYS = {
     2: {"U": "limits", "F": "miss", "C": "discount", "S": "rewards", "share": "right"}
     | {"automaton": "rewards atoms letters start moves priorities formula"},
     3: {"C": "discountrate"},
+    4: dict.fromkeys(("U", "F", "C", "I", "S", "automaton"), "sums"),
 }
 CLAIM_KEYS = {
     1: "property query bounds verdict lower upper ranks levels bits",
     2: "policy bias orders transient recurrence",
     3: "",
+    4: "",
 }
 """What each version adds."""
 
@@ -1426,9 +1454,8 @@ def _require_known_keys(claim: Any, version: int) -> None:
     stray |= claim.keys() - {key for each in versions for key in CLAIM_KEYS[each].split()}
     stray |= claim.get("policy", {}).keys() - {"rules", "initial", "updates"}
     if version == 1:
-        stray &= set(
-            " ".join([CLAIM_KEYS[2], *QUERY_KEYS[2].values(), *QUERY_KEYS[3].values()]).split()
-        )
+        later = (keys for each in range(2, VERSION + 1) for keys in QUERY_KEYS[each].values())
+        stray &= set(" ".join([CLAIM_KEYS[2], *later]).split())
     if stray := stray | (set() if "relation" in query else claim.keys() & {"verdict"}):
         raise MalformedError(f"a claim of version {version} has the stray key {min(stray)!r:.40}")
 
@@ -1470,10 +1497,10 @@ def query_text(query: Any) -> str:
         path = {("U", "true"): "F", ("R", "false"): "G"}.get((kind, left), f"{left} {kind}")
         bounds = [steps] if (steps := steps_text(query["first"], query["last"])) else []
         for name, relation, end in query.get("limits", []):
-            bounds.append(f"rew{_structure(name)}{relation}{formula_text(end)}")
+            bounds.append(f"rew{_structure(name, query)}{relation}{formula_text(end)}")
         text = f"^{{{','.join(bounds)}}}" if query.get("limits") else steps
         return f"P{asks} [ {path}{text} {right} ]"
-    head = f"R{_structure(query['rewards'])}{asks}" if "rewards" in query else f"P{asks}"
+    head = f"R{_structure(query['rewards'], query)}{asks}" if "rewards" in query else f"P{asks}"
     if kind == "automaton":
         atoms, size = ", ".join(map(formula_text, query["atoms"])), len(query["priorities"])
         return f"{head} [ <an automaton of {size} states over {atoms or 'no atoms'}> ]"
@@ -1497,7 +1524,9 @@ def _literal(text: str) -> str:
     return re.sub(r"(?<![\d.])\d{19,}(?![\d.eE])", r"\g<0>.0", text)
 
 
-def _structure(name: str) -> str:
+def _structure(name: str, query: Any) -> str:
+    if terms := query.get("sums", {}).get(name):
+        return "{" + " + ".join(f'{formula_text(w)}*"{part}"' for w, part in terms) + "}"
     return f"{{{name[1:]}}}" if re.fullmatch(r"#\d+", name) else f'{{"{name}"}}'
 
 

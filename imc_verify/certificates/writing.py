@@ -32,8 +32,6 @@ Claim = dict[str, Any]
 _SPARE_BITS = 64
 """Bits beyond those that the steps' rounding may spoil: tighter bounds against a slower check."""
 _STATED_DIGITS = 17
-_DISCRETE_VERSION = 2
-"""Later versions add only continuous time, and older checkers would refuse them."""
 
 
 class Certifier:
@@ -77,7 +75,8 @@ class Certifier:
         else:
             given = {**self._model.constants, **asked.given}
             texts = {name: _constant_text(value) for name, value in given.items()}
-            version = standalone.VERSION if self._model.kind == "ctmc" else _DISCRETE_VERSION
+            # Older checkers would refuse a later version than the claims need.
+            version = 4 if "sums" in claims[0]["query"] else 3 if self._model.kind == "ctmc" else 2
             document = {"version": version, "constants": texts, "claims": claims}
             return replace(result, certificate=document, seconds=time.monotonic() - started)
         return replace(result, shortfall="; ".join(filter(None, (result.shortfall, reason))))
@@ -159,7 +158,7 @@ def save_certificates(path: str, certificates: Iterable[dict[str, Any]]) -> None
     """Write the certificates of one model as one, with a line for each part of a claim."""
     constants: dict[str, str] = {}
     claims: list[Claim] = []
-    version = _DISCRETE_VERSION
+    version = 1
     for certificate in certificates:
         version = max(version, certificate["version"])
         constants |= certificate["constants"]

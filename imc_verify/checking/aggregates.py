@@ -10,7 +10,15 @@ import numpy as np
 from gmpy2 import mpq
 
 from imc_verify.language.expression.nonfinite import is_nan
-from imc_verify.language.expression.tree import Constant, Expression, Filter, Operation, Query, Type
+from imc_verify.language.expression.tree import (
+    Constant,
+    Expression,
+    Filter,
+    Operation,
+    Quantile,
+    Query,
+    Type,
+)
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask, Vector
 from imc_verify.numeric.enclosure import require_enclosure
@@ -115,6 +123,7 @@ def numeric_result(
     value, low, high = (float(part[0]) for part in (summary.estimate, summary.low, summary.high))
     exact = None if summary.exact is None else _fraction(summary.exact[0])
     is_whole = node.type is Type.INT and (low == high or exact is not None)
+    is_whole |= isinstance(node, Quantile) and low == high and low.is_integer()
     return Result(
         text="",
         name=None,

@@ -16,13 +16,15 @@ from imc_verify.checking.aggregates import (
     range_of,
     undirected_in,
 )
+from imc_verify.checking.compared import Compared
 from imc_verify.checking.formulas import Formulas
 from imc_verify.checking.posing import Operators, Posing
 from imc_verify.checking.settings import Settings
 from imc_verify.errors import ImcVerifyError, InternalError
 from imc_verify.errors.refusals import Refusal
 from imc_verify.explore.evaluation import Conditions
-from imc_verify.language.expression.tree import Expression, Filter, Query, Type
+from imc_verify.language.expression.tree import Expression, Filter, Quantile, Query, Type
+from imc_verify.logic.parts import searched_part
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.numeric.enclosure import require_enclosure
@@ -31,6 +33,7 @@ from imc_verify.proof.values import StateValues, looser_than, may_improve
 from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.solved import EXACT, Accuracy
+from imc_verify.solve.questions.strategy import Strategy
 from imc_verify.solve.witness import cancelled_share
 from imc_verify.support import thresholds
 
@@ -39,8 +42,14 @@ class Answering:
     """The work on one property, which has one budget."""
 
     def __init__(
-        self, operators: Operators, settings: Settings, model: Model, conditions: Conditions
+        self,
+        operators: Operators,
+        settings: Settings,
+        model: Model,
+        conditions: Conditions,
+        then: Query | None = None,
     ) -> None:
+        self._then = then
         self._operators, self._model, self._settings = operators, model, settings
         self._budget = Budget(settings.budget, settings.time_limit)
         self.formulas = Formulas(operators, model, settings.precision, self._budget, conditions)
@@ -56,9 +65,13 @@ class Answering:
         if is_exact and (timed := self.formulas.timed_query(node)):
             raise Refusal.EXACT_TIMED.error(timed.location)
         self.formulas.watched = node, self._initial
+        self.formulas.compared = compared = Compared(node)
         result = self._result(node, self._initial, bool(self._settings.all_states), top=True)
-        if self._settings.all_states is None and result.shortfall is None:
+        if self._settings.all_states is None and not (result.shortfall or searched_part(node)):
             result = self._widened(node, result)
+        result = replace(
+            result, compared=compared.results(self._initial, self.formulas.filter_states)
+        )
         printed = []
         for shown, states in list(self.formulas.prints.items()):
             if states.any():
@@ -218,17 +231,54 @@ class Answering:
             pose = partial(posing.question, holds=formulas.operand, directions=directions)
             question = None if query is None else pose(query, budget=self._budget)
             result = with_paper_iteration(result, node, question, posing.solver, *tools)
-        if not settings.witness:
+        if not (settings.witness or self._then):
             return result
+        if isinstance(node, Quantile) and result.bounds and result.bounds[0] == result.bounds[1]:
+            query = self._at_quantile(node)
+        if query is None and self._then and not isinstance(node, Quantile):
+            raise Refusal.THEN_QUERY.error()
         if query is None:
             note = "no witness: only a P, R or S operator that stands alone has one"
+            note = "no witness: no one bound attains this" if isinstance(node, Quantile) else note
             return replace(result, notes=(*result.notes, note))
-        from imc_verify.checking.witnesses import with_witness
+        found = self._with_witness(
+            result if query is node else replace(result, bounds=None), query, side
+        )
+        return replace(found, bounds=result.bounds)
 
-        maximises = directions[0 if self._model.kind == "mdp" else 1]
+    def _at_quantile(self, node: Quantile) -> Query | None:
+        """Return the threshold with the bound that answers it in the initial state."""
+        search, model = self.formulas.quantiles(node), self._model
+        if model.kind == "ctmc" or len(model.initial_states) > 1:
+            return None
+        bound = search.values(self._initial, EXACT).exact
+        assert bound is not None
+        return None if abs(own := bound[model.initial_states[0]]) == math.inf else search.at(own)
+
+    def _with_witness(self, result: Result, query: Query, side: bool | None) -> Result:
+        from imc_verify.checking.strategies.preferences import hastened, preferred
+        from imc_verify.checking.strategies.witnesses import with_witness
+
+        formulas, posing, model, budget = self.formulas, self._operators, self._model, self._budget
+        directions = formulas.directions(query, side)
         share = cancelled_share(result.bounds or (0, 0), formulas.subtracted)
-        solved, precision = formulas.solved(query, directions), share * settings.precision
-        return with_witness(result, solved, self._model, maximises, precision, self._budget)
+        precision = share * self._settings.precision
+
+        def strategy() -> Strategy:
+            found = None
+            if model.kind == "mdp" and model.choice_count > model.state_count:
+                assert isinstance(posing, Posing)
+                first = posing.question(query, formulas.operand, directions, budget)
+                if self._then is None:
+                    found = hastened(first, posing.solver, precision, budget)
+                else:
+                    wish = formulas.directions(self._then, False)
+                    second = posing.question(self._then, formulas.operand, wish, budget)
+                    found = preferred(first, second, posing.solver, precision, budget)
+            return found or formulas.solved(query, directions).strategy(precision, budget)
+
+        maximises = directions[0 if model.kind == "mdp" else 1]
+        return with_witness(result, strategy, model, maximises, budget)
 
 
 def _improved(numbers: StateValues, states: Mask, better: StateValues) -> StateValues:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from imc_verify.checking.answering import Answering
 from imc_verify.checking.decided import deciding_conditions, shows_every_state
@@ -16,19 +17,27 @@ from imc_verify.checking.settings import Settings
 from imc_verify.errors import InputError
 from imc_verify.errors.refusals import Refusal
 from imc_verify.explore.evaluation import Conditions
-from imc_verify.language.expression.tree import Expression, Path, Query, Type
+from imc_verify.language.expression.tree import Expression, Path, Query, Source, Type
 from imc_verify.language.program import Property
+from imc_verify.logic import parse_properties, scope_of
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.probability import Reachability
 from imc_verify.objective.question import Question
 from imc_verify.reduce.continuous.time import in_discrete_time
 from imc_verify.reduce.pipeline import new_solver
-from imc_verify.results.result import Classes, Result
+from imc_verify.results.result import Classes, Result, without_vectors
 from imc_verify.solve.budget import Budget
 
 if TYPE_CHECKING:
-    from imc_verify.checking.policy import Policy
+    from imc_verify.checking.strategies.policy import Policy
+
+
+_PLAINLY: dict[str, Any] = {
+    **dict.fromkeys(("witness", "all_states", "fair", "certificate"), False),
+    "then": None,
+    "method": "components",
+}
 
 
 class Answered(NamedTuple):
@@ -71,10 +80,53 @@ class Checker:
         """Like `check`, with the work behind the result."""
         started = time.perf_counter()
         formula, operators, warnings = self.prepared(asked, constants)
-        answering = Answering(operators, self.settings, self.model, self._conditions)
+        second = self._second(asked)
+        wish = second and cast(Query, second.expression)
+        answering = Answering(operators, self.settings, self.model, self._conditions, wish)
         result = replace(answering.answer(formula), warnings=warnings)
+        if second is not None:
+            result = self._with_second(
+                replace(result, seconds=time.perf_counter() - started), second
+            )
         result = named(result, asked, self.model, time.perf_counter() - started)
         return Answered(result, answering.formulas, operators)
+
+    def but(self, **changes: Any) -> Checker:
+        """Return a checker with other settings that shares the work of this one."""
+        other = copy(self)
+        other.settings = replace(self.settings, **changes)
+        if "policy" in changes:
+            vars(other).pop("_policy", None)
+        return other
+
+    def _second(self, asked: Property) -> Property | None:
+        if self.settings.then is None:
+            return None
+        scope, source = scope_of(self.model), Source("<property>", "true")
+        second = asked.then or parse_properties(source, scope, then=self.settings.then)[0].then
+        assert second is not None
+        if second.error:
+            raise second.error
+        if not isinstance(second.expression, Query):
+            raise Refusal.THEN_SECOND.error(second.location)
+        return second
+
+    def _with_second(self, result: Result, second: Property) -> Result:
+        """Answer the second query under the witness, which the user may not have asked for."""
+        witness, limit = result.witness, self.settings.time_limit
+        if witness or self.model.kind != "mdp":
+            plain = self.but(
+                policy=witness if self.model.kind == "mdp" else None,
+                time_limit=None if limit is None else max(limit - result.seconds, 0),
+                **_PLAINLY,
+            )
+            then = without_vectors(plain.check(second))
+            short = then.shortfall and f"for the second query, {then.shortfall}"
+            result = replace(result, then=then, shortfall=result.shortfall or short)
+        if self.settings.witness:
+            return result
+        ends = result.ends and tuple(replace(end, witness=None) for end in result.ends)
+        return replace(result, witness=None, ends=ends and (ends[0], ends[1]))
 
     def prepared(
         self, asked: Property, constants: Mapping[str, object] | None
@@ -93,10 +145,11 @@ class Checker:
         if self.settings.policy is not None:
             given = constants or self.model.constants
             operators, warnings = self._policy.applied_to(asked.text, asked.expression, given)
-            if self.settings.witness and operators.policy and operators.policy.probability:
+            wants_witness = self.settings.witness or self.settings.then
+            if wants_witness and operators.policy and operators.policy.is_randomised:
                 raise Refusal.WITNESS_RANDOMISED.error()
         if self.model.memory_variables:
-            from imc_verify.checking.induced import restart_warnings
+            from imc_verify.checking.strategies.induced import restart_warnings
 
             warnings += restart_warnings(self.model, asked.expression)
         return asked.expression, operators, warnings
@@ -107,7 +160,7 @@ class Checker:
 
     @cached_property
     def _policy(self) -> Policy:
-        from imc_verify.checking.policy import Policy
+        from imc_verify.checking.strategies.policy import Policy
 
         return Policy(self._posing, self.settings.policy)
 

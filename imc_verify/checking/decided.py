@@ -20,6 +20,7 @@ from imc_verify.language.expression.tree import (
     Label,
     Operation,
     Path,
+    Quantile,
     Query,
     RewardPath,
     Source,
@@ -37,9 +38,9 @@ _EVERYWHERE = Constant(Type.BOOL, Source("<property>", ""), 0, True)
 
 def shows_every_state(settings: Settings) -> bool:
     """Whether the result itself speaks of all states, whatever the property."""
-    has_policy = settings.witness or settings.policy is not None
+    has_policy = settings.witness or settings.then or settings.policy is not None
     has_vectors = settings.all_states or settings.certificate or settings.method == "paper"
-    return bool(has_vectors or has_policy)
+    return bool(has_vectors or has_policy or settings.explain)
 
 
 def deciding_conditions(formula: Expression) -> list[Expression] | None:
@@ -51,6 +52,8 @@ def deciding_conditions(formula: Expression) -> list[Expression] | None:
             inner = []
         elif isinstance(node, Query):
             inner = _deciding_path(node.path)
+        elif isinstance(node, Quantile) and node.relation in ("<", "<="):
+            inner = _deciding_path(node.query.path)
         elif isinstance(node, Filter) and _is_initial(node.states):
             inner = deciding_conditions(node.operand)
         if inner is None:

@@ -18,7 +18,7 @@ def under_fairness(query: Query, scheduler_maximises: bool, model: Model) -> Ltl
     Each path is compared with a plain one, so that any further bound on it is refused.
     """
     path = query.path
-    if isinstance(path, RewardPath) and path.target and model.rewards[path.structure].is_signed:
+    if isinstance(path, RewardPath) and path.target and model.structure(path.structure).is_signed:
         raise Refusal.FAIR_NEGATIVE_REWARDS.error(query.location)
     if isinstance(path, LtlPath):
         if path.structure is None:

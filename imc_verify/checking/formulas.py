@@ -11,32 +11,38 @@ import numpy as np
 from gmpy2 import mpq
 
 from imc_verify.checking.aggregates import PRINTS, aggregate, first_state
+from imc_verify.checking.compared import Compared
 from imc_verify.checking.functions import RELATIONS, apply_at_corners, apply_exactly, as_number
 from imc_verify.checking.posing import Operators
+from imc_verify.checking.quantiles import Quantiles
 from imc_verify.checking.watching import watched
 from imc_verify.errors import InputError, Location, NotProvenError
+from imc_verify.errors.refusals import Refusal
 from imc_verify.explore import evaluate_number
 from imc_verify.explore.evaluation import Conditions
 from imc_verify.language.expression.evaluate import evaluate, evaluate_extended
 from imc_verify.language.expression.nonfinite import is_nan
 from imc_verify.language.expression.tree import (
+    Conditional,
     Constant,
     Expression,
     Filter,
     Label,
-    LtlPath,
     Operation,
     Path,
     Quantified,
+    Quantile,
     Query,
-    RewardBound,
     RewardPath,
     SteadyState,
     Temporal,
+    TradeOff,
     Type,
     Variable,
 )
+from imc_verify.logic.parts import structures_of
 from imc_verify.model.model import Model
+from imc_verify.model.weighted import WeightedSum
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact import Rational, nearest
 from imc_verify.objective.problem import Directions
@@ -73,6 +79,8 @@ class Formulas:
         self.prints: dict[Filter, Mask] = {}
         self.watched: tuple[Expression, Mask] | None = None
         """The query whose bounds in some states the line of progress shows."""
+        self.compared: Compared | None = None
+        self._quantiles: dict[Quantile, Quantiles] = {}
         self._solved: dict[tuple[Expression, Directions], Solved] = {}
         self.iterations, self.subtracted, self.steps = 0, 0.0, 0
         """The greatest of each figure of `Found`, over the operators so far."""
@@ -128,6 +136,10 @@ class Formulas:
             )
         if isinstance(node, Filter):
             return self._numeric_filter(node, needed, accuracy, side)
+        if isinstance(node, Quantile):
+            return self.quantiles(node).values(needed, accuracy)
+        if isinstance(node, TradeOff):
+            raise Refusal.TRADE_OFF_OPERAND.error(node.location)
         assert isinstance(node, Operation)
         if node.operator == "?":
             parts = [
@@ -166,22 +178,17 @@ class Formulas:
 
     def is_uncertain(self, query: Query) -> bool:
         """Whether the model leaves anything to choose in a query."""
-        parts = query.path.reward_bounds if isinstance(query.path, Path) else (query.path,)
-        if any(
-            isinstance(rewarded, RewardBound | RewardPath | LtlPath)
-            and rewarded.structure is not None
-            and self._model.rewards[rewarded.structure].upper
-            for rewarded in parts
-        ):
+        if any(self._model.structure(name).upper for name in structures_of(query)):
             return True
         may_choose = self._model.kind == "dtmc" or self._operators.has_scheduler
         has_choices = self._model.choice_count > self._model.state_count and may_choose
         return has_choices or not self._model.is_precise
 
-    def timed_query(self, node: Expression) -> Query | None:
+    def timed_query(self, node: Expression) -> Expression | None:
         """Return a query with a positive time bound whose value a number is made of, if any."""
-        if isinstance(node, Query):
-            return node if self._model.kind == "ctmc" and has_time_bound(node) else None
+        if isinstance(node, Query | Quantile):
+            is_bounded = isinstance(node, Quantile) or has_time_bound(node)
+            return node if self._model.kind == "ctmc" and is_bounded else None
         parts = node.operands if isinstance(node, Operation) else ()
         parts = (node.operand,) if isinstance(node, Filter) else parts
         queries = (self.timed_query(part) for part in parts if part.type is not Type.BOOL)
@@ -192,6 +199,19 @@ class Formulas:
         if (node, directions) not in self._solved:
             self._solved[node, directions] = self._operators.solved(node, self.operand, directions)
         return self._solved[node, directions]
+
+    def quantiles(self, node: Quantile) -> Quantiles:
+        """Return the search for a quantile."""
+
+        def decide(query: Query, needed: Mask) -> tuple[Mask, StateValues | None]:
+            assert query.relation is not None and query.threshold is not None
+            return self._decide(node, query.relation, query, query.threshold, needed)
+
+        if node not in self._quantiles:
+            about = self.directions(node.query), self._model, self._operators.policy
+            is_uncertain = self.is_uncertain(node.query)
+            self._quantiles[node] = Quantiles(node, *about, is_uncertain, decide, self.budget)
+        return self._quantiles[node]
 
     def operand(self, node: Expression | None) -> Mask:
         """Return where the operand of a path formula holds, or for None all states."""
@@ -239,9 +259,10 @@ class Formulas:
         return StateValues.exactly(list(map(as_number, values)), needed)
 
     def _query(self, node: Query, directions: Directions, request: Request) -> StateValues:
-        solved = self.solved(node, directions)
-        if isinstance(node.path, RewardPath) and node.path.irrational:
-            self._notice(node.path.irrational)
+        solved = self._possible(node, directions, request.needed)
+        for part in (node.path, *structures_of(node)):
+            if isinstance(part, RewardPath | WeightedSum) and part.irrational:
+                self._notice(part.irrational)
         if self.watched and self.watched[0] is node and progress.is_shown():
             with watched(request, self.watched[1]) as request:
                 found = solved.values(request)
@@ -251,6 +272,16 @@ class Formulas:
         self.subtracted = max(self.subtracted, found.subtracted)
         self.steps = max(self.steps, found.steps)
         return found.values
+
+    def _possible(self, node: Query, directions: Directions, needed: Mask) -> Solved:
+        """Return the answer, unless the query has a condition that some state cannot meet."""
+        if isinstance(path := node.path, Conditional):
+            impossible = needed & ~self.condition(path.is_possible, needed)
+            if impossible.any():
+                state = self._model.describe(int(impossible.argmax()))
+                cause = f"the condition is impossible: from state {state} its probability is 0"
+                raise InputError(f"{cause}, whatever is chosen", path.given.location)
+        return self.solved(node, directions)
 
     def _quantified(self, node: Quantified, needed: Mask) -> Mask:
         """`A` holds where no path violates the formula."""
@@ -297,16 +328,18 @@ class Formulas:
             return self._model.labels[node.name]
         if isinstance(node, Query):
             assert node.relation is not None and node.threshold is not None
-            return self._decide(node, node.relation, node, node.threshold, needed)
+            return self._decide(node, node.relation, node, node.threshold, needed)[0]
         if isinstance(node, Filter):
             return self._boolean_filter(node, needed)
         if isinstance(node, Quantified):
             return self._quantified(node, needed)
+        if isinstance(node, TradeOff):
+            raise Refusal.TRADE_OFF_OPERAND.error(node.location)
         if isinstance(node, Temporal):
             raise InputError("this temporal operator belongs inside a query", node.location)
         assert isinstance(node, Operation)
         if node.operands[0].type is not Type.BOOL:
-            return self._decide(node, node.operator, node.operands[0], node.operands[1], needed)
+            return self._decide(node, node.operator, node.operands[0], node.operands[1], needed)[0]
         return self._connective(node, needed)
 
     def _connective(self, node: Operation, needed: Mask) -> Mask:
@@ -331,26 +364,31 @@ class Formulas:
             return self.condition(node.operand, needed)
         if node.operator in ("argmin", "argmax"):
             best = replace(node, type=node.operand.type, operator=node.operator[3:])
-            return states & self._decide(node, "=", node.operand, best, needed & states)
+            return states & self._decide(node, "=", node.operand, best, needed & states)[0]
         holds = self.condition(node.operand, states)[states]
         return self._everywhere & (holds.any() if node.operator == "exists" else holds.all())
 
     def _decide(
         self, node: Expression, relation: str, left: Expression, right: Expression, needed: Mask
-    ) -> Mask:
-        """Decide a comparison by the graph, then by bounds, and exactly where it is still open."""
-        holds, still_open = ~self._everywhere, needed
+    ) -> tuple[Mask, StateValues | None]:
+        """Decide a comparison by the graph, then by bounds, and exactly where it is still open.
+
+        Also return the first bounds on its left side, if any were needed.
+        """
+        holds, still_open, rough = ~self._everywhere, needed, None
         try:
             if (
                 needed.any()
                 and (decided := self._by_graph(relation, left, right, needed)) is not None
             ):
-                return decided & needed
+                return decided & needed, None
             for accuracy in self.accuracies():
                 if not still_open.any():
                     break
                 pairs = (left, right), (right, left)
-                sides = [self._compared(*pair, still_open, accuracy) for pair in pairs]
+                request = Request(accuracy, still_open, self.budget, isinstance(node, Quantile))
+                sides = [self._compared(*pair, request) for pair in pairs]
+                rough = rough or sides[0]
                 if accuracy is EXACT:
                     first, second = (_exact(side[still_open]) for side in sides)
                     holds[still_open] = list(map(RELATIONS[relation], first, second))
@@ -367,16 +405,18 @@ class Formulas:
                 f"in state {state} the bounds are too close to decide `{relation}`, and {reason}",
                 node.location,
             ) from None
-        return holds
+        return holds, rough
 
-    def _compared(
-        self, node: Expression, other: Expression, needed: Mask, accuracy: Accuracy
-    ) -> StateValues:
+    def _compared(self, node: Expression, other: Expression, request: Request) -> StateValues:
         """Return one side of a comparison. A query is told of a constant on the other side."""
-        if not (isinstance(node, Query) and isinstance(other, Constant)):
-            return self._numbers(node, needed, accuracy)
-        request = Request(accuracy, needed, self.budget).with_threshold(nearest(mpq(other.value)))
-        return self._query(node, self.directions(node), request)
+        if isinstance(node, Query) and isinstance(other, Constant):
+            told = request.with_threshold(nearest(mpq(other.value)))
+            numbers = self._query(node, self.directions(node), told)
+        else:
+            numbers = self._numbers(node, request.needed, request.accuracy)
+        if self.compared:
+            self.compared.learn(node, request.needed, numbers)
+        return numbers
 
     def _by_graph(
         self, relation: str, left: Expression, right: Expression, needed: Mask
@@ -386,7 +426,10 @@ class Formulas:
             if not (isinstance(query, Query) and isinstance(threshold, Constant)):
                 continue
             if threshold.value in ((0, 1) if query.is_probability else (0,)):
-                signs = self.solved(query, self.directions(query)).signs(needed, self.budget)
+                solved = self._possible(query, self.directions(query), needed)
+                signs = solved.signs(needed, self.budget)
+                if self.compared and signs is not None:
+                    self.compared.learn_signs(query, needed, signs)
                 sides: tuple[Any, Any] = signs, ONE if threshold.value else ZERO
                 return None if signs is None else RELATIONS[relation](*sides[::order])
         return None

@@ -13,6 +13,7 @@ from imc_verify.checking.fairness import under_fairness
 from imc_verify.errors import InputError
 from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import (
+    Conditional,
     Expression,
     LtlPath,
     Path,
@@ -24,6 +25,7 @@ from imc_verify.language.expression.tree import (
 )
 from imc_verify.model.amounts import Amounts, Rewards, total
 from imc_verify.model.model import Model
+from imc_verify.model.weighted import WeightedSum
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.rounding import LARGEST
 from imc_verify.objective.base import NOT_NEGATIVE, PROBABILITIES, Objective
@@ -54,6 +56,10 @@ class Operators(Protocol):
     def has_scheduler(self) -> bool:
         """Whether a query needs a direction for the scheduler."""
 
+    @property
+    def policy(self) -> Rules | None:
+        """What binds the scheduler."""
+
     def solved(self, node: Query | Quantified, holds: Holds, directions: Directions) -> Solved:
         """Return an operator's answer. That of `E` is positive where some path satisfies the
         formula, and that of `A` where some path violates it."""
@@ -72,7 +78,7 @@ class Posing:
     def solved(self, node: Query | Quantified, holds: Holds, directions: Directions) -> Solved:
         """See `Operators`. Only the translation of a formula waits, since it can take long."""
         pose = partial(self.question, node, holds, directions)
-        if not isinstance(node.path, LtlPath) and not self.is_fair:
+        if not isinstance(node.path, LtlPath | Conditional) and not self.is_fair:
             return self.solver.solve(pose(Budget(0)))
         bounds = (
             NOT_NEGATIVE if isinstance(node, Query) and not node.is_probability else PROBABILITIES
@@ -89,11 +95,18 @@ class Posing:
             path, is_fair = fair_path or path, fair_path is not None
         measure: Measure
         if isinstance(path, LtlPath):
-            has_ends = path.structure is not None and self.model.rewards[path.structure].upper
+            has_ends = path.structure is not None and self.model.structure(path.structure).upper
             # The policy decides which states satisfy an operator that is nested in the formula.
             key = node, path, self.policy, bool(has_ends) and directions[1]
             make = partial(self._acceptance, node, path, holds, directions[1], is_fair, budget)
             measure = self.solver.latest("automaton", key, make)
+        elif isinstance(path, Conditional):
+            from imc_verify.checking.automata import joint_reading
+
+            atoms, is_least = list(map(holds, path.atoms)), not self._joined(directions)[1]
+            count = self.model.state_count
+            reading, priority, given = joint_reading(path, atoms, is_least, count, budget)
+            measure = Acceptance(reading, priority, given=given, is_contrary=is_least)
         elif isinstance(path, Path):
             measure = self._probability(path, holds(path.left), holds(path.right), directions[1])
         elif isinstance(path, SteadyState):
@@ -120,8 +133,18 @@ class Posing:
         groups: dict[str, list[RewardBound]] = {}
         for bound in path.reward_bounds:
             groups.setdefault(bound.structure, []).append(bound)
-        limits = (_limit(self.model, group, nature_maximises) for group in groups.values())
+        limits = (self._limit(group, nature_maximises) for group in groups.values())
         return Bounded(left, right, tuple(limits), path.first, path.last)
+
+    def _limit(self, bounds: Sequence[RewardBound], nature_maximises: bool) -> Limit:
+        """Return the bounds on one structure. Nature takes the end of an interval that suits it."""
+        name, sides = bounds[0].structure, {bound.is_upper for bound in bounds}
+        if self.model.structure(name).upper and len(sides) > 1:
+            raise Refusal.REWARD_BOUND_BOTH_SIDES.error(case=f'those of "{name}"')
+        greatest = nature_maximises != bounds[0].is_upper
+        make = partial(costs_of, self.model, name, greatest)
+        cost, by_entry = self.solver.latest("costs", (name, greatest), make)
+        return Limit(name, cost, by_entry, tuple((each.relation, each.value) for each in bounds))
 
     def _share(self, states: Mask) -> Share:
         def share() -> Share:
@@ -133,18 +156,19 @@ class Posing:
     def _earning(self, path: RewardPath, target: Mask | None, greatest: bool) -> Earning | Accrual:
         """Nature takes the end of each interval that suits it."""
         model, of_states = self.model, path.operator == "I"
-        if target is not None and model.rewards[path.structure].has_lost_signs:
+        if target is not None and model.structure(path.structure).has_lost_signs:
             reach = Problem(model, Reachability(target, np.zeros_like(target)), False, False)
             graph = self.solver.solution(reach).qualitative
             if (graph.open | graph.zero)[model.initial_states].any():
                 raise Refusal.UNDER_MISSED_TARGET.error(case=f'those of "{path.structure}"')
-        is_upper = greatest and model.rewards[path.structure].upper is not None
-        rewards = model.averaged(model.rewards[path.structure].resolved(greatest=is_upper))
+        is_upper = greatest and model.structure(path.structure).upper is not None
+        rewards = model.averaged(model.structure(path.structure).resolved(greatest=is_upper))
         # Work is kept by the identity of its rewards.
-        topic = f"rewards {path.structure} {is_upper} {of_states}"
+        name = path.structure
+        topic = f"rewards {'' if isinstance(name, WeightedSum) else name} {is_upper} {of_states}"
         if model.kind == "ctmc":
             make = partial(_rewards_in_time, model, rewards, of_states)
-            states, jumps = self.solver.latest(topic, None, make)
+            states, jumps = self.solver.latest(topic, name, make)
             return Accrual(path.operator, states, jumps, target, path.steps, path.discount or 0)
 
         def summed() -> Amounts:
@@ -152,7 +176,7 @@ class Posing:
                 return rewards.states or Amounts(np.zeros(model.state_count))
             return _choice_rewards(model, rewards.states, rewards.choices)
 
-        reward = self.solver.latest(topic, None, summed)
+        reward = self.solver.latest(topic, name, summed)
         entries = None if of_states else rewards.entries
         everywhere = np.ones(model.choice_count, np.bool_)
         discount = None if path.discount is None else Discount(path.discount, everywhere)
@@ -176,7 +200,7 @@ class Posing:
 
         earning = None
         if path.structure is not None:
-            if self.model.rewards[path.structure].is_signed:
+            if self.model.structure(path.structure).is_signed:
                 raise Refusal.LTL_REWARD_NEGATIVE.error(case=f'those of "{path.structure}"')
             earning = self._earning(RewardPath(path.structure, "F"), None, nature_maximises)
         atoms = list(map(holds, path.atoms))
@@ -221,14 +245,11 @@ def _rewards_in_time(
     return states, jumps
 
 
-def _limit(model: Model, bounds: Sequence[RewardBound], nature_maximises: bool) -> Limit:
-    """Return the bounds on one structure. Nature takes the end of each interval that suits it."""
-    name, sides = bounds[0].structure, {bound.is_upper for bound in bounds}
-    if model.rewards[name].upper and len(sides) > 1:
-        raise Refusal.REWARD_BOUND_BOTH_SIDES.error(case=f'those of "{name}"')
-    if model.rewards[name].is_drawn:
+def costs_of(model: Model, name: str, greatest: bool) -> tuple[Amounts, bool]:
+    """Return what a bound counts for each choice, or with True for each entry."""
+    if model.structure(name).is_drawn:
         raise Refusal.UNDER_DRAW_BOUND.error(case=f'those of "{name}"')
-    rewards = model.rewards[name].resolved(greatest=nature_maximises != bounds[0].is_upper)
+    rewards = model.structure(name).resolved(greatest=greatest)
     rewards.require_successors()
     if rewards.is_signed:
         raise Refusal.REWARD_BOUND_NEGATIVE.error(case=f'those of "{name}"')
@@ -236,5 +257,4 @@ def _limit(model: Model, bounds: Sequence[RewardBound], nature_maximises: bool) 
     if rewards.entries is not None:
         has_more = rewards.states or rewards.choices
         cost = _entry_rewards(model, cost if has_more else None, rewards.entries) or cost
-    relations = tuple((bound.relation, bound.value) for bound in bounds)
-    return Limit(name, cost, rewards.entries is not None, relations)
+    return cost, rewards.entries is not None

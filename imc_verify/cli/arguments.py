@@ -46,6 +46,11 @@ or Storm disagrees; 130 interrupted"""
 _CLASSES_EXAMPLES = """\
 example:
   imc-verify classes model.prism --target 's=5 & !failed'"""
+_DISTRIBUTION_EXAMPLES = """\
+example:
+  imc-verify distribution chain.prism --csv states.csv
+
+exit status: 0 all is proven; 2 wrong input; 3 some values are only estimates"""
 _EXPORT_EXAMPLES = """\
 examples:
   imc-verify export model.prism model.umb --const N=64
@@ -85,6 +90,8 @@ _PEERS_OPTIONS = {
     "--witness": "exportstrat exportadv exportscheduler",
     "imc-verify export MODEL OUTPUT": "exportmodel exporttrans exportbuild exportdot",
     "imc-verify test": "test testall",
+    "imc-verify distribution MODEL": "steadystate ss expvisittimes",
+    "--explain": "counterexample cex",
     "nothing: every answer has proven bounds": "sound intervaliter ii",
     "nothing: the solver chooses its method": "ex m s sparse hybrid mtbdd engine maxiters valiter",
     "the direction in the property, as in Pmaxmin=?": "uncertainty-resolution",
@@ -141,7 +148,7 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
         parser = make(f"imc-verify {arguments[0]}", f"{summary.capitalize()}.")
         parser.set_defaults(module=module)
         return parser.parse(arguments[1:])
-    listing = "\n".join(f"  {name:9}{summary}" for name, (_, summary, _) in _COMMANDS.items())
+    listing = "\n".join(f"  {name:14}{summary}" for name, (_, summary, _) in _COMMANDS.items())
     parser = _Parser("imc-verify", "COMMAND ...", f"{_ABOUT}\n\ncommands:\n{listing}", _EXAMPLES)
     parser.add_argument("--version", action="version", version=f"imc-verify {VERSION}")
     if not arguments:
@@ -170,15 +177,18 @@ def _check(name: str, summary: str) -> _Parser:
     add("--json", action="store_true", help="print one line of JSON for each property")
     add("--all-states", action="store_true", help="give the proven value in every state")
     add("--witness", metavar="FILE", help="save the strategies that attain it: .json or .csv")
+    add("--reachable", action="store_true", help="limit --witness to the states that it reaches")
+    add("--explain", action="store_true", help="show the likeliest paths behind the answer")
     add("--certificate", metavar="FILE", help="save the proof as JSON, for `imc-verify verify`")
     add("--csv", metavar="FILE", help="save the answers as a table")
     add(
         "--plot",
         metavar="FILE",
-        help="draw a sweep, a value map (--all-states) or a ranking: .png, .svg or .pdf",
+        help="draw a sweep, a value map (--all-states), a ranking or a front: .png, .svg or .pdf",
     )
     add = _add_solving(parser)
     add("--policy", metavar="FILE", help="fix the scheduler: a saved witness, or a CSV of actions")
+    add("--then", metavar="QUERY", help="among the optimal policies, prefer one good for QUERY")
     add("--fair", action="store_true", help="admit only schedulers that neglect no choice for ever")
     add("--exact", action="store_true", help="give the answer as a fraction")
     add(
@@ -210,6 +220,17 @@ def _classes(name: str, summary: str) -> _Parser:
     add("--target", metavar="EXPR", required=True, help="a label or Boolean formula")
     add("--all-states", action="store_true", help="list every state, however many")
     add("--json", action="store_true", help="print every state, as one line of JSON")
+    return parser
+
+
+def _distribution(name: str, summary: str) -> _Parser:
+    parser = _Parser(name, "MODEL [options]", summary, _DISTRIBUTION_EXAMPLES)
+    _add_model(parser)
+    add = parser.add_argument
+    about = "relative width of the bounds on a value that counts as proven"
+    _add_amount(add, "--precision", "RATIO", DEFAULT_PRECISION, about)
+    add("--json", action="store_true", help="print all states as one line of JSON")
+    add("--csv", metavar="FILE", help="save the table, and do not print it")
     return parser
 
 
@@ -330,6 +351,11 @@ def count(text: str) -> int:
 _COMMANDS: dict[str, tuple[str, str, Callable[[str, str], _Parser]]] = {
     "check": ("check", "answer properties of a model", _check),
     "classes": ("classes", "show which states can reach a target, and which need not", _classes),
+    "distribution": (
+        "distribution",
+        "give each state's long-run probability and expected visits",
+        _distribution,
+    ),
     "export": ("export", "write a model's states and transitions to a file", _export),
     "verify": ("verify", "check a certificate again, in exact arithmetic", _verify),
     "test": ("regression", "compare answers with those that property files expect", _test),

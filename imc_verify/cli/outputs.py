@@ -8,16 +8,18 @@ from dataclasses import replace
 from imc_verify.cli.inputs import check_destinations
 from imc_verify.errors import InputError
 from imc_verify.errors.refusals import Refusal
+from imc_verify.language.program import NO_MODEL
 from imc_verify.output.terminal import Terminal
+from imc_verify.results.result import without_vectors
 from imc_verify.runs.constants import Grid
 from imc_verify.runs.failures import Status, explained, status_of
-from imc_verify.runs.session import Answer, without_vectors
+from imc_verify.runs.session import Answer, Job
 
 
 class Outputs:
     """Checks the destinations first, collects answers, and saves them at the end."""
 
-    def __init__(self, options: Namespace, grid: Grid, terminal: Terminal) -> None:
+    def __init__(self, options: Namespace, job: Job, grid: Grid, terminal: Terminal) -> None:
         self._options, self._grid, self._terminal = options, grid, terminal
         self._answers: list[Answer] = []
         self.status = Status.ANSWERED
@@ -35,7 +37,9 @@ class Outputs:
         if options.plot is not None:
             from imc_verify.output.plot import prepare_plot
 
-            prepare_plot(options.plot, grid, is_single=options.all_states or options.sensitivity)
+            has_multi = any(asked.text.startswith("multi") for asked in job.parse(NO_MODEL, {}))
+            is_single = options.all_states or options.sensitivity or has_multi
+            prepare_plot(options.plot, grid, is_single=is_single)
 
     def keep(self, answer: Answer) -> Answer:
         """Remember what the files need of an answer, and return it."""

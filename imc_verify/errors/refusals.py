@@ -16,6 +16,7 @@ _FLAG = re.compile(r"--[a-z-]+")
 _FAIRNESS = "fairness is"
 _CERTIFICATES = "certificates are"
 _REWARD_BOUND = "a reward bound is"
+_TRADE_OFF = "multi is"
 _UNDER = "the model that a policy leaves is"
 _PARAMETERS = "with parameters"
 _AT_A_POINT = "give them the values of the answer's point, as constants"
@@ -56,12 +57,28 @@ class Refusal(Enum):
         "with a randomised policy",
         "it has one choice for each state, step and memory",
     )
+    POLICY_MIXTURE = (
+        "a policy that draws its first memory is",
+        "with a condition (||), a certificate, parameters or an explanation, or as a model",
+        "any other query takes it",
+    )
+    THEN_QUERY = (
+        "--then is",
+        "after a long-run average, a condition (||) or a property that is not one operator",
+        "their optimal choices do not show in the values of states",
+    )
+    THEN_SECOND = "--then is", "with a property that is not one P, R or S operator", "give a query"
     CERTIFICATE_FILTER = _CERTIFICATES, "for filters", "certify the operator inside"
     CERTIFICATE_NESTED = _CERTIFICATES, "for nested operators", "certify each operator"
     CERTIFICATE_EXPRESSION = (
         _CERTIFICATES,
         "for a property that is not one P, R or S operator",
         "certify each operator",
+    )
+    CERTIFICATE_CONDITION = (
+        _CERTIFICATES,
+        "with a condition (||)",
+        "the checker knows no quotient; the bounds that check prints are proven all the same",
     )
     CERTIFICATE_TIME = (
         _CERTIFICATES,
@@ -81,7 +98,7 @@ class Refusal(Enum):
     )
     REWARD_BOUND_OPERATOR = (
         _REWARD_BOUND,
-        "on G, W and R, under a negation, or inside LTL",
+        "on G, W and R, under a negation, inside LTL, or with a condition (||)",
         "it goes on an F or U that stands alone in a P query",
     )
     REWARD_BOUND_NEGATIVE = _REWARD_BOUND, "on negative rewards", "a sum may then cross it again"
@@ -106,6 +123,61 @@ class Refusal(Enum):
         "over a bounded F",
         "C<=k counts the first steps, or the time up to k",
     )
+    CONDITION_OPERATOR = "a condition (||) is", "in R, S, E and A", "it goes in a P query"
+    CONDITION_GAME = (
+        "a condition (||) is",
+        "where the scheduler and nature are opposed",
+        "give both one direction, or fix the scheduler with --policy",
+    )
+    QUANTILE_QUERY = (
+        "a quantile is",
+        "for this query",
+        "it needs a threshold over one F, G, U, W or R, as in P>0.9 [ F<=k a ]",
+    )
+    QUANTILE_SEVERAL = (
+        "a quantile is",
+        "of several bounds",
+        "give the others numbers, or sweep them",
+    )
+    TRADE_OFF_FRONT = (
+        _TRADE_OFF,
+        "with more than two objectives that have =?",
+        "give the others thresholds, or sweep those",
+    )
+    TRADE_OFF_OBJECTIVE = (
+        _TRADE_OFF,
+        "for this objective",
+        "it takes unbounded F, G, U, W and R, totals, discounted totals, and rewards until a "
+        "target that are not negative",
+    )
+    TRADE_OFF_INFINITE = (
+        _TRADE_OFF,
+        "for a reward that is wanted and can be infinite",
+        "a tiny share of such a policy is infinite too, so use a discount",
+    )
+    TRADE_OFF_NO_FRONT = (
+        "a Pareto front is",
+        "where no policy keeps both objectives finite",
+        "ask about each by itself",
+    )
+    TRADE_OFF_HELPED = (
+        _TRADE_OFF,
+        "where nature helps more than one objective",
+        "let it oppose them, as in Pmaxmin=? and Rminmax=?",
+    )
+    TRADE_OFF_INITIAL = _TRADE_OFF, "with several initial states", "their policies would differ"
+    TRADE_OFF_POLICY = (
+        _TRADE_OFF,
+        "with a partial policy that has memory, draws or changes by step",
+        "complete the policy, or give one action for each state that it covers",
+    )
+    TRADE_OFF_OPTIONS = (
+        _TRADE_OFF,
+        "with all states, fairness, a radius, a ranking, a second query, an explanation or the "
+        "paper's method",
+        "save its witness, and ask about each objective with --policy",
+    )
+    TRADE_OFF_OPERAND = _TRADE_OFF, "inside another formula", "write it as a property by itself"
     TOTAL_UNDEFINED = (
         "an unbounded total is",
         "where paths can earn rewards of both signs for ever",
@@ -155,7 +227,7 @@ class Refusal(Enum):
     )
     TIME_BOUND_LTL = (
         "a time bound is",
-        "inside LTL, E and A",
+        "inside LTL, E and A, or with a condition (||)",
         "it goes on an F, G, U, W or R that stands alone in a P query",
     )
     CONTINUOUS_COUNTED_BOUND = (
@@ -182,6 +254,12 @@ class Refusal(Enum):
     )
     PARAMETER_CERTIFICATE = _CERTIFICATES, _PARAMETERS, _AT_A_POINT
     PARAMETER_PAPER = "the paper's method is", _PARAMETERS, _AT_A_POINT
+    PARAMETER_QUERY = (
+        "a condition (||), a quantile, multi or a weighted sum of rewards is",
+        _PARAMETERS,
+        "give them values as constants, or sweep them",
+    )
+    PARAMETER_CHOICES = "--then or --explain is", _PARAMETERS, _AT_A_POINT
     PARAMETER_MODEL = (
         "widening, exporting, converting or classifying a model is",
         _PARAMETERS,
@@ -211,7 +289,7 @@ class Refusal(Enum):
     RADIUS_OPTIONS = (
         "a radius is",
         "with a widening, exact arithmetic, all states, witnesses, certificates, a ranking, "
-        "the paper's method or Storm",
+        "a second query, an explanation, the paper's method or Storm",
         "ask for those with --widen at the size that it gives",
     )
     SENSITIVITY_PROPERTY = (
@@ -233,6 +311,17 @@ class Refusal(Enum):
         "a ranking of more than 200 factors is",
         "for LTL, reward bounds, arithmetic, X in continuous time, and most policies",
         "each would have to be solved again",
+    )
+    SIMULATED_NATURE = (
+        "simulating the nature of a witness is",
+        "where it has no matrix: for multi, for many counted steps, and in continuous time if "
+        "nature switches or remembers",
+        "give the witness as the policy, with another nature",
+    )
+    DISTRIBUTION_UNCERTAIN = (
+        "a distribution over all states is",
+        "for a model with choices or intervals",
+        "fix a policy, or ask Smin and Smax about each set of states",
     )
     EXACT_TIMED = (
         "exact arithmetic is",
@@ -268,7 +357,7 @@ def manual_page() -> str:
     ]
     for feature, context, advice in (refusal.value for refusal in Refusal):
         cells = feature.rpartition(" ")[0], context, advice
-        text = " | ".join(cell[0].upper() + cell[1:] for cell in cells)
+        text = " | ".join((cell[0].upper() + cell[1:]).replace("|", "&#124;") for cell in cells)
         lines.append(_FLAG.sub(r"`\g<0>`", f"| {text.replace('<', '&lt;')} |"))
     return "\n".join([*lines, ""])
 

@@ -134,3 +134,5 @@ class Property:
     """The comment lines directly above it."""
     given: Mapping[str, Value] = field(default_factory=dict)
     """The values given for undefined constants of its file."""
+    then: Property | None = None
+    """The query that decides among its optimal policies, if one is asked for."""

@@ -1,4 +1,4 @@
-"""The `P`, `R`, `S`, `E`, `A` and `filter` operators."""
+"""The operators that only properties have."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 from imc_verify.errors import UnsupportedError, suggestion
+from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.operations import (
     BOOL,
     DOUBLE,
@@ -17,25 +18,25 @@ from imc_verify.language.expression.operations import (
     operation,
 )
 from imc_verify.language.expression.tree import (
+    AnyPath,
     Constant,
     Expression,
     Filter,
     Label,
-    LtlPath,
-    Path,
     Quantified,
     Query,
-    RewardPath,
     Source,
-    SteadyState,
 )
 from imc_verify.language.namespace import Namespace
 from imc_verify.language.program import Scope
 from imc_verify.language.syntax.parsing import Node, edge, is_a, subtrees
 from imc_verify.language.syntax.terms import term_of
 from imc_verify.language.syntax.tokens import Tokens
+from imc_verify.logic.decisions import quantile, trade_off
 from imc_verify.logic.operators import DIRECTIONS
+from imc_verify.logic.parts import operands_of
 from imc_verify.logic.paths import TEMPORAL, PathReader
+from imc_verify.logic.structures import StructureReader
 from imc_verify.logic.temporal import is_temporal
 from imc_verify.model.names import SEVERAL, Lookup, among, some
 
@@ -67,7 +68,6 @@ class PropertyNamespace(Namespace):
         self._labels = {f'"{name}"' for name in scope.labels}
         nowhere = Source("<model>", "")
         self.known.update({name: Label(BOOL, nowhere, 0, name[1:-1]) for name in self._labels})
-        self._rewards, self._rewards_are_ordered = scope.rewards, scope.rewards_are_ordered
         self._nesting = 0
         self._scope = scope
 
@@ -114,14 +114,28 @@ class PropertyNamespace(Namespace):
                 return self._reader(tokens).operator(tree)
             if is_a(tree, "quantified"):
                 return self._quantified(tokens, tree)
+            if is_a(tree, "quantile", "multi"):
+                return self._made_of_queries(tokens, tree)
             return (self._query if is_a(tree, "query") else self._filter)(tokens, tree)
         finally:
             self._nesting -= 1
 
     def _reader(self, tokens: Tokens) -> PathReader:
-        return PathReader(self, tokens, self._structure, self._scope.is_continuous)
+        structure = StructureReader(self, tokens, self._scope).structure
+        return PathReader(self, tokens, structure, self._scope.is_continuous)
+
+    def _made_of_queries(self, tokens: Tokens, tree: Node) -> Expression:
+        def resolve(part: Node) -> Expression:
+            return self.resolve(term_of(tokens, part))
+
+        if is_a(tree, "multi"):
+            return trade_off(tokens, tree, resolve)
+        reader = self._reader(tokens)
+        return quantile(tokens, tree, resolve, reader.structure, reader.is_continuous)
 
     def _quantified(self, tokens: Tokens, tree: Node) -> Quantified:
+        if is_a(tree.children[2], "given"):
+            raise _misplaced_condition(tokens, tree.children[2])
         path = self._reader(tokens).quantified_path(tree.children[2])
         source, offset = tokens.source, tokens.offsets[edge(tree)]
         depth, size = measure(path.atoms, source, offset, QUERY_LEVELS)
@@ -133,13 +147,17 @@ class PropertyNamespace(Namespace):
         opening = children.index("[")
         relation, asked = children[opening - 2 : opening]
         reader, is_reward = self._reader(tokens), children[0] == "R"
-        path: Path | RewardPath | LtlPath | SteadyState
+        path: AnyPath
+        if is_a(children[opening + 1], "given") and children[0] != "P":
+            raise _misplaced_condition(tokens, children[opening + 1])
         if is_reward:
-            path = reader.reward_path(self._structure(tokens, tree), children[opening + 1])
+            path = reader.reward_path(reader.structure(tree), children[opening + 1])
         elif children[0] == "S":
             path = reader.steady_state(children[opening + 1])
         elif subtrees(tree, "structure"):
             raise tokens.error("only an R query takes a reward structure", index + 1)
+        elif is_a(children[opening + 1], "given"):
+            path = reader.conditional(children[opening + 1])
         else:
             path = reader.path(children[opening + 1])
         threshold = None if relation == "=" else self._threshold(tokens, asked, is_reward)
@@ -164,32 +182,6 @@ class PropertyNamespace(Namespace):
         if not (is_reward or 0 <= threshold.value <= 1):
             raise tokens.error("the threshold must be between 0 and 1", edge(tree))
         return threshold
-
-    def _structure(self, tokens: Tokens, query: Node) -> str:
-        if not self._rewards:
-            raise tokens.error("the model has no reward structure", edge(query))
-        for structure in subtrees(query, "structure"):
-            chosen = structure.children[1]
-            if chosen == "STRING":
-                name = tokens.words[edge(chosen)][1:-1]
-                if (known := among(self._rewards, name)) is not None:
-                    return known
-                cause = f'unknown reward structure "{name}"{suggestion(name, self._rewards)}'
-                raise tokens.error(cause, edge(chosen))
-            role = "the number of a reward structure"
-            number = int(self.constant(term_of(tokens, chosen), 0, INT, role).value)
-            if not 1 <= number <= len(self._rewards):
-                cause = f"there is no reward structure {number}: the model has {len(self._rewards)}"
-                raise tokens.error(cause, edge(chosen))
-            return self._structure_at(number - 1, tokens, query)
-        return self._structure_at(0, tokens, query)
-
-    def _structure_at(self, position: int, tokens: Tokens, query: Node) -> str:
-        if not self._rewards_are_ordered:
-            named = ", ".join(f'R{{"{name}"}}' for name in sorted(self._rewards))
-            cause = f"the model's reward structures have no order; name one: {named}"
-            raise tokens.error(cause, edge(query))
-        return self._rewards[position]
 
     def _filter(self, tokens: Tokens, tree: Node) -> Expression:
         token, operand, *states = tree.children[2::2]
@@ -230,13 +222,8 @@ class PropertyNamespace(Namespace):
         return Filter(result, source, offset, operator, operand, states, depth=depth, size=size)
 
 
-def operands_of(path: Path | RewardPath | LtlPath | SteadyState) -> tuple[Expression | None, ...]:
-    """Return the state formulas of a path formula."""
-    if isinstance(path, SteadyState):
-        return (path.operand,)
-    if isinstance(path, LtlPath):
-        return path.atoms
-    return (path.left, path.right) if isinstance(path, Path) else (path.target,)
+def _misplaced_condition(tokens: Tokens, tree: Node) -> UnsupportedError:
+    return Refusal.CONDITION_OPERATOR.error(tokens.locate(edge(tree.children[1])))
 
 
 def _directions(tokens: Tokens, head: list[Node]) -> tuple[Literal["min", "max"], ...]:

@@ -15,9 +15,10 @@ from imc_verify.language.syntax.tokens import COMMON_KEYWORDS, Tokens, tokenise
 
 DIRECTIONS = ("", "min", "max", "minmin", "minmax", "maxmin", "maxmax")
 RELATIONS = ("<", "<=", ">", ">=")
+CALLS = ("filter", "quantile", "multi")
 OPERAND_ENDS = frozenset(("NAME", "NUMBER", "STRING", "true", "false", ")", "]"))
 OPERAND_STARTS = frozenset(
-    ("NAME", "NUMBER", "STRING", "FUNCTION", "true", "false", "func", "filter", "(", "!", *"PRS")
+    ("NAME", "NUMBER", "STRING", "FUNCTION", "true", "false", "func", *CALLS, "(", "!", *"PRS")
 )
 
 _DISCOUNTS, _JOINED_DISCOUNTS = ("discount", "discountrate"), ("Cdiscount", "Cdiscountrate")
@@ -31,7 +32,6 @@ _TEMPORAL = ("X", "F", "G", "U", "W")
 _UNSUPPORTED = {
     "T": "expected-time queries (T; use R with a reward of 1 in each state)",
 }
-_UNSUPPORTED_CALLS = {"multi": "multi-objective queries (multi)", "quantile": "quantile queries"}
 # Looking further finds longer thresholds after a declared P or R, and costs time at each use.
 _THRESHOLD_TOKENS = 30
 
@@ -49,8 +49,11 @@ def mark_operators(tokens: Tokens, declared: Collection[str]) -> None:
             kinds[index] = "NAME"  # PRISM has no such function, and reads `F<=exp (s=1)` so.
         if kinds[index] != "NAME" or kinds[index - 1] in _DECLARING:
             continue
+        if kinds[index + 1] == "," and "quantile" in kinds[max(index - 3, 0) : index]:
+            declared = {*declared, word}  # A bound may be called P or F.
+            continue
         if (
-            (word == "filter" and kinds[index + 1] == "(")
+            (word in CALLS and kinds[index + 1] == "(")
             or (kinds[index + 1] == "=" and word in _JOINED_DISCOUNTS and kinds[index - 1] == "[")
             or (kinds[index + 1] == "=" and word in _DISCOUNTS and _is_discount(tokens, index))
         ):
@@ -73,9 +76,7 @@ def refuse_unsupported(tokens: Tokens, first: int, end: int) -> None:
     for index in range(first, end):
         kind, follower = kinds[index], kinds[index + 1]
         what = _UNSUPPORTED.get(kind)
-        if kind == "NAME" and follower == "(":
-            what = _UNSUPPORTED_CALLS.get(tokens.words[index])
-        elif kind == "F" and tokens.words[index + 1 : index + 4] == ["{", "discount", "="]:
+        if kind == "F" and tokens.words[index + 1 : index + 4] == ["{", "discount", "="]:
             what = "discounts on F"
         elif kind in ("C", "I") and _has_reward_bound(kinds[index + 1 : index + 5]):
             what = "reward bounds on C and I"
@@ -85,8 +86,6 @@ def refuse_unsupported(tokens: Tokens, first: int, end: int) -> None:
             what = "strategy operators (<<…>>, [[…]])"
         elif kinds[index : index + 3] == ["}", "/", "{"]:
             what = "ratios of rewards"
-        elif kind == "||" and follower in _TEMPORAL:
-            what = "conditional queries (||)"
         elif kind == "P" and follower == "(":
             what = "modifiers of P"
         if what:
@@ -156,7 +155,7 @@ def _is_path_operator(tokens: Tokens, index: int, declared: bool, last_query: st
     if word in ("U", "W", "R"):
         after_bound = tokens.kinds[index - 3 : index - 2] in (["F"], ["G"], ["U"], ["W"], ["R"])
         return before in OPERAND_ENDS and not (after_bound and tokens.kinds[index - 2] != "!")
-    if before not in ("[", "(", "!", "&", "|", "=>", "<=>", "R", *_TEMPORAL):
+    if before not in ("[", "(", "!", "&", "|", "=>", "<=>", "||", "R", *_TEMPORAL):
         return False
     if after in OPERAND_STARTS or after == "[":
         return tokens.words[index + 1] not in ("U", "W", "R")

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 
-from imc_verify.errors import InputError
+from imc_verify.errors import InputError, Location, option
 from imc_verify.language.expression.tree import Expression, Source
 from imc_verify.language.namespace import Definition, definition_of
 from imc_verify.language.program import Property, Scope
@@ -18,6 +18,7 @@ from imc_verify.logic.namespace import PropertyNamespace
 from imc_verify.logic.operators import mark_operators, property_tokens, refuse_unsupported
 from imc_verify.logic.spellings import mark_bounds, with_operators_apart
 from imc_verify.logic.statements import DECLARATIONS, Statement, statements_of
+from imc_verify.support.text import clean
 
 _DEFINITIONS = ("constant", "formula", "label")
 _TYPES = ("int", "double", "bool")
@@ -29,15 +30,25 @@ def parse_properties(
     constants: Mapping[str, object] = MappingProxyType({}),
     *,
     extra: Sequence[Source] = (),
+    then: str | None = None,
 ) -> list[Property]:
     """Parse a property file, and then the `extra` texts, which see its declarations.
 
+    So does `then`, the second query of each.
     A property that is wrong or unsupported has an `error`, and so has each one that uses it.
     A declaration that cannot be read is listed like a faulty property.
     """
     names = PropertyNamespace(scope, constants)
-    keyed = _settled(_tokens([source, *extra], scope), names)
-    return [_property(statement, key, names) for statement, key in keyed]
+    second = [] if then is None else [Source(option("--then").strip("`"), clean(then))]
+    keyed = _settled(_tokens([source, *extra, *second], scope), names)
+    found: dict[bool, list[Property]] = {False: [], True: []}
+    for statement, key in keyed:
+        found[statement.tokens.source in second].append(_property(statement, key, names))
+    if second and len(found[True]) != 1:
+        raise InputError(f"expected one query, found {len(found[True])}", Location(second[0].name))
+    return (
+        [replace(asked, then=found[True][0]) for asked in found[False]] if second else found[False]
+    )
 
 
 def with_declarations(scope: Scope, source: Source) -> Scope:

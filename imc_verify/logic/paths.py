@@ -13,10 +13,12 @@ from imc_verify.language.expression.arithmetic import fraction_refusal
 from imc_verify.language.expression.operations import BOOL, DOUBLE, measure, operation
 from imc_verify.language.expression.resolver import Resolver
 from imc_verify.language.expression.tree import (
+    Conditional,
     Constant,
     Expression,
     LtlPath,
     Path,
+    Query,
     RewardBound,
     RewardPath,
     SteadyState,
@@ -42,7 +44,7 @@ class PathReader:
 
     names: Resolver
     tokens: Tokens
-    structure: Callable[[Tokens, Node], str]
+    structure: Callable[[Node], str]
     """Gives the reward structure that a node names, or else the first."""
     is_continuous: bool
 
@@ -54,7 +56,7 @@ class PathReader:
             return automaton_path(self.names, self.tokens, tree)
         if is_a(tree, "long_run"):
             raise self.tokens.error(_MISPLACED_AVERAGE, edge(tree))
-        core, negated = _unwrapped(tree)
+        core, negated = unwrapped(tree)
         if not is_a(core, *TEMPORAL):
             formula = self._state(tree)
             if is_temporal(formula):
@@ -70,6 +72,17 @@ class PathReader:
             node = self._untimed(node)
             return ltl_path(_not(node) if negated else node)
         return _negated(node.path) if negated else node.path
+
+    def conditional(self, tree: Node) -> Conditional:
+        """Return `event || given`."""
+        event, given = map(self._state, tree.children[::2])
+        if not (is_temporal(event) and is_temporal(given)):
+            cause = 'a condition joins two paths, as in F a || F b; for "or", write |'
+            raise self.tokens.error(cause, edge(tree.children[1]))
+        atoms = dict.fromkeys((*ltl_path(event).atoms, *ltl_path(given).atoms))
+        place, path = (given.source, given.offset), self.path(tree.children[2])
+        is_possible = Query(BOOL, *place, path, ("max",), ">", Constant(DOUBLE, *place, mpq(0)))
+        return Conditional(event, given, tuple(atoms), is_possible)
 
     def steady_state(self, tree: Node) -> SteadyState:
         """Return the operand of `S`."""
@@ -114,7 +127,7 @@ class PathReader:
             return self._accumulated(structure, tree)
         if is_a(tree, "automaton"):
             raise Refusal.LTL_REWARD_AUTOMATON.error(self.tokens.locate(edge(tree)))
-        core, negated = _unwrapped(tree)
+        core, negated = unwrapped(tree)
         if negated or not is_a(core, "unary_temporal") or core.children[0] != "F":
             return ltl_path(self._state(tree), structure)
         node = self._node(core)
@@ -129,7 +142,7 @@ class PathReader:
         factors = subtrees(tree, "discount")
         if letter.startswith("Cdiscount"):
             letter, factors = "C", [tree]
-        form = letter + "".join(_parts(bound)[0].value for bound in subtrees(tree, "bound"))
+        form = letter + "".join(parts_of_bound(bound)[0].value for bound in subtrees(tree, "bound"))
         if form not in ("C", "C<=", "C<", "I=") or len(factors) > (letter == "C"):
             raise self.tokens.error("write C, C<=k or I=k; C may have one discount", edge(tree))
         steps, discount = self._steps(tree)[1], self._discount(factors[0]) if factors else None
@@ -163,7 +176,7 @@ class PathReader:
 
     def _reward_bounds(self, bound: Node) -> list[RewardBound]:
         """Return one bound for an inequality, and a lower and an upper one for `=a` or `[a,b]`."""
-        structure, parts = self.structure(self.tokens, bound), _parts(bound)
+        structure, parts = self.structure(bound), parts_of_bound(bound)
         relation = parts[0].value
         limits = [self._number(limit, "a reward bound") for limit in parts[1::2]]
         if relation not in ("=", "["):
@@ -197,14 +210,14 @@ class PathReader:
         return (0, -1) if last is not None and last < first else (first, last)
 
     def _admitted_steps(self, bound: Node) -> tuple[int, int | None]:
-        parts = _parts(bound)
+        parts = parts_of_bound(bound)
         if self.is_continuous and self.tokens.words[edge(bound)] == "steps":
             raise Refusal.CONTINUOUS_COUNTED_BOUND.error(self.tokens.locate(edge(bound)))
         relation, step = parts[0].value, self._step(parts[1])
         if self.is_continuous and (relation, step) != ("<", 0):
             relation = {"<": "<=", ">": ">="}.get(relation, relation)  # No jump has a given time.
         if relation != "[":
-            return _step_range(relation, step)
+            return step_range(relation, step)
         last = self._step(parts[3])
         if last < step:
             ends = f"{nearest(step):.15g},{nearest(last):.15g}"
@@ -247,7 +260,7 @@ class PathReader:
         return Constant(BOOL, self.tokens.source, self.tokens.offsets[edge(tree)], value)
 
 
-def _parts(bound: Node) -> list[Node]:
+def parts_of_bound(bound: Node) -> list[Node]:
     """Return a bound from its relation or bracket on, without the part that says what it counts."""
     return [
         child
@@ -256,12 +269,13 @@ def _parts(bound: Node) -> list[Node]:
     ]
 
 
-def _step_range(relation: str, step: int) -> tuple[int, int | None]:
+def step_range(relation: str, step: int) -> tuple[int, int | None]:
+    """Return the first and the last step that a bound admits."""
     ranges = {"<": (0, step - 1), "<=": (0, step), "=": (step, step)}
     return ranges.get(relation) or (step + (relation == ">"), None)
 
 
-def _unwrapped(tree: Node) -> tuple[Node, bool]:
+def unwrapped(tree: Node) -> tuple[Node, bool]:
     """Strip brackets and negations; tell whether the negations are odd in number."""
     negated = False
     while is_a(tree, "group", "negation"):

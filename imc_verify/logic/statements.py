@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from imc_verify.errors import InputError
 from imc_verify.language.syntax.parsing import Node, parse_statement
 from imc_verify.language.syntax.tokens import END, Tokens
-from imc_verify.logic.operators import OPERAND_ENDS, OPERAND_STARTS, refuse_unsupported
+from imc_verify.logic.operators import CALLS, OPERAND_ENDS, OPERAND_STARTS, refuse_unsupported
 
 DECLARATIONS = ("const", "formula", "label", "rate", "prob")
 
-_QUERIES = ("P", "R", "S", "T", "E", "A", "filter")
+_QUERIES = ("P", "R", "S", "T", "E", "A", *CALLS)
 _NESTING = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 
 

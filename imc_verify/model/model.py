@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from importlib import import_module
 from typing import Any, Generic, Literal, NoReturn, TypeVar, cast
@@ -18,6 +18,7 @@ from imc_verify.model.amounts import Rewards
 from imc_verify.model.declarations import Declarations
 from imc_verify.model.names import some
 from imc_verify.model.valuations import Valuations
+from imc_verify.model.weighted import WeightedSum, weighted
 from imc_verify.numeric.arrays import Indices, Mask
 from imc_verify.uncertainty.normalise import NormalForm
 from imc_verify.uncertainty.rows import ExactRow, Rows
@@ -226,7 +227,7 @@ class Model:
             ModelWarning: the result is still an MDP, or the policy seems mistaken or cut short.
         """
         # Policies are read and built in far above this package, so the call is bound late.
-        under = import_module("imc_verify.checking.induced").under
+        under = import_module("imc_verify.checking.strategies.induced").under
         model, messages = under(self.without_parameters(), policy, self.constants)
         for message in messages:
             warn(message, ModelWarning, stacklevel=2)
@@ -242,6 +243,24 @@ class Model:
         """Return the action name of a choice, which may be empty."""
         return "" if self.actions is None else self.action_names[self.actions[choice]]
 
+    def structure(self, name: str) -> Rewards:
+        """Return the rewards that a property names, which may be a weighted sum."""
+        if not isinstance(name, WeightedSum):
+            return self.rewards[name]
+        if name not in self._sums:
+            rewards = weighted(
+                [(weight, self.rewards[part]) for part, weight in name.terms.items()]
+            )
+            has_lost = rewards.has_lost_signs or (self.has_policy and min(name.terms.values()) < 0)
+            self._sums.clear()
+            self._sums[name] = replace(rewards, has_lost_signs=has_lost)
+        return self._sums[name]
+
+    @cached_property
+    def _sums(self) -> dict[str, Rewards]:
+        """Only the latest, since a sweep may go through many weights."""
+        return {}
+
     def averaged(self, rewards: Rewards) -> Rewards:
         """Return rewards with what depends on the successor moved to the choices, if it can be."""
         if self.is_widened:
@@ -250,7 +269,7 @@ class Model:
 
     def plain_rewards(self, name: str) -> Rewards:
         """Return a structure that has one number for each state and choice, or refuse it."""
-        rewards, has_intervals = self.averaged(self.rewards[name]), self.rewards[name].upper
+        rewards, has_intervals = self.averaged(self.structure(name)), self.structure(name).upper
         if has_intervals or rewards.entries:
             fault = "has intervals" if has_intervals else "depends on the successor"
             raise UnsupportedError(

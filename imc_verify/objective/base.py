@@ -100,7 +100,6 @@ class FixedPoint(Objective, ABC):
 
 def as_key(value: Any) -> Any:
     """Return what is equal for equal arrays and tuples of them. Other objects stay as they are."""
-    """Return what stands for arrays, and tuples of them, in the key of a dictionary."""
     if isinstance(value, tuple):
         return tuple(map(as_key, value))
     if not isinstance(value, np.ndarray):

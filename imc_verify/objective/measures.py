@@ -134,6 +134,10 @@ class Acceptance:
     is_fair: bool = False
     of_some_path: bool = False
     """Whether only the existence of an accepted path is asked for."""
+    given: Indices | None = None
+    """For `Odds`, the priorities of the condition. The automaton then has a third sink, in which
+    the condition has failed."""
+    is_contrary: bool = False
 
     @property
     def range(self) -> Range:

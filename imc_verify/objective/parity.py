@@ -7,7 +7,7 @@ from typing import Self
 
 from imc_verify.model.transform.derived import Derived
 from imc_verify.numeric.arrays import Indices, Mask
-from imc_verify.objective.base import Objective
+from imc_verify.objective.base import PROBABILITIES, Objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,27 @@ class Parity(Prioritised):
 
     fair_to: Indices | None = field(default=None, kw_only=True)
     """For a fair scheduler, the state of the user's model that each state stands for."""
+
+    def opposite(self) -> Parity:
+        """Return the probability of rejection."""
+        staying = None if self.accepts_staying is None else ~self.accepts_staying
+        return Parity(self.blocked, self.goal, priority=self.priority + 1, accepts_staying=staying)
+
+
+@dataclass(frozen=True, eq=False)
+class Odds:
+    """The probability of an `event` among the paths that `given` accepts, which it implies."""
+
+    event: Parity
+    given: Parity
+    is_contrary: bool
+    """Whether the measure is 1 minus that. The players always want more of the event."""
+
+    range = PROBABILITIES
+
+    def on(self, derived: Derived) -> Odds:
+        """Return the measure on a derived model."""
+        return replace(self, event=self.event.on(derived), given=self.given.on(derived))
 
 
 class SomePath(Prioritised):

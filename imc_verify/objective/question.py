@@ -12,11 +12,12 @@ from imc_verify.numeric.arrays import Indices
 from imc_verify.objective.base import Objective
 from imc_verify.objective.continuous import Accrual, Timed
 from imc_verify.objective.measures import Acceptance, Bounded, Earning
+from imc_verify.objective.parity import Odds
 from imc_verify.objective.problem import Directions, Problem
 from imc_verify.objective.steps import Steps
 from imc_verify.policies.rules import Rules
 
-Measure: TypeAlias = Objective | Steps | Earning | Bounded | Acceptance | Accrual | Timed
+Measure: TypeAlias = Objective | Steps | Earning | Bounded | Acceptance | Accrual | Timed | Odds
 
 
 @dataclass(frozen=True, eq=False)

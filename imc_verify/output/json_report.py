@@ -68,17 +68,19 @@ def record(answer: Answer) -> dict[str, Any]:
     if answer.error is not None:
         found["error"] = str(answer.error)
     if result is not None:
+        then = result.then
         optional = {
-            "range": result.range,
-            "bounds": result.bounds,
-            "exact": exact_text(result),
-            "shortfall": result.shortfall,
+            "compared": [{"property": part.text} | _number(part) for part in result.compared]
+            or None,
+            "then": None if then is None else {"property": then.text} | _number(then),
+            "trade_off": result.trade_off and result.trade_off.as_json(),
+            "explanation": result.explanation and asdict(result.explanation),
             "point": result.point,
             "points": [end.point for end in result.ends or () if end.point] or None,
             "radius": result.radius and asdict(result.radius),
             "sensitivity": result.sensitivity and _ranking(result.sensitivity),
         }
-        found["value"] = result.value
+        found |= _number(result)
         found |= {key: value for key, value in optional.items() if value is not None}
     if summary is not None:
         found["size"] = {key: getattr(summary, key) for key in ("states", "choices", "transitions")}
@@ -89,6 +91,16 @@ def record(answer: Answer) -> dict[str, Any]:
     if answer.cross_check is not None:
         found["cross_check"] = _cross_check(answer.cross_check)
     return {key: _strict(value) for key, value in found.items()}
+
+
+def _number(result: Result) -> dict[str, Any]:
+    optional = {
+        "range": result.range,
+        "bounds": result.bounds,
+        "exact": exact_text(result),
+        "shortfall": result.shortfall,
+    }
+    return {"value": result.value} | {key: it for key, it in optional.items() if it is not None}
 
 
 def _ranking(ranking: Sensitivity) -> dict[str, Any]:
@@ -140,14 +152,14 @@ def _state_list(states: States, shown: Positions, result: Result) -> Iterator[st
     template += "}"
 
     def items(block: Positions) -> list[str]:
-        columns = [_texts(vector[block]) for vector in vectors if vector is not None]
+        columns = [json_texts(vector[block]) for vector in vectors if vector is not None]
         columns += [exact_texts(part, block) for part in parts if is_exact]
         return [template % row for row in zip(states.as_json(block), *columns, strict=True)]
 
     return json_list(shown, items)
 
 
-def _texts(values: NDArray[Any]) -> list[str]:
+def json_texts(values: NDArray[Any]) -> list[str]:
     """Return each value as JSON. Formatting is slow, so each distinct value is formatted once."""
     distinct, places = np.unique(values, return_inverse=True)
     items = distinct.tolist() if np.isfinite(distinct).all() else _strict(distinct.tolist())

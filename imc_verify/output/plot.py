@@ -70,13 +70,21 @@ def save_plot(path: str, answers: Sequence[Answer], grid: Grid) -> None:
 
 def _value_figure(answers: Sequence[Answer], grid: Grid) -> Figure:
     from imc_verify.results.robustness import tornado
+    from imc_verify.results.trade_off import front_figure
     from imc_verify.results.value_map import value_map
 
     results = [each.result for each in answers if each.result is not None]
+    fronts = [it.trade_off for it in results if it.trade_off and it.trade_off.inner is not None]
     rankings = [result.sensitivity for result in results if result.sensitivity]
-    if not rankings and all(result.values is None and not result.ends for result in results):
-        raise InputError("there is nothing to plot, because no property has a ranking")
-    figure = tornado(rankings) if rankings else value_map(list(map(value_table, results)))
+    results = [result for result in results if not result.trade_off]
+    if fronts:
+        figure = front_figure(fronts)
+    elif rankings:
+        figure = tornado(rankings)
+    elif any(part.values is not None for it in results for part in (it, *(it.ends or ()))):
+        figure = value_map(list(map(value_table, results)))
+    else:
+        raise InputError("there is nothing to plot, because no property has a ranking or a front")
     _add_fixed_constants(figure, grid)
     return figure
 
@@ -194,7 +202,8 @@ def _bands(answers: Sequence[Answer], across: str, others: Sequence[str]) -> dic
             is_directed = result.ends is None and head.endswith(("min", "max"))
             name = head if is_directed else ("lower", "upper")[index]
             # A value that misses the precision is no point to draw.
-            curves[name][position] = math.nan if end.shortfall else float(end.value or 0)
+            is_missing = end.shortfall or (end.trade_off and end.trade_off.has_no_number)
+            curves[name][position] = math.nan if is_missing else float(end.value or 0)
     if all("lower" in curves and curves["lower"] == curves["upper"] for curves in bands.values()):
         for curves in bands.values():
             curves["value"] = curves.pop("lower")
@@ -223,7 +232,9 @@ def _draw_band(axes: Axes, positions: Sequence[float], curves: Curves, colour: A
 
 
 def _scale(axes: Axes, answer: Answer, values: np.ndarray) -> None:
-    if answer.result is not None and isinstance(answer.result.value, bool):
+    trade_off = None if answer.result is None else answer.result.trade_off
+    is_missing = trade_off and trade_off.has_no_number
+    if answer.result is not None and isinstance(answer.result.value, bool) and not is_missing:
         axes.set_yticks([0, 1], ["false", "true"])
         axes.set_ylim(-0.2, 1.2)
         for index, line in enumerate(axes.lines):

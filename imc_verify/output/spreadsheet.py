@@ -82,6 +82,11 @@ def _our_columns(answers: Sequence[Answer]) -> tuple[str, ...]:
     return (*_COLUMNS, "point") if has_points else _COLUMNS
 
 
+def _corners(answer: Answer) -> list[tuple[str, float, float]]:
+    trade_off = None if answer.result is None else answer.result.trade_off
+    return trade_off.corners() if trade_off else []
+
+
 def _point(answer: Answer) -> str | None:
     return None if answer.result is None else points_text(answer.result) or None
 
@@ -102,15 +107,21 @@ def _values(answer: Answer) -> list[object]:
 
 
 def save_answers(path: str, answers: Sequence[Answer], *, all_states: bool = False) -> None:
-    """Write a row for each property in each setting, and with `all_states` in each state."""
+    """Write a row for each property in each setting, with `all_states` in each state, and for a
+    Pareto front at each corner."""
     listed = [answer.states for answer in answers if all_states and answer.states is not None]
     variables = listed[0].names if listed else []
     ours = _our_columns(answers)
+    has_fronts = any(map(_corners, answers))
+    ours += ("curve", "first", "second") * has_fronts
     groups = ("constant", list(answers[0].setting)), ("", ours), ("variable", variables)
     with atomic_writer(path) as stream:
         stream.write(heading(*groups).encode())
         for answer in answers:
             lines = _lines(answer, len(variables), has_points="point" in ours)
+            if has_fronts:  # There are no states then, so an answer has one line.
+                line, corners = "".join(lines)[:-1], _corners(answer) or [("", "", "")]
+                lines = (f"{line},{csv_text(corner)}\n" for corner in corners)
             stream.writelines(piece.encode() for piece in lines)
 
 

@@ -45,6 +45,8 @@ def title(answer: Answer) -> str:
 
 def value_text(result: Result, digits: int) -> str:
     """Return the proven digits of a value, or of both ends of a range."""
+    if result.trade_off and result.trade_off.inner is not None:
+        return result.trade_off.summary
     if result.ends is not None:
         return _span(value_text(end, digits) for end in result.ends)
     if result.exact is not None:
@@ -99,6 +101,12 @@ class BlockReport:
             return
         value = styled(value_text(result, self._digits), BOLD)
         yield f"  {value}{self._guarantee(result)}{self._time(result.seconds)}"
+        for part in result.compared:
+            yield f"  {plain(part.text)} is {self._number(part)}"
+        if result.then is not None:
+            yield f"  then {plain(result.then.text)} is {self._number(result.then)}"
+        if result.trade_off:
+            yield from (f"  {line}".rstrip() for line in result.trade_off.lines(self._digits))
         if result.radius:
             yield f"  {result.radius}"
         if result.point:
@@ -109,6 +117,8 @@ class BlockReport:
         if check := answer.cross_check:
             yield "  " + styled(verdict_text(check), _VERDICTS[check.verdict][1])
             yield from (f"    {plain(line)}" for line in check.detail.splitlines())
+        if result.explanation:
+            yield from (f"  {line}".rstrip() for line in ("", *result.explanation.lines()))
         if result.sensitivity:
             yield ""
             yield from (f"  {line}" for line in result.sensitivity.lines())
@@ -121,6 +131,11 @@ class BlockReport:
             yield from self._table(states, states.ordered(shown), part)
         if self._all_states:
             yield from self._table(states, states.ordered(), result)
+
+    def _number(self, result: Result) -> str:
+        if result.value is None and result.ends is None and result.bounds:
+            return f"within {enclosure(*result.bounds, self._digits + 1)}"
+        return value_text(result, self._digits) + self._guarantee(result)
 
     def _guarantee(self, result: Result) -> str:
         parts = result.ends or (result,)

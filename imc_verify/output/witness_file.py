@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property, partial
 from itertools import islice, repeat, starmap
 from typing import Any, NamedTuple
@@ -81,9 +82,11 @@ class _Found:
         state = node
         if (memory := witness.memory) is not None:
             state = memory.states[node].astype(np.int64)
-            is_initial = memory.initial[state] == node
-            fields |= {"memory": memory.memories[node], "initial": is_initial}
-            is_start &= is_initial
+            initial = (memory.initial[state] == node).astype(object)
+            is_start &= initial.astype(np.bool_)
+            for share, start in memory.draws:
+                initial[start[state] == node] = _written(share)
+            fields |= {"memory": memory.memories[node], "initial": initial}
         sure, is_infinite = witness.guarantees[state].astype(object), np.isinf(witness.guarantees)
         sure[is_infinite[state]] = list(map(str, sure[is_infinite[state]]))
         fields |= {"guarantee": _only(sure, is_start)}
@@ -94,7 +97,8 @@ class _Found:
         """Yield blocks of records, in the order of the states. `written` turns states into text."""
         node, state, fields, matrix = self._columns
         place = np.argsort(self.states.ordered())
-        for block in blocks(np.argsort(place[state], kind="stable")):
+        order, reached = np.argsort(place[state], kind="stable"), self.witness.reached
+        for block in blocks(order if reached is None else order[reached[node[order]]]):
             if self.witness.rates:
                 counts, targets, moves = self._rates(node[block], self.witness.rates)
             else:
@@ -134,6 +138,10 @@ class _Found:
         return counts, targets, {"probability": masses.tolist()}
 
 
+def _written(share: Fraction) -> float | str:
+    return float(share) if Fraction(repr(float(share))) == share else str(share)
+
+
 def _only(values: NDArray[Any], where: NDArray[np.bool_]) -> NDArray[Any]:
     return np.where(where, values.astype(object), np.array(None))
 
@@ -163,6 +171,7 @@ def _witnesses(answer: Answer) -> Iterator[_Found]:
 
 def _table(found: Sequence[_Found]) -> Iterator[str]:
     names, extra = found[0].states.names or [""], ["guarantee"]
+    extra += ["reachable"] * any(each.witness.reached is not None for each in found)
     extra += _STEPS * any(isinstance(each.witness.scheduler, Schedule) for each in found)
     extra += _MEMORY * any(each.witness.memory is not None for each in found)
     chosen, moves = ((), _RATES) if found[0].witness.rates else (_CHOICE, _MASSES)
@@ -183,6 +192,7 @@ def _table(found: Sequence[_Found]) -> Iterator[str]:
 def _lines(block: _Block, asked: str, nowhere: str, extra: Sequence[str]) -> str:
     """Return a line for each successor, and one with empty cells for a record that lists none."""
     fields, missing = block.fields, [None] * len(block.states)
+    fields = fields | {"reachable": [True] * len(missing)}
     has_memory = extra[-1] == "next_memory"
     heads = _joined(
         repeat(f"{asked},"),
@@ -219,10 +229,13 @@ def _cell(value: object) -> str:
 def _document(found: Sequence[_Found]) -> Iterator[str]:
     """One line for each record keeps a large file open to `grep` and `diff`."""
     for index, each in enumerate(found):
-        sure = each.witness.guarantee
+        sure, memory = each.witness.guarantee, each.witness.memory
+        is_partial = each.witness.reached is not None
         about = {
             "attains": each.attains,
-            "version": WITNESS_VERSION,
+            # Older releases would refuse a later version than the witness needs.
+            "version": WITNESS_VERSION if is_partial or (memory and memory.draws) else 2,
+            **({"reachable": True} if is_partial else {}),
             "guarantee": str(sure) if sure in (np.inf, -np.inf) else sure,
         }
         head = json.dumps(question(each.answer) | about)[:-1]

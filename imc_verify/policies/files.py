@@ -15,7 +15,7 @@ from imc_verify.errors import InputError, Location
 from imc_verify.errors.refusals import Refusal
 from imc_verify.support.text import read_text
 
-WITNESS_VERSION = 2
+WITNESS_VERSION = 3
 OPTIONS = ("choice", "action", "step", "last_step", "memory", "initial", "probability")
 _COMMENT = re.compile(r"//|#(?!N/A$|[A-Z]+(/0)?[!?]$)")
 """How a comment begins. A spreadsheet's error, such as #N/A or #REF!, is none."""
@@ -47,6 +47,8 @@ class Section:
     lines: list[Line] = field(default_factory=list)
     is_witness: bool = False
     """Whether it was saved as a witness, and so should have a rule for every state."""
+    is_partial: bool = False
+    """Whether such a witness was limited to the states that it reaches."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +125,8 @@ def _document(name: str, text: str) -> PolicyFile:
             if "widen" in witness:
                 constants[f"widen {witness['widen']['kind']}"] = str(witness["widen"]["size"])
             asked = str(witness.get("property", ""))
-            sections.append(Section(asked, constants, is_witness="attains" in witness))
+            is_partial = witness.get("reachable") is True
+            sections.append(Section(asked, constants, [], "attains" in witness, is_partial))
             for record in witness["states"]:
                 successors, number = record.get("successors", []), next(lines, 0)
                 list(islice(lines, len(successors)))
@@ -181,7 +184,8 @@ def _table(name: str, text: str) -> PolicyFile:
             [(successor, cells["memory'"])] if "memory'" in cells else [],
         )
         if key not in sections:
-            sections[key] = Section(asked.pop("@property", ""), asked, is_witness=bool(saved))
+            is_partial = bool(saved and cells.get("reachable"))
+            sections[key] = Section(asked.pop("@property", ""), asked, [], bool(saved), is_partial)
         section, mass = sections[key], cells.pop("@mass", "")
         section.lines.append(Line(number, state, cells, updates, mass, comment))
     found = list(sections.values())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from gmpy2 import mpq
 
@@ -17,6 +17,7 @@ from imc_verify.policies.choices import Choices
 from imc_verify.policies.columns import NAME, ignored_numbers, variables_by_heading
 from imc_verify.policies.files import Line, Section, begins_like_comment
 from imc_verify.policies.rules import FOR_EVER, Rule, Rules
+from imc_verify.uncertainty.normalise import FEASIBILITY_TOLERANCE
 
 _TRUTHS = {"true": 1, "false": 0}
 _NUMBER = re.compile(
@@ -35,6 +36,8 @@ def _rules(choices: Choices, section: Section, file: str) -> Rules:
     model, states = choices.model, _States(choices, section.is_witness)
     lines: dict[Rule, Location] = {}
     initial: dict[int, int] = {}
+    draws: dict[int, dict[int, Rational]] = {}
+    places: dict[int, Location] = {}
     following: dict[tuple[int, int, int], int] = {}
     for line in section.lines:
         location, cells = Location(file, line.number), line.cells
@@ -57,11 +60,9 @@ def _rules(choices: Choices, section: Section, file: str) -> Rules:
         if rule in lines and rule.probability is not None and not line.updates:
             raise InputError(f"this repeats line {lines[rule].line}", location)
         lines.setdefault(rule, location)
-        is_initial = _value(choices, cells["initial"], location) if cells.get("initial") else 0
-        if is_initial not in (0, 1):
-            raise InputError(f"initial must be true or false, not {cells['initial']}", location)
-        if is_initial:
+        if share := _initial_share(choices, cells.get("initial", ""), location):
             initial[state] = memory
+            draws.setdefault(state, {})[memory], places[state] = share, location
         for successor, text in line.updates:
             update = _whole(choices, location, "next_memory", text)
             if update is None:
@@ -80,7 +81,21 @@ def _rules(choices: Choices, section: Section, file: str) -> Rules:
     if rules.memory.any() and not following and not initial:
         cause = "the memory never changes; give each successor's primed variables and next_memory"
         raise InputError(cause, Location(file))
-    return replace(rules, initial_memory=initial, next_memory=following)
+    draws = {state: own for state, own in draws.items() if min(own.values()) < 1}
+    for state, own in draws.items():
+        if abs((total := sum(own.values())) - 1) > FEASIBILITY_TOLERANCE:
+            cause = f"the initial probabilities of state {model.describe(state)} sum to"
+            raise InputError(f"{cause} {float(total):.12g}, not 1", places[state])
+        own.update({memory: share / total for memory, share in own.items()})
+    return replace(rules, initial_memory=initial, next_memory=following, initial_draws=draws)
+
+
+def _initial_share(choices: Choices, text: str, location: Location) -> Rational:
+    share = _value(choices, text, location) if text else 0
+    share = _number(text) if share is None else share
+    if share is None or not 0 <= share <= 1:
+        raise InputError(f"initial must be true, false or a probability, not {text}", location)
+    return share
 
 
 class _States:
@@ -197,10 +212,14 @@ def _whole(choices: Choices, location: Location, column: str, text: str) -> int 
 
 def _probability(line: Line, location: Location) -> Rational | None:
     text = line.cells.get("probability", "")
-    match = _NUMBER.fullmatch(text.lower().replace(",", "."))
-    if text and not match:
+    if (number := _number(text)) is None and text:
         raise InputError(f"the probability must be a number from 0 to 1, not {text}", location)
-    if not match:
+    return number
+
+
+@lru_cache(16)
+def _number(text: str) -> Rational | None:
+    if not (match := _NUMBER.fullmatch(text.lower().replace(",", "."))):
         return None
     whole, _, decimals = match[1].partition(".")
     divisor = 100 if match[3] == "%" else int(match[3][1:]) if match[3] else 1

@@ -14,7 +14,7 @@ import numpy as np
 from imc_verify.errors import InputError, Location
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import Derived, spans
-from imc_verify.numeric.arrays import Longs
+from imc_verify.numeric.arrays import Longs, Mask
 from imc_verify.numeric.exact import Rational
 from imc_verify.numeric.exact_arrays import ExactArray
 from imc_verify.uncertainty.normalise import FEASIBILITY_TOLERANCE
@@ -52,6 +52,8 @@ class Rules:
     """By state, memory and successor; unchanged if it is missing."""
     warnings: tuple[str, ...] = ()
     """Where the user's policy may mean something else than these rules."""
+    initial_draws: dict[int, dict[int, Rational]] = field(default_factory=dict)
+    """By state, the probability of each first memory, where that is drawn. They add up to 1."""
 
     @classmethod
     def checked(
@@ -87,7 +89,18 @@ class Rules:
     @property
     def has_memory(self) -> bool:
         """Whether the policy looks at more than the state and the step."""
-        return bool(self.memory.any() or self.next_memory or any(self.initial_memory.values()))
+        is_set = self.initial_draws or any(self.initial_memory.values())
+        return bool(self.memory.any() or self.next_memory or is_set)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it neither draws its choices nor changes them by step."""
+        return self.probability is None and not len(self.changes)
+
+    @property
+    def is_randomised(self) -> bool:
+        """Whether it draws its choices, or its first memory."""
+        return bool(self.probability or self.initial_draws)
 
     def on(self, derived: Derived, stretch: int = 1) -> Rules:
         """Return the rules for a derived model, in which each step takes `stretch` steps.
@@ -117,6 +130,18 @@ class Rules:
         shares = None if self.probability is None else self.probability[rules]
         return Rules(state, choice, memory, first, last, shares)
 
+    def without(self, states: Mask) -> Rules:
+        """Return the policy that leaves the scheduler free in these states."""
+        return self._with_memory(self.selected(np.flatnonzero(~states[self.state])))
+
+    def before(self, step: int) -> Rules:
+        """Return the policy that leaves the scheduler free from a step on."""
+        early = self.selected(np.flatnonzero(self.first_step < step))
+        return self._with_memory(replace(early, last_step=np.minimum(early.last_step, step - 1)))
+
+    def _with_memory(self, other: Rules) -> Rules:
+        return replace(other, initial_memory=self.initial_memory, next_memory=self.next_memory)
+
     def for_ever(self) -> Rules:
         """Return the same rules, each valid at every step."""
         return replace(self, first_step=0 * self.state, last_step=0 * self.state + FOR_EVER)
@@ -128,9 +153,7 @@ class Rules:
 
     def renamed(self, state: Longs, choice: Longs) -> Rules:
         """Return the same rules for a model whose states include the memory."""
-        return replace(
-            self, state=state, choice=choice, memory=0 * state, initial_memory={}, next_memory={}
-        )
+        return Rules(state, choice, 0 * state, self.first_step, self.last_step, self.probability)
 
 
 def _check_sums(model: Model, group: list[Rule], place: Callable[[Rule], Location | None]) -> None:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from gmpy2 import mpq
 
+from imc_verify.model.amounts import Amounts
 from imc_verify.numeric.exact import Rational, round_down, round_up
 from imc_verify.proof.evidence import Argument, Proof
 from imc_verify.proof.values import StateValues, combine
@@ -60,3 +62,25 @@ class Affine:
             raise ValueError("the offset is not known exactly")
         value = value if abs(value) == math.inf else self.factor * mpq(value) - least
         return -value if self.is_negated else value
+
+
+def mean(parts: Sequence[tuple[Amounts, StateValues]]) -> StateValues:
+    """Return a sum with weights that add up to 1 in each state. With the weight 0, a part must
+    repeat another."""
+    values = [own for _, own in parts]
+    if all(own.exact is not None for own in values):
+        columns = list(zip(*(own.exact for own in values if own.exact is not None), strict=True))
+        known = np.array([None not in column for column in columns])
+
+        def exactly(state: int) -> Rational:
+            pairs = zip((shares.exactly(state) for shares, _ in parts), columns[state], strict=True)
+            total = sum(share * value for share, value in pairs if share)
+            return total if isinstance(total, type(mpq())) else float(total)
+
+        return StateValues.exactly(list(map(exactly, np.flatnonzero(known).tolist())), known)
+    terms = []
+    for shares, own in parts:
+        weight = StateValues.of_rewards(shares, is_exact=False)
+        terms.append(combine("*", [weight, own.replaced(shares.values == 0, weight)]))
+    hull = StateValues.enclosed(combine("min", values), combine("max", values))
+    return combine("+", terms).meet(hull)

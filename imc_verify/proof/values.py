@@ -113,6 +113,15 @@ class StateValues:
         """Bound a value that lies between two others."""
         return cls.between(below.low, above.high)
 
+    @classmethod
+    def joined(cls, parts: Sequence[StateValues]) -> StateValues:
+        """Put the states of several parts one after another."""
+        low, high, estimate = map(
+            np.concatenate, zip(*((p.low, p.high, p.estimate) for p in parts), strict=True)
+        )
+        exact = [part.exact for part in parts if part.exact is not None]
+        return cls(low, high, estimate, np.concatenate(exact) if len(exact) == len(parts) else None)
+
     def meet(self, other: StateValues) -> StateValues:
         """Return what two sets of bounds on the same value prove together."""
         low, high = np.maximum(self.low, other.low), np.minimum(self.high, other.high)

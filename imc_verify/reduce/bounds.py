@@ -8,15 +8,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 
-import gmpy2
 import numpy as np
 
 from imc_verify.errors import UnsupportedError
-from imc_verify.model.transform.levels import MOST_UNFOLDED, Levels, levels_of, unfolded
+from imc_verify.model.transform.levels import (
+    MOST_LEVELS,
+    MOST_UNFOLDED,
+    Levels,
+    common_divisor,
+    levels_of,
+    unfolded,
+)
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact import Rational
+from imc_verify.objective.base import as_key
 from imc_verify.objective.measures import Bounded, Limit
 from imc_verify.objective.probability import Reachability
 from imc_verify.objective.problem import Problem
@@ -35,9 +42,9 @@ def reward_levels(question: Question, solver: Solver, budget: Budget) -> Solved 
     """Applies to `Bounded`."""
     if not isinstance(measure := question.measure, Bounded):
         return None
-    counter = _Counter(measure.limits[0], budget)
-    size = (len(counter.levels.spent) + 1) * question.model.transition_count
-    whole = solver.deferred(question, partial(_unfolded, question, counter, size, solver))
+    counter = _Counter(measure.limits[0], solver, budget)
+    size = counter.size(question)
+    whole = solver.deferred(question, lambda it: _unfolding(question, counter, it).solved(solver))
     is_alone = len(measure.limits) == 1 and not (measure.counts_steps or question.policy)
     if is_alone and counter.has_one_side and not counter.levels.by_entry:
         is_small = size <= thresholds.UNFOLDED_UP_TO or not len(counter.levels.spent)
@@ -53,11 +60,10 @@ def reward_levels(question: Question, solver: Solver, budget: Budget) -> Solved 
 class _Counter:
     """A limit in whole numbers: costs are counted in their greatest common divisor, the `unit`."""
 
-    def __init__(self, limit: Limit, budget: Budget) -> None:
-        costs, index = limit.cost.distinct()
-        denominator = reduce(gmpy2.lcm, (each.denominator for each in costs))
-        divisor = reduce(gmpy2.gcd, (int(each * denominator) for each in costs))
-        self.structure, self.unit = limit.structure, gmpy2.mpq(divisor or 1, denominator)
+    def __init__(self, limit: Limit, solver: Solver, budget: Budget) -> None:
+        costs, index = solver.latest("distinct costs", limit.cost, limit.cost.distinct)
+        self.structure, self.unit = limit.structure, common_divisor(costs)
+        self.costs = [int(each / self.unit) for each in costs]
         starts, ends = (
             [self._first_past(*bound) for bound in limit.bounds if bound[0][0] == side]
             for side in "><"
@@ -65,9 +71,13 @@ class _Counter:
         self.least, self.is_upper = max(starts, default=0), bool(ends)
         """Sums from `least` on meet the lower bounds."""
         self.has_one_side = not (starts and ends)
-        end = min(ends, default=self.least)
-        whole = [min(int(each / self.unit), max(end, 1)) for each in costs]
+        self.end = end = min(ends, default=self.least)
+        whole = [min(each, max(end, 1)) for each in self.costs]
         self.levels: Levels = levels_of(whole, index, end, budget.poll, by_entry=limit.by_entry)
+
+    def size(self, question: Question) -> int:
+        """Return the transitions of all levels together."""
+        return (len(self.levels.spent) + 1) * question.model.transition_count
 
     def _first_past(self, relation: str, value: Rational) -> int:
         """Return the least sum that is beyond an upper bound, or that meets a lower one."""
@@ -77,12 +87,16 @@ class _Counter:
         )
 
 
-def _unfolded(
-    question: Question, counter: _Counter, size: int, solver: Solver, budget: Budget
-) -> Solved:
+def level_reduction(question: Question, solver: Solver, budget: Budget) -> Reduction:
+    """Unfold the first limit of a `Bounded` measure. Raises OverBudgetError if it is too large."""
+    assert isinstance(question.measure, Bounded)
+    return _unfolding(question, _Counter(question.measure.limits[0], solver, budget), budget)
+
+
+def _unfolding(question: Question, counter: _Counter, budget: Budget) -> Reduction:
     measure, levels, count = question.measure, counter.levels, question.model.state_count
     assert isinstance(measure, Bounded)
-    if size > MOST_UNFOLDED:
+    if counter.size(question) > MOST_UNFOLDED:
         raise OverBudgetError
     # Each of these steps can take seconds.
     budget.poll()
@@ -101,7 +115,7 @@ def _unfolded(
     budget.poll()
     meanings = np.array([*(spent * counter.unit for spent in sums), None], object)
     remembered = Remembered(f"spent {counter.structure}", level, meanings)
-    return Reduction(question, asked, derived, remembered=remembered).solved(solver)
+    return Reduction(question, asked, derived, remembered=remembered)
 
 
 class _ByLevel(Delegating):
@@ -120,7 +134,7 @@ class _ByLevel(Delegating):
         return None if self._size > MOST_UNFOLDED else super().signs(needed, budget)
 
     def values(self, request: Request) -> Found:
-        from imc_verify.solve.reward_bounded import values_by_level
+        from imc_verify.solve.reward_bounded import LevelCurve, values_by_level
 
         if request.accuracy is EXACT:
             return super().values(request)
@@ -134,5 +148,17 @@ class _ByLevel(Delegating):
             beyond = self._solver.solve(replace(question, measure=reaching)).values(asked).values
             reaching = Reachability(nowhere, ~measure.left)
         problem = Problem.of(question.model, reaching, question.directions)
+        counter = self._counter
+        if request.is_probing and LevelCurve.suits(problem, counter.costs, request.needed):
+            costs = np.array(counter.costs, np.int64)
+            key = problem.directions, reaching.key, as_key((costs, levels.kind, request.needed))
+            given = problem, costs, levels.kind, beyond, request.needed, request.accuracy
+            curve = self._solver.resumable(
+                question.model,
+                ("levels", key, as_key(measure.right), request.accuracy),
+                partial(LevelCurve, *given),
+            )
+            if counter.end <= MOST_LEVELS:
+                return Found(curve.at(counter.end, request.budget), counter.end)
         values = values_by_level(problem, levels, beyond, request.accuracy, request.budget)
         return Found(values, len(levels.spent))

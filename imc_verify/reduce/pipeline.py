@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from imc_verify.reduce.automaton import automaton_product
 from imc_verify.reduce.bounds import reward_levels
+from imc_verify.reduce.conditions import conditioning
 from imc_verify.reduce.continuous.time import continuous_time
 from imc_verify.reduce.games import fixed_players
 from imc_verify.reduce.policy.choices import fixed_choices
@@ -38,6 +39,7 @@ REDUCTIONS: tuple[Reducer, ...] = (
     intermediate_states,
     plain_rewards,
     random_choices,
+    conditioning,
     reward_levels,
     policy_stages,
     signed_totals,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +23,10 @@ if TYPE_CHECKING:
 
     from imc_verify.model.valuations import Valuations
     from imc_verify.policies.schedule import Schedule
+    from imc_verify.results.explanation import Explanation
     from imc_verify.results.rates import Rates
     from imc_verify.results.robustness import Radius, Sensitivity
+    from imc_verify.results.trade_off import TradeOff
     from imc_verify.results.verdicts import CrossCheck
 
 # Each of these trades what is shown against the length of the line.
@@ -44,6 +46,9 @@ class Memory:
     """For each state, the node in which a path from there starts."""
     successors: csr_array
     """For each node, the nodes that its choice can lead to, whatever nature does."""
+    draws: tuple[tuple[Fraction, NDArray[np.int32]], ...] = ()
+    """If the first memory is drawn, each probability with what then takes the place of `initial`.
+    The witness of `multi` so picks one of a few policies, and keeps to it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +80,8 @@ class Witness:
     """None if the scheduler needs no memory."""
     rates: Rates | None = None
     """For a `ctmc`, the rates that nature picks over time. Such a model has no scheduler."""
+    reached: NDArray[np.bool_] | None = None
+    """The nodes to which a file is limited. Not public."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,6 +141,15 @@ class Result(EqualToValue):
     """With `radius`, its kind, and whether the verdict holds never, always or up to `value`."""
     sensitivity: Sensitivity | None = None
     """In a sweep with `sensitivity=True`, what `imc_verify.sensitivity` gives."""
+    compared: tuple[Result, ...] = ()
+    """For a verdict, the numbers that it compared. One of which it needed little has `bounds` and
+    a `shortfall`, and no `value`."""
+    then: Result | None = None
+    """With `then`, the answer to that query under the witness."""
+    explanation: Explanation | None = None
+    """With `explain=True`, the paths behind the answer, if it has any."""
+    trade_off: TradeOff | None = None
+    """For `multi`, what one policy achieves in each objective, or the Pareto front."""
 
     def __repr__(self) -> str:
         asked = " ".join(plain(f'"{self.name}"' if self.name else self.text).split())
@@ -153,6 +169,13 @@ class Result(EqualToValue):
         facts = [
             ("range" if self.ends else "value", answer_text(self)),
             ("proven within", bounds_text(self)),
+            *((part.text, answer_text(part)) for part in self.compared),
+            *(
+                [(f"then {self.then.text}", answer_text(self.then))]
+                if self.then is not None
+                else []
+            ),
+            ("trade-off", self.trade_off and self.trade_off.summary),
             ("at", points_text(self)),
             ("radius", self.radius),
             ("precision not reached", self.shortfall),
@@ -165,12 +188,14 @@ class Result(EqualToValue):
         return summary + (table.html(_DIGITS) if table else "")
 
     def __float__(self) -> float:
-        if self.value is None:
+        if self.trade_off and self.bounds is None:
+            raise InputError(f"the result is no number: {self.trade_off.summary}")
+        if self.value is None and not self.shortfall:
             raise InputError(
                 "the result is a range and no single number; take an end of `range`, "
                 "or ask for a min or a max"
             )
-        if self.shortfall:
+        if self.shortfall or self.value is None:
             raise NotProvenError(f"{self.shortfall}; `bounds` holds what is proven")
         return float(self.value)
 
@@ -199,17 +224,22 @@ class Result(EqualToValue):
         The index has the names of the states, or else their variables. The columns are `value`, or
         `least` and `greatest`, and the proven `lower_bound` and `upper_bound`. Exact values, and
         the choices of a witness that needs no memory and counts no steps, follow if there are any.
+        A Pareto front has a row for each corner instead.
         """
         require("pandas", None, "to_pandas")
+        if self.trade_off:
+            return self.trade_off.to_pandas()
         return value_table(self).data_frame()
 
     def plot(self) -> Figure:
         """Draw the value in each state, of a model with one or two variables. Needs matplotlib.
 
-        One variable, or named states, give a curve or points, and two give a heat map. A notebook
-        shows the figure, and its `savefig` writes it to a file.
+        One variable, or named states, give a curve or points, and two give a heat map. A Pareto
+        front gives its two curves. A notebook shows the figure, and its `savefig` writes a file.
         """
         require("matplotlib", "plot", "plot")
+        if self.trade_off:
+            return self.trade_off.plot()
         from imc_verify.results.value_map import value_map
 
         return value_map([value_table(self)])
@@ -233,6 +263,8 @@ class Classes:
 
 def answer_text(result: Result) -> str:
     """Return `0.7800000`, `39/50`, `true`, or two of those for a range. Each digit is proven."""
+    if result.trade_off and result.trade_off.inner is not None:
+        return result.trade_off.summary
     if result.ends is not None:
         return " to ".join(map(answer_text, result.ends))
     if result.exact is not None and len(exact := fraction(result.exact)) <= _LONGEST_FRACTION:
@@ -282,3 +314,21 @@ def _vectors(result: Result) -> Vectors:
         choices, actions = np.asarray(witness.scheduler), witness.actions
     bounds = result.lower_bounds, result.upper_bounds
     return Vectors(result.values, *bounds, result.exact_values, choices, actions)
+
+
+def without_vectors(result: Result) -> Result:
+    """Return a result that is small enough to keep, and to send between processes."""
+    ends = result.ends and (without_vectors(result.ends[0]), without_vectors(result.ends[1]))
+    exact_values = None if result.exact_values is None else ()
+    return replace(
+        result,
+        values=None,
+        lower_bounds=None,
+        upper_bounds=None,
+        exact_values=exact_values,
+        trace=(),
+        printed=(),
+        ends=ends,
+        valuations=None,
+        state_names=None,
+    )

@@ -19,10 +19,9 @@ from imc_verify.errors import NotProvenError
 from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import Constant, Expression, Filter, Operation, Query, Type
 from imc_verify.language.program import Property
-from imc_verify.logic.namespace import operands_of
+from imc_verify.logic.parts import is_static, operands_of
 from imc_verify.model.transform.widening import widened
 from imc_verify.numeric.exact import decimal, round_down, round_up
-from imc_verify.parametric.search.shapes import is_static
 from imc_verify.results.result import Result
 from imc_verify.results.robustness import Holds, Radius
 from imc_verify.robustness.thresholds import threshold_of

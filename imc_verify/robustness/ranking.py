@@ -22,13 +22,14 @@ from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.operations import operation
 from imc_verify.language.expression.tree import Operation, Query, Type
 from imc_verify.language.program import Property
+from imc_verify.logic.parts import structures_in
 from imc_verify.model.amounts import Rewards
 from imc_verify.model.model import Model
+from imc_verify.model.weighted import terms_of
 from imc_verify.numeric.arrays import Vector
 from imc_verify.numeric.digits import proven
 from imc_verify.parametric.family.lifting import Lifted
 from imc_verify.parametric.search.checker import ParametricChecker
-from imc_verify.parametric.search.shapes import structures_in
 from imc_verify.results.result import Result
 from imc_verify.results.robustness import Factor, Sensitivity, Source
 from imc_verify.robustness.adjoint import can_differentiate, weights
@@ -181,7 +182,8 @@ class _Ranking:
     @property
     def _structures(self) -> list[str]:
         assert self.asked.expression is not None
-        return sorted(structures_in(self.asked.expression))
+        named = structures_in(self.asked.expression)
+        return sorted({part for name in named for part in terms_of(name)})
 
     def _sets(self) -> _Sources:
         """The groups of rows come first, and then the reward structures that have intervals."""
@@ -203,9 +205,10 @@ class _Ranking:
                 row[:count] = np.bincount(group[is_loose], by_choice[is_loose], count)
             for at, name in enumerate(structures, count):
                 ends = (model.rewards[name].resolved(greatest=each) for each in (False, True))
-                found[:, at] = [
-                    _earned(part, end) - _earned(part, baseline.rewards[name]) for end in ends
-                ]
+                assert node is not None
+                weight = sum(terms_of(own).get(name, 0) for own in structures_in(node))
+                usual = _earned(part, baseline.rewards[name])
+                found[:, at] = [float(weight) * (_earned(part, end) - usual) for end in ends]
             return found
 
         def solved(factor: int) -> list[Result]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -15,10 +14,8 @@ from imc_verify.language.expression.tree import (
     Type,
 )
 from imc_verify.language.program import Property
+from imc_verify.logic.parts import text_of, without_threshold
 from imc_verify.numeric.exact import nearest
-
-_THRESHOLD = re.compile(r"^([PRS](?:\{[^}]*\})?)\s*((?:min|max)*)\s*[<>]=?[^\[]*")
-_OPERATOR = re.compile(r"[PRS](?:\{[^}]*\})?\s*(?:min|max)*\s*=\s*\?\s*\[.*\]", re.DOTALL)
 
 
 class Threshold(NamedTuple):
@@ -44,14 +41,14 @@ def threshold_of(asked: Property) -> Threshold | None:
         query = replace(
             node, type=Type.DOUBLE, directions=directions, relation=None, threshold=None
         )
-        text = _THRESHOLD.sub(lambda it: f"{it[1]}{it[2] or against}=? ", asked.text)
+        text = without_threshold(node) or asked.text
         return Threshold(replace(asked, text=text, expression=query), nearest(node.threshold.value))
     if not (isinstance(node, Operation) and node.operator in ("<", "<=", ">", ">=")):
         return None
     for measured, number in (node.operands, node.operands[::-1]):
         if isinstance(number, Constant):
-            found = _OPERATOR.search(asked.text) if isinstance(measured, Query) else None
-            own = replace(asked, text=found[0] if found else asked.text, expression=measured)
+            text = text_of(measured) if isinstance(measured, Query) else ""
+            own = replace(asked, text=text or asked.text, expression=measured)
             return Threshold(own, nearest(number.value))
     return None
 

@@ -35,7 +35,7 @@ def visits(
     scaled = sparse.diags_array(1 / scale) @ moves @ sparse.diags_array(scale * (1 - _LEAK))
     first, found = start[states] * scale, np.zeros(len(start))
     if len(states):
-        found[states] = _inverse(scaled)(first / first.max(), True) * first.max() / scale
+        found[states] = inverse_of(scaled)(first / first.max(), True) * first.max() / scale
     return found * moving
 
 
@@ -43,7 +43,7 @@ def bias_and_shares(ticks: Ticks, chosen: Indices, start: Vector) -> tuple[Vecto
     """Return each state's bias, and its share of the steps in the long run."""
     states, moves = _reached(_matrix(ticks, chosen), start)
     solve, found = (
-        _inverse(moves * (1 - _LONG_RUN_LEAK), is_anchored=True),
+        inverse_of(moves * (1 - _LONG_RUN_LEAK), is_anchored=True),
         np.zeros((2, len(start))),
     )
     found[:, states] = solve(ticks.reward[chosen[states]], False), solve(start[states], True)
@@ -66,7 +66,7 @@ def _reached(moves: sparse.csr_array, start: Vector) -> tuple[Indices, sparse.cs
     return states, sparse.csr_array(moves[states][:, states])
 
 
-def _inverse(
+def inverse_of(
     moves: sparse.csr_array, *, is_anchored: bool = False
 ) -> Callable[[Vector, bool], Vector]:
     """Return what solves (I − P) x = b, or with True its transpose.

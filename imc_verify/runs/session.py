@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Hashable, Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -20,13 +19,13 @@ from imc_verify.errors import (
 )
 from imc_verify.errors.refusals import Refusal
 from imc_verify.explore.evaluation import structure
-from imc_verify.language.expression.tree import Expression, Source
+from imc_verify.language.expression.tree import Expression, Source, TradeOff
 from imc_verify.language.program import NO_MODEL, Program, Property, Scope
 from imc_verify.logic import parse_properties, scope_of, undefined_constants
 from imc_verify.model.limits import TooLargeError
 from imc_verify.model.model import Model
 from imc_verify.model.names import some
-from imc_verify.results.result import Result
+from imc_verify.results.result import Result, without_vectors
 from imc_verify.results.verdicts import CrossCheck, Verdict
 from imc_verify.runs.constants import (
     Setting,
@@ -69,6 +68,8 @@ class Job:
     """A model that is built already, and takes the place of the file."""
     may_be_plotted: bool = False
     """Whether a verdict also needs the value behind it."""
+    is_reachable: bool = False
+    """Whether a witness file is to have only the states that the witness reaches."""
     on_command_line: bool = field(default_factory=ON_COMMAND_LINE.get)
     """Tells other processes how to word their messages."""
 
@@ -84,7 +85,9 @@ class Job:
 
     def parse(self, scope: Scope, setting: Setting) -> list[Property]:
         """Return the properties."""
-        found = parse_properties(self.properties, scope, constants_of(setting), extra=self.extra)
+        found = parse_properties(
+            self.properties, scope, constants_of(setting), extra=self.extra, then=self.settings.then
+        )
         return picked(found, self.names, self.properties) if self.names else found
 
 
@@ -176,6 +179,12 @@ class Loaded:
         """Answer a property, with whatever else the settings ask for."""
         constants = {name: typed(text) for name, text in setting.items()}
         settings = self.checker.settings
+        if isinstance(asked.expression, TradeOff) and not settings.certificate:
+            from imc_verify.decisions.trade_offs.answering import traded_off
+
+            if self.model.family is not None:
+                raise Refusal.PARAMETER_QUERY.error()
+            return traded_off(self.checker, asked, constants)
         if settings.radius is not None:
             from imc_verify.robustness.radius import radius_of
 
@@ -188,6 +197,10 @@ class Loaded:
 
             self.certifier = self.certifier or Certifier(self.checker)
         result = (self.certifier or self.checker).check(asked, constants)
+        if settings.explain:
+            from imc_verify.decisions.explaining import with_explanation
+
+            result = with_explanation(result, self.checker, asked, constants)
         if not settings.sensitivity:
             return result
         from imc_verify.robustness.ranking import with_sensitivity
@@ -203,10 +216,9 @@ class Loaded:
         if threshold.is_qualitative:  # The graph decides it, and the number may cost far more.
             return None
         constants = {name: typed(text) for name, text in setting.items()}
-        plain = copy(self.checker)  # It shares the solver's work.
-        precision = max(plain.settings.precision, _PLOTTED_PRECISION)
-        plain.settings = replace(
-            plain.settings, precision=precision, witness=False, all_states=False, exact=False
+        precision = max(self.checker.settings.precision, _PLOTTED_PRECISION)
+        plain = self.checker.but(
+            precision=precision, witness=False, all_states=False, exact=False, then=None
         )
         try:
             # A file of witnesses knows the property by its text.
@@ -294,6 +306,10 @@ class Session:
         except Exception as exception:
             error = explained(exception)
             return replace(answer, error=type(error)(error.cause, error.location or asked.location))
+        if self.job.is_reachable:
+            from imc_verify.checking.strategies.witnesses import with_reach
+
+            result = with_reach(result, loaded.model)
         settings = self.job.settings
         has_states = settings.all_states or settings.witness or result.printed or _traced(result)
         return replace(
@@ -367,21 +383,3 @@ def unanswered(job: Job, setting: Setting, error: ImcVerifyError) -> list[Answer
 
 def _traced(result: Result) -> bool:
     return any(part.trace for part in result.ends or (result,))
-
-
-def without_vectors(result: Result) -> Result:
-    """Return a result that is small enough to keep, and to send between processes."""
-    ends = result.ends and (without_vectors(result.ends[0]), without_vectors(result.ends[1]))
-    exact_values = None if result.exact_values is None else ()
-    return replace(
-        result,
-        values=None,
-        lower_bounds=None,
-        upper_bounds=None,
-        exact_values=exact_values,
-        trace=(),
-        printed=(),
-        ends=ends,
-        valuations=None,
-        state_names=None,
-    )

@@ -12,7 +12,7 @@ from imc_verify.objective.problem import Game, Problem
 from imc_verify.objective.qualitative import Qualitative
 from imc_verify.solve.policy.completion import complete
 from imc_verify.solve.policy.component import Strategies, new_strategies
-from imc_verify.uncertainty.rows import RowScratch, adopt_extreme_point, row_scratch
+from imc_verify.uncertainty.rows import Rows, RowScratch, adopt_extreme_point, row_scratch
 
 
 def matrix_of(model: Model, choices: Indices, mass: Vector) -> csr_array:
@@ -75,3 +75,21 @@ def _dot(first: Vector, second: Vector, count: int) -> float:
     for item in range(count):
         total += first[item] * second[item]
     return total
+
+
+def extreme_masses(model: Model, keys: Vector) -> Vector:
+    """Return for each row the vertex with the least expected key. Each entry has one."""
+    if model.rows.looks_precise():
+        return model.rows.interior_point()
+    mass, scratch = np.zeros(model.transition_count), row_scratch(model.longest_row, arrays)
+    run(_fill_extremes, 5 * model.transition_count, model.rows, keys, mass, scratch)
+    return mass
+
+
+@kernel
+def _fill_extremes(rows: Rows, keys: Vector, mass: Vector, scratch: RowScratch) -> None:
+    for choice in range(len(rows.entry_start) - 1):
+        first = rows.entry_start[choice]
+        for entry in range(first, rows.entry_start[choice + 1]):
+            scratch.key[entry - first] = keys[entry]
+        adopt_extreme_point(rows, choice, scratch, mass)

@@ -55,8 +55,10 @@ class Approximate:
 
     def values(self, question: StormQuery, precision: float | None) -> Vector:
         """Return Storm's value in each of our states."""
-        if question.sources is not None:
+        if question.limited:
             raise RefusalError("reward bounds go to its exact engine")
+        if question.sources is not None and self.engine is Engine.INTERVAL:
+            raise RefusalError("it has no method for conditions on intervals")
         if self._vertices and (question.discount_rate or not self._is_precise):
             return self._vertices.doubles(question, precision)
         recipe = self._recipe
@@ -66,7 +68,8 @@ class Approximate:
             return self._process.call(engine.approximate, recipe, question, precision)
         left, right = self._theirs(question.left), self._theirs(question.right)
         atoms = question.atoms and tuple(map(self._theirs, question.atoms))
-        question = replace(question, left=left, right=right, atoms=atoms)
+        sources = question.sources and tuple(self._places[list(question.sources)].tolist())
+        question = replace(question, left=left, right=right, atoms=atoms, sources=sources)
         return self._process.call(engine.approximate, recipe, question, precision)[self._places]
 
     def lacks_rewards(self, question: StormQuery) -> bool:

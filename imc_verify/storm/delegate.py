@@ -13,14 +13,19 @@ import numpy as np
 
 from imc_verify.checking.posing import Holds
 from imc_verify.language.expression.tree import (
+    Conditional,
+    Constant,
+    Expression,
     LtlPath,
     Path,
     Quantified,
     Query,
     RewardPath,
     SteadyState,
+    Temporal,
 )
 from imc_verify.logic.ltl.hoa import HoaAutomaton
+from imc_verify.logic.temporal import is_temporal
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.exact import nearest
@@ -41,6 +46,8 @@ class StormOperators:
     `place` tells where to put a file for Storm.
     """
 
+    policy = None
+
     def __init__(self, model: Model, ask: AskStorm, place: Callable[[str], str]) -> None:
         self.model, self.has_scheduler, self._place = model, model.kind == "mdp", place
         self._oracle, self._all = ask, np.ones(model.state_count, np.bool_)
@@ -52,6 +59,9 @@ class StormOperators:
         path = node.path
         if isinstance(node, Quantified):
             raise RefusalError("it has no method for E and A")
+        if isinstance(path, Conditional):
+            event, given = (holds(_target_of(part)) for part in (path.event, path.given))
+            return _Asked(partial(self.conditional, event, given, directions))
         if isinstance(path, LtlPath):
             return _Asked(partial(self.ltl, path, list(map(holds, path.atoms)), directions))
         if isinstance(path, Path):
@@ -91,6 +101,14 @@ class StormOperators:
         bound = f"[{path.first},{path.last}]" if path.first else f"<={path.last}"
         text = f'"{LEFT}" U{"" if path.last is None else bound} "{RIGHT}"'
         return self._ask(StormQuery("P", text, *self._sides(directions), left, right), request)
+
+    def conditional(
+        self, event: Mask, given: Mask, directions: Directions, request: Request
+    ) -> StateValues:
+        """Return the probability of reaching one set, given that another is reached."""
+        text, sources = f'F "{LEFT}" || F "{RIGHT}"', np.flatnonzero(request.needed).tolist()
+        question = StormQuery("P", text, *self._sides(directions), event, given)
+        return self._ask(replace(question, sources=tuple(sources)), request)
 
     def _within_time(
         self, path: Path, left: Mask, right: Mask, directions: Directions, request: Request
@@ -137,7 +155,7 @@ class StormOperators:
         if path.operator == "C" and path.steps is None:
             text = "C"
         is_total = text[0] in "FC" and path.steps is None and path.discount is None
-        if is_total and self.model.rewards[path.structure].is_signed:
+        if is_total and self.model.structure(path.structure).is_signed:
             raise RefusalError("it assumes that total rewards are not negative")
         right = ~self._all if target is None else target
         question = StormQuery("R", text, *self._sides(directions), self._all, right, path.structure)
@@ -236,6 +254,14 @@ class _Asked(Solved):
 
     def proof(self, request: Request) -> NoReturn:
         raise RefusalError("it gives no proof")
+
+
+def _target_of(formula: Expression) -> Expression:
+    path = formula.path if isinstance(formula, Temporal) else None
+    is_plain = path and path == Path("U", path.left, path.right) and not is_temporal(path.right)
+    if not (path and is_plain and isinstance(path.left, Constant) and path.left.value):
+        raise RefusalError("it has conditions only of the form F a || F b")
+    return path.right
 
 
 def _complement(numbers: StateValues) -> StateValues:

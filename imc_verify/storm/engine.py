@@ -61,7 +61,7 @@ class StormQuery:
     limited: tuple[tuple[str, bool], ...] = ()
     """For each reward bound, its structure and its `upper_ends`."""
     sources: tuple[int, ...] | None = None
-    """Storm checks a reward bound from one state at a time: these. The others get 0."""
+    """Storm checks a reward bound or a condition from one state at a time: these. Others get 0."""
     discount: Rational = 1
     """Of `C`. Storm discounts only in doubles, so the text has the nearest one."""
     discount_rate: Rational = 0
@@ -174,9 +174,8 @@ def _values(
     values = [0] * count
     for state in question.sources:
         model.labeling.set_states("init", stormpy.datastructures.BitVector(count, [state]))
-        values[state] = stormpy.model_checking(model, formula, only_initial_states=True).get_value(
-            state
-        )
+        found = stormpy.model_checking(model, formula, only_initial_states=True, **options)
+        values[state] = found.get_value(state)
     return values
 
 

@@ -109,7 +109,7 @@ class Exact:
         """Return what each state earns, and a function for a choice with one of its vertices."""
         model, rewards = self._model, Rewards()
         if question.structure is not None:
-            rewards = model.rewards[question.structure].resolved(greatest=question.upper_ends)
+            rewards = model.structure(question.structure).resolved(greatest=question.upper_ends)
         if rewards.entries and question.operator == "P":
             raise RefusalError("it has no bound on rewards that depend on the successor")
         choices, rows = _exactly(rewards.choices, model.choice_count), model.rows
@@ -156,7 +156,7 @@ class Exact:
         if question.structure is None:
             rewards = Rewards(Amounts(question.right.astype(np.float64)))
         else:
-            rewards = model.rewards[question.structure].resolved(greatest=question.upper_ends)
+            rewards = model.structure(question.structure).resolved(greatest=question.upper_ends)
         if rewards.entries or rewards.is_signed:
             raise RefusalError("it solves long-run games only with plain, non-negative rewards")
         earned = _exactly(rewards.choices, model.choice_count)

@@ -33,7 +33,7 @@ _WORD = re.compile(rf'"[^"]*"|{_BOUNDED_UNTIL.pattern}|\d+/\d+|\w+|.', re.DOTALL
 _OPERATORS = {"Usteps": "U", "Csteps": "C", "Urew": "U rew", "Crew": "C rew"}
 """Storm joins the kind of a bound to its operator."""
 _KEYWORDS = re.compile(
-    r"true|false|[FGXUCI]|[UC](steps|rew)|Cdiscount|(P|R|T|LRA|LRO|S)?(min|max)?|multi|HOA|\d.*"
+    r"true|false|[FGXUCI]|[UC](steps|rew)|Cdiscount|(P|R|T|LRA|LRO|S)?(min|max)?|multi|quantile|HOA|\d.*"
 )
 
 
@@ -73,8 +73,6 @@ def _filtered(text: str, description: str, labels: Container[str] | None) -> str
 
 
 def _formula(text: str, labels: Container[str] | None) -> str:
-    if " || " in text:
-        raise UnsupportedError("conditional probabilities are not supported")
     pieces: list[str] = []
     for part in _parts(text):
         before = pieces[-1] if pieces else ""

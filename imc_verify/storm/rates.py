@@ -99,7 +99,7 @@ class RateVertices:
         progress.report("listing the vertices for Storm")
         model, rate, rewards = self._model, question.discount_rate, Rewards()
         if question.structure is not None:
-            rewards = model.rewards[question.structure].resolved(greatest=question.upper_ends)
+            rewards = model.structure(question.structure).resolved(greatest=question.upper_ends)
         if (vertices := _vertices(model, rewards)) is None:
             return None
         lift = -min(0, *(vertex.flow for each in vertices for vertex in each))

@@ -145,6 +145,14 @@ UNFOLDED_UP_TO = 200_000
 FEW_COSTS = 20
 """With more different costs, finding the sums that occur takes longer than it saves."""
 
+# Conditions and ties
+
+ODDS_SWEPT_FROM = 200
+"""On fewer transitions, long floats soon solve the model in which paths start again."""
+HASTENED_UP_TO = 50_000
+"""With so few transitions, a witness breaks its ties by the expected steps. That solves two more
+problems."""
+
 # Parameters
 
 BOX_ENTRIES_AT_ONCE = 400_000

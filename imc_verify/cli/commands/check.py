@@ -39,7 +39,7 @@ def run(options: Namespace, terminal: Terminal) -> Status:
     if options.properties is None and not options.property:
         return _describe_model(options, terminal)
     grid, job = parse_grid(options.const, options.widen, options.param), _job(options, own)
-    outputs, printer = Outputs(options, grid, terminal), _Printer(options, job, grid, terminal)
+    outputs, printer = Outputs(options, job, grid, terminal), _Printer(options, job, grid, terminal)
     statuses = set()
     with ExitStack() as stack:
         stack.enter_context(interrupts.finally_(outputs.save))
@@ -64,6 +64,8 @@ def _describe_model(options: Namespace, terminal: Terminal) -> Status:
 def _job(options: Namespace, own: Source | None) -> Job:
     if options.trace and options.method == "components":
         raise InputError("--trace shows the iterates of --method paper, not of --method components")
+    if options.reachable and options.witness is None:
+        raise InputError("--reachable limits the file of --witness; name one")
     settings = Settings.of(
         bool(options.param),
         precision=options.precision,
@@ -78,6 +80,8 @@ def _job(options: Namespace, own: Source | None) -> Job:
         fair=options.fair,
         radius=options.radius,
         sensitivity=options.sensitivity,
+        then=options.then,
+        explain=options.explain,
     )
     extra = tuple(
         Source(f"<property {number}>" if len(options.property) > 1 else "<property>", clean(text))
@@ -92,6 +96,7 @@ def _job(options: Namespace, own: Source | None) -> Job:
         settings=settings,
         max_states=options.max_states,
         storm_limit=storm_limit(options),
+        is_reachable=options.reachable,
         may_be_plotted=options.plot is not None and not (options.all_states or options.sensitivity),
     )
     if not job.parse(NO_MODEL, {}):
@@ -134,7 +139,8 @@ class _Printer:
             self._report = JsonReport(terminal, all_states=options.all_states, trace=options.trace)
         else:
             self._report = BlockReport(terminal, job.model_path, job.settings, trace=options.trace)
-            if grid.swept and not (options.all_states or options.trace or options.sensitivity):
+            is_long = options.all_states or options.trace or options.sensitivity or options.explain
+            if grid.swept and not (is_long or options.then):
                 self._table = SweepReport(terminal, job.model_path, job.settings, grid)
         self._seen: set[str] = set()
 

@@ -22,7 +22,7 @@ def run(options: Namespace, terminal: Terminal) -> Status:
         raise InputError("--target colours a picture, so the output must be a .dot file")
     model, setting = single_model(options, terminal)
     if options.policy is not None:
-        from imc_verify.checking.induced import under
+        from imc_verify.checking.strategies.induced import under
 
         model, messages = under(model, options.policy, setting)
         for message in messages:

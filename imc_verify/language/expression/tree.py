@@ -184,6 +184,21 @@ class LtlPath:
     structure: str | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """`event || given`: the probability of one LTL formula among the paths that satisfy another."""
+
+    event: Expression
+    given: Expression
+    atoms: tuple[Expression, ...]
+    """The largest state formulas in both."""
+    is_possible: Expression
+    """`Pmax>0 [ given ]`."""
+
+
+AnyPath: TypeAlias = Path | RewardPath | LtlPath | SteadyState | Conditional
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class Quantified(Compound):
     """`E [ path ]`, or `A [ path ]`."""
@@ -196,7 +211,7 @@ class Quantified(Compound):
 class Query(Compound):
     """A `P`, `R` or `S` operator: a number with `=?`, a Boolean with a threshold."""
 
-    path: Path | RewardPath | LtlPath | SteadyState
+    path: AnyPath
     directions: tuple[Literal["min", "max"], ...]
     """As written: none, one, or the scheduler's and then nature's."""
     relation: Literal["<", "<=", ">", ">="] | None = None
@@ -207,7 +222,26 @@ class Query(Compound):
         """Whether this is a `P` or `S` operator."""
         path = self.path
         is_ltl = isinstance(path, LtlPath) and path.structure is None
-        return is_ltl or isinstance(path, Path | SteadyState)
+        return is_ltl or isinstance(path, Path | SteadyState | Conditional)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Quantile(Compound):
+    """The least bound under which a threshold holds, or the greatest."""
+
+    query: Query
+    """The threshold over a `Path` that lacks this bound."""
+    relation: Literal["<", "<=", ">", ">="]
+    structure: str | None
+    """What the bound is on; None for steps or time."""
+    is_greatest: bool
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class TradeOff(Compound):
+    """`multi(…)`: up to two queries with `=?`, and thresholds, for one policy together."""
+
+    objectives: tuple[Query, ...]
 
 
 @dataclass(frozen=True, eq=False, slots=True)

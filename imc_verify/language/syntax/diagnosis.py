@@ -24,7 +24,7 @@ _WORDS = {
 }
 _STARTS_OF_EXPRESSIONS = {
     *("NUMBER", "NAME", "STRING", "FUNCTION", "true", "false", "func", "filter"),
-    *"(-!PRSXFGAE",
+    *("quantile", "multi", *"(-!PRSXFGAE"),
 }
 _OPERATORS = {*"?|&=<>+-*/^UWR", "=>", "<=>", "!=", "<=", ">="}
 _NOT_WORTH_NAMING = {"rate", "prob", END}
@@ -137,7 +137,7 @@ def _known_mistake(tokens: Tokens, index: int, expected: set[str]) -> InputError
         if before in FUNCTIONS:
             cause = f"{before} is declared as a name; for the function, write func({before}, …)"
             return tokens.error(cause, index - 1)
-        hint = suggestion(before, [*FUNCTIONS, "filter"])
+        hint = suggestion(before, [*FUNCTIONS, "filter", "quantile", "multi"])
         hint = hint or f"; the functions are {', '.join(FUNCTIONS)}"
         return tokens.error(f'unknown function "{before}"{hint}', index - 1)
     if word in ("discount", "discountrate") and word in expected:

@@ -14,7 +14,10 @@ _INVERSES = {"-": "neg", "/": "inv"}
 _CHAINS = {"disjunction": "|", "conjunction": "&", "sum": "+", "product": "*"}
 _PREFIXES = {"minus": "neg", "negation": "!"}
 _NEVER_FAILING = frozenset(("NAME", "NUMBER", "true", "false", "!=", "<=", ">=", *"=<>&|!"))
-_OF_PROPERTIES = ("query", "quantified", "filter", "unary_temporal", "binary_temporal")
+_OF_PROPERTIES = (
+    *("query", "quantified", "filter", "quantile", "multi"),
+    *("unary_temporal", "binary_temporal"),
+)
 
 
 class Step(NamedTuple):

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from gmpy2 import mpq
 
 from imc_verify.errors import UnsupportedError
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import NEW, Derived, joined, starts, with_rows
 from imc_verify.numeric.arrays import Longs, Mask, union
+from imc_verify.numeric.exact import Rational
 from imc_verify.support import thresholds
 from imc_verify.uncertainty.rows import Pattern
 
@@ -34,6 +37,12 @@ class Levels:
     def following(self, first: int, end: int) -> Longs:
         """Return the level after each cost, in a row for each of these levels."""
         return np.searchsorted(self.spent, self.spent[first:end, None] + self.costs)
+
+
+def common_divisor(costs: Sequence[Rational]) -> Rational:
+    """Return the greatest number of which all costs are multiples; a positive one if all are 0."""
+    denominator = math.lcm(*(int(each.denominator) for each in costs))
+    return mpq(math.gcd(*(int(each * denominator) for each in costs)) or 1, denominator)
 
 
 def levels_of(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imc_verify.language.expression.tree import Query
+from imc_verify.logic.parts import parts_of
 from imc_verify.numeric.arrays import Mask, Vector
 from imc_verify.numeric.enclosure import require_enclosure
 from imc_verify.numeric.forms import Form, reach
@@ -19,7 +20,6 @@ from imc_verify.parametric.family.boxes import Boxes, Ranges
 from imc_verify.parametric.search.enclosing import Enclosing, Formula
 from imc_verify.parametric.search.goals import Best, Goal
 from imc_verify.parametric.search.operators import can_layer, probes_for
-from imc_verify.parametric.search.shapes import parts_of
 from imc_verify.parametric.search.shaping import can_shape
 from imc_verify.solve.budget import OverBudgetError, working_time
 from imc_verify.support import progress, thresholds

@@ -19,6 +19,7 @@ from imc_verify.errors import InputError, NotProvenError
 from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import Filter, Type
 from imc_verify.language.program import Property
+from imc_verify.logic.parts import is_static, structures_in
 from imc_verify.model.model import Model
 from imc_verify.numeric.arrays import Longs, Vector
 from imc_verify.numeric.spans import Span
@@ -31,14 +32,12 @@ from imc_verify.parametric.search.goals import Extreme, Violation
 from imc_verify.parametric.search.shapes import (
     BOTH,
     Sides,
-    is_static,
     pull,
     require_supported,
-    structures_in,
 )
 from imc_verify.parametric.search.stage import Setup
 from imc_verify.proof.values import StateValues, looser_than
-from imc_verify.reduce.policy.memory import memory_product
+from imc_verify.reduce.policy.memory import memory_product, plain_start
 from imc_verify.results.result import Result
 from imc_verify.solve.budget import Budget, working_time
 
@@ -53,6 +52,7 @@ class ParametricChecker(Checker):
         refusals = {
             Refusal.PARAMETER_EXACT: settings.exact,
             Refusal.PARAMETER_CERTIFICATE: settings.certificate,
+            Refusal.PARAMETER_CHOICES: settings.then is not None or settings.explain,
             Refusal.PARAMETER_PAPER: settings.method == "paper",
         }
         for refusal in filter(refusals.__getitem__, refusals):
@@ -109,7 +109,7 @@ class ParametricChecker(Checker):
         family, rules, same = self.family, posing.policy, np.arange(self.model.state_count)
         origin = start = same
         if rules and rules.has_memory:
-            product = memory_product(family.graph, rules)
+            product = memory_product(family.graph, plain_start(rules))
             family, rules = family.on(product.derived), product.rules
             origin, start = product.derived.states.astype(np.int64), product.start.astype(np.int64)
         return Setup(family, rules, posing.has_scheduler, posing.is_fair, origin, start, budget)

@@ -25,7 +25,7 @@ from imc_verify.language.expression.tree import (
     RewardPath,
     Type,
 )
-from imc_verify.logic.namespace import operands_of
+from imc_verify.logic.parts import is_static, operands_of, structures_of
 from imc_verify.numeric.arrays import Longs, Mask
 from imc_verify.numeric.exact import nearest
 from imc_verify.numeric.forms import Form
@@ -34,7 +34,7 @@ from imc_verify.parametric.family.boxes import Boxes
 from imc_verify.parametric.family.narrowing import narrowed
 from imc_verify.parametric.family.terms import FORM_OPERATORS
 from imc_verify.parametric.search.operators import Bounded, Operators, Relation
-from imc_verify.parametric.search.shapes import BOTH, Sides, flipped, is_static, structures_of
+from imc_verify.parametric.search.shapes import BOTH, Sides, flipped
 from imc_verify.parametric.search.stage import Asked, Setup
 from imc_verify.proof.values import StateValues
 

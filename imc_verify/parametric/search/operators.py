@@ -13,13 +13,14 @@ from imc_verify.checking.formulas import Formulas
 from imc_verify.checking.posing import Holds
 from imc_verify.errors import NotProvenError, UnsupportedError
 from imc_verify.language.expression.tree import Constant, LtlPath, Path, Quantified, Query, Type
+from imc_verify.logic.parts import structures_of
 from imc_verify.numeric.arrays import Mask, Vector
 from imc_verify.numeric.forms import Form
 from imc_verify.objective.problem import Directions
 from imc_verify.parametric.family.boxes import Boxes
 from imc_verify.parametric.family.layers import Layers, Probes
 from imc_verify.parametric.family.lifting import Lifted
-from imc_verify.parametric.search.shapes import is_long_run, structures_of
+from imc_verify.parametric.search.shapes import is_long_run
 from imc_verify.parametric.search.shaping import Shaping, can_shape
 from imc_verify.parametric.search.stage import Asked, Setup, Stage
 from imc_verify.proof.signs import ZERO
@@ -164,6 +165,7 @@ class _Given:
 
     answer: Solved
     has_scheduler: bool = False
+    policy: None = None
 
     def solved(self, node: Query | Quantified, holds: Holds, directions: Directions) -> Solved:
         return self.answer

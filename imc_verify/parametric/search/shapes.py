@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 from imc_verify.errors.refusals import Refusal
 from imc_verify.language.expression.tree import (
     Constant,
@@ -11,14 +9,13 @@ from imc_verify.language.expression.tree import (
     Filter,
     Label,
     Operation,
-    Path,
-    Quantified,
     Query,
     RewardPath,
     SteadyState,
     Type,
 )
-from imc_verify.logic.namespace import operands_of
+from imc_verify.logic.parts import is_static, parts_of, searched_part, structures_in
+from imc_verify.model.weighted import WeightedSum
 
 Sides = frozenset[bool]
 """Which bounds are meant: False for the lower, and True for the upper."""
@@ -27,41 +24,12 @@ BOTH: Sides = frozenset((False, True))
 _FILTERS_OF_SINGLE_POINTS = ("argmin", "argmax", "print", "printall", "range")
 
 
-def parts_of(node: Expression) -> Iterator[Expression]:
-    """Yield each distinct state formula in a formula, itself included."""
-    seen, waiting = {node}, [node]
-    while waiting:
-        yield (node := waiting.pop())
-        inner: tuple[Expression | None, ...] = node.operands if isinstance(node, Operation) else ()
-        if isinstance(node, Filter):
-            inner = node.operand, node.states
-        elif isinstance(node, Query | Quantified):
-            inner = operands_of(node.path)
-        waiting += (fresh := [part for part in dict.fromkeys(inner) if part and part not in seen])
-        seen.update(fresh)
-
-
-def is_static(node: Expression) -> bool:
-    """Whether no probability and no reward goes into a formula."""
-    return not any(isinstance(part, Query | Quantified) for part in parts_of(node))
-
-
-def structures_of(node: Query | Quantified) -> set[str]:
-    """Return the reward structures that an operator reads itself."""
-    if isinstance(node.path, Path):
-        return {bound.structure for bound in node.path.reward_bounds}
-    name = None if isinstance(node.path, SteadyState) else node.path.structure
-    return set() if name is None else {name}
-
-
-def structures_in(formula: Expression) -> set[str]:
-    """Return the reward structures that any operator of a formula reads."""
-    operators = (part for part in parts_of(formula) if isinstance(part, Query | Quantified))
-    return {name for each in operators for name in structures_of(each)}
-
-
 def require_supported(formula: Expression, *, may_stall: bool) -> None:
     """Refuse what would be another thing at each point."""
+    if searched := searched_part(formula):
+        raise Refusal.PARAMETER_QUERY.error(searched.location)
+    if any(isinstance(name, WeightedSum) for name in structures_in(formula)):
+        raise Refusal.PARAMETER_QUERY.error(formula.location)
     for node in parts_of(formula):
         if isinstance(node, Filter):
             if node.operator in _FILTERS_OF_SINGLE_POINTS:

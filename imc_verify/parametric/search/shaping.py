@@ -16,6 +16,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from imc_verify.language.expression.tree import Expression, Path, Query, RewardPath, SteadyState
+from imc_verify.logic.parts import structures_of
 from imc_verify.model.amounts import Amounts, Rewards
 from imc_verify.model.build.layout import groups_of
 from imc_verify.numeric.arrays import Mask, Vector
@@ -26,7 +27,7 @@ from imc_verify.numeric.spans import Span, quietly
 from imc_verify.parametric.family.family import Place
 from imc_verify.parametric.family.lifting import Lifted
 from imc_verify.parametric.family.tangents import STEP, tangents
-from imc_verify.parametric.search.shapes import is_long_run, structures_of
+from imc_verify.parametric.search.shapes import is_long_run
 from imc_verify.parametric.search.stage import Asked, Setup, Stage
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.questions.solved import Found

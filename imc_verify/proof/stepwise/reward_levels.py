@@ -114,6 +114,13 @@ class ProvenLevels:
             return StateValues.between(*map(objective.terminal_values, (0.0, 1.0)))
         return StateValues.between(*(s.values[: len(self._cyclic)].copy() for s in self._sides))
 
+    def at(self, level: int, states: Longs) -> StateValues:
+        """Return the bounds on some states of a level that is proven, and still kept."""
+        if not self.done <= level < self.done + self._window:
+            raise InternalError.of("a level that is asked for was not kept")
+        first = len(self._cyclic) * (level % self._window)
+        return StateValues.between(*(side.values[first + states] for side in self._sides))
+
     def _complete(self, side: _LevelSide, slot: int, solve: SolveSide) -> None:
         count, cyclic = len(self._cyclic), self._cyclic
         values = side.values[count * slot : count * (slot + 1)]

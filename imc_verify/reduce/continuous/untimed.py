@@ -7,6 +7,7 @@ own. A long-run average and a discount weigh all ticks alike, and need one pace 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 from gmpy2 import mpq
@@ -24,7 +25,7 @@ from imc_verify.objective.continuous import Accrual
 from imc_verify.objective.discount import Discount
 from imc_verify.objective.gain import Gain
 from imc_verify.objective.measures import Earning
-from imc_verify.objective.parity import Prioritised
+from imc_verify.objective.parity import Odds, Prioritised
 from imc_verify.objective.question import Measure, Question
 from imc_verify.proof.affine import Affine
 from imc_verify.proof.evidence import Argument, Proof
@@ -35,6 +36,8 @@ from imc_verify.solve.questions.solver import Solver
 from imc_verify.solve.questions.strategy import Strategy
 from imc_verify.uncertainty.rates import rates_of
 
+Verdicts = TypeVar("Verdicts", bound=Prioritised)
+
 
 def uniformised(question: Question, solver: Solver) -> Reduction:
     """Reduce an objective, or an `Accrual` without a time."""
@@ -44,7 +47,10 @@ def uniformised(question: Question, solver: Solver) -> Reduction:
         chain, inner = _earning(solver, model, measure)
         factor = inner.stretch if measure.operator == "S" else 1
     elif isinstance(measure, Prioritised):
-        chain, inner = _with_verdicts(solver, model, measure)
+        chain, [inner] = _with_verdicts(solver, model, measure)
+    elif isinstance(measure, Odds):
+        chain, [event, given] = _with_verdicts(solver, model, measure.event, measure.given)
+        inner = replace(measure, event=event, given=given)
     else:
         assert isinstance(measure, Objective)
         chain = plain_chain(solver, model, has_common_pace=isinstance(measure, Gain))
@@ -92,27 +98,31 @@ class _Ticking(Reduction):
 
 
 def _with_verdicts(
-    solver: Solver, model: Model, measure: Prioritised
-) -> tuple[Uniformisation, Prioritised]:
-    """Let the paths that never jump again end in one of two added states.
+    solver: Solver, model: Model, *measures: Verdicts
+) -> tuple[Uniformisation, list[Verdicts]]:
+    """Let the paths that never jump again end in an added state, one for each tuple of verdicts.
 
     Where all lower bounds are 0, nature can scale the rates down to any proportions, or stay for
     ever. Elsewhere a path rests only finitely often in a row, which changes no acceptance.
     """
     rates, count = rates_of(model.rows), model.state_count
     can_stay = np.maximum.reduceat(rates.lower, rates.state_start[:-1]) == 0
-    if not (is_free := can_stay & ~measure.terminal).any():
-        return plain_chain(solver, model), measure
-    assert measure.accepts_staying is not None
-    ends = np.array([count, count + 1], np.int32)
-    rest = np.where(is_free, np.where(measure.accepts_staying, *ends), np.arange(count))
-    routing = Routing(rates.successor, rest.astype(np.int32), ends, is_free)
-    return Uniformisation(model, routing, False), replace(
-        measure,
-        goal=np.append(measure.goal, [True, False]),
-        blocked=np.append(measure.blocked, [False, True]),
-        priority=joined(measure.priority, np.arange(2)),
-    )
+    if not (is_free := can_stay & ~measures[0].terminal).any():
+        return plain_chain(solver, model), list(measures)
+    added, end, extended = np.arange(2 ** len(measures), dtype=np.int32), np.full(count, count), []
+    for bit, measure in enumerate(measures):
+        assert measure.accepts_staying is not None
+        end, rejects = end + (~measure.accepts_staying << bit), added >> bit & 1
+        goal, blocked = (
+            np.append(measure.goal, rejects == 0),
+            np.append(measure.blocked, rejects == 1),
+        )
+        extended.append(
+            replace(measure, goal=goal, blocked=blocked, priority=joined(measure.priority, rejects))
+        )
+    rest = np.where(is_free, end, np.arange(count)).astype(np.int32)
+    routing = Routing(rates.successor, rest, count + added, is_free)
+    return Uniformisation(model, routing, False), extended
 
 
 def _earning(solver: Solver, model: Model, accrual: Accrual) -> tuple[Uniformisation, Earning]:

@@ -19,8 +19,13 @@ from imc_verify.solve.questions.solver import Solver
 def fixed_choices(question: Question, solver: Solver, budget: Budget) -> Solved | None:
     """Applies to such a policy. The properties of a run share the smaller model."""
     rules = question.policy
-    if rules is None or rules.probability is not None or len(rules.changes):
-        return None
+    return choice_reduction(question, solver).solved(solver) if rules and rules.is_fixed else None
+
+
+def choice_reduction(question: Question, solver: Solver) -> Reduction:
+    """Keep only the choices of such a policy."""
+    rules = question.policy
+    assert rules is not None
 
     def restricted() -> tuple[Derived, Model]:
         derived = with_choices(question.model, rules.choice)
@@ -34,4 +39,4 @@ def fixed_choices(question: Question, solver: Solver, budget: Budget) -> Solved 
     else:
         measure = measure.on(derived)
     inner = Question(model, measure, question.directions)
-    return Reduction(question, inner, derived).solved(solver)
+    return Reduction(question, inner, derived)

@@ -28,10 +28,17 @@ def random_choices(question: Question, solver: Solver, budget: Budget) -> Solved
         return None
     if isinstance(measure, Steps) or (isinstance(measure, Bounded) and measure.counts_steps):
         return None
+    return draw_reduction(question).solved(solver)
+
+
+def draw_reduction(question: Question) -> Reduction:
+    """Give each draw a step of its own."""
+    rules, measure = question.policy, question.measure
+    assert rules is not None and rules.probability is not None
     derived = with_random_choices(question.model, rules.choice, rules.probability)
     inner = Question(derived.model(), measure.on(derived), question.directions)
     affine = Affine(factor=2 if isinstance(measure, Gain) else 1)
-    return Reduction(question, inner, derived, affine=affine).solved(solver)
+    return Reduction(question, inner, derived, affine=affine)
 
 
 def with_random_choices(model: Model, fixed: Longs, probability: ExactArray) -> Derived:

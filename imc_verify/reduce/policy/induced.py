@@ -18,7 +18,7 @@ from imc_verify.model.valuations import Valuations
 from imc_verify.numeric.arrays import Indices, Longs
 from imc_verify.policies.gaps import reachable
 from imc_verify.policies.rules import Rules
-from imc_verify.reduce.policy.memory import memory_product
+from imc_verify.reduce.policy.memory import memory_product, plain_start
 from imc_verify.reduce.policy.unrolling import with_step_count
 from imc_verify.uncertainty.rows import Pattern
 
@@ -32,13 +32,14 @@ def induced(base: Model, rules: Rules) -> Model:
     model, origin = base, np.arange(base.state_count, dtype=np.int32)
     held: dict[str, Longs | Indices] = {}
     if rules.has_memory:
-        model, rules, derived, _, remembered = memory_product(model, rules)
+        model, rules, derived, _, remembered, _ = memory_product(model, plain_start(rules))
         origin = derived.states
         assert remembered.meanings is not None
         meanings = np.array([-1 if each is None else each for each in remembered.meanings])
         held["policy_memory"] = meanings[remembered.numbers]
     if len(rules.changes):
-        derived, rules = with_step_count(model, rules)
+        derived, counted = with_step_count(model, rules)
+        rules = counted or rules
         held = {name: values[derived.states] for name, values in held.items()}
         held["policy_step"] = np.arange(len(derived.states)) // model.state_count
         model, origin = derived.model(), origin[derived.states]

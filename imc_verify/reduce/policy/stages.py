@@ -22,7 +22,7 @@ from imc_verify.objective.question import Question
 from imc_verify.objective.steps import Stage, Steps
 from imc_verify.policies.rules import Rules
 from imc_verify.reduce.policy.draws import with_random_choices
-from imc_verify.reduce.policy.unrolling import unrolled
+from imc_verify.reduce.policy.unrolling import unrolling
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.questions.solved import Delegating, Request, Solved
 from imc_verify.solve.questions.solver import Solver
@@ -51,7 +51,7 @@ def policy_stages(question: Question, solver: Solver, budget: Budget) -> Solved 
     solved = Stepping(staged, later, partial(_model_at, question.model, rules))
     if isinstance(measure, Steps):
         return solved
-    whole = solver.deferred(question, lambda _: unrolled(question, solver))
+    whole = solver.deferred(question, lambda _: unrolling(question).solved(solver))
     return _Staged(solved, later, whole, question.model.state_count)
 
 

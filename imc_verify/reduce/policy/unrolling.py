@@ -15,6 +15,7 @@ from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import Derived, starts
 from imc_verify.model.transform.levels import MOST_UNFOLDED, Levels, unfolded
 from imc_verify.objective.measures import Earning
+from imc_verify.objective.parity import Odds
 from imc_verify.objective.question import Question
 from imc_verify.policies.rules import Rules
 from imc_verify.proof.evidence import Proof
@@ -25,33 +26,40 @@ from imc_verify.solve.questions.solver import Solver
 
 
 def counted_steps(question: Question, solver: Solver, budget: Budget) -> Solved | None:
-    """Applies to a signed total, whose meaning depends on the rewards that paths can reach."""
+    """Applies to a signed total, whose meaning depends on the rewards that paths can reach, and to
+    odds, which no Bellman step carries back."""
     rules, measure = question.policy, question.measure
-    if rules and len(rules.changes) and isinstance(measure, Earning) and measure.is_signed_total:
-        return unrolled(question, solver)
+    is_total = isinstance(measure, Earning) and measure.is_signed_total
+    if rules and len(rules.changes) and (is_total or isinstance(measure, Odds)):
+        return unrolling(question).solved(solver)
     return None
 
 
-def unrolled(question: Question, solver: Solver) -> Solved:
-    """Answer any question whose policy changes by step."""
+def unrolling(question: Question) -> Reduction:
+    """Reduce any question whose policy changes by step."""
     model, rules = question.model, question.policy
     assert rules is not None
     derived, policy = with_step_count(model, rules)
     inner = Question(derived.model(), question.measure.on(derived), question.directions, policy)
     counted = np.arange(len(derived.states), dtype=np.int32) // model.state_count
-    return _Unrolling(question, inner, derived, None, Remembered("step", counted)).solved(solver)
+    return _Unrolling(question, inner, derived, None, Remembered("step", counted))
 
 
-def with_step_count(model: Model, rules: Rules) -> tuple[Derived, Rules]:
-    """Return a copy of the model for each step up to the last change, and the rules there."""
-    last = int(rules.changes.max())
+def with_step_count(
+    model: Model, rules: Rules | None, horizon: int = 0
+) -> tuple[Derived, Rules | None]:
+    """Return a copy of the model for each step up to the last change and the horizon, and the
+    rules there."""
+    last = max(horizon, int(rules.changes.max(initial=0)) if rules else 0)
     if (size := (last + 1) * model.transition_count) > MOST_UNFOLDED:
         raise UnsupportedError(
-            f"counting the steps of this policy needs {size:,} transitions here, "
-            f"more than the limit of {MOST_UNFOLDED:,}"
+            f"counting the steps of this {'query' if last == horizon else 'policy'} needs "
+            f"{size:,} transitions here, more than the limit of {MOST_UNFOLDED:,}"
         )
     each_step = np.ones(1, np.int64), np.zeros(model.choice_count, np.int64)
     derived = unfolded(model, Levels(np.arange(last), last, *each_step, by_entry=False))
+    if rules is None:
+        return derived, None
     lengths = (np.minimum(rules.last_step, last) + 1 - rules.first_step).astype(np.int32)
     copies = rules.selected(np.repeat(np.arange(len(lengths)), lengths))
     step = copies.first_step + np.arange(lengths.sum()) - np.repeat(starts(lengths)[:-1], lengths)

@@ -98,6 +98,9 @@ class _Stopped(Reduced):
     def strategy(self, precision: float, budget: Budget) -> Strategy:
         precision, problem = max(precision, FINEST_WITNESS), self._reduction.outer.problem
         found, solver = self._inner.strategy(precision / 2, budget), self._solver
+        if solver.is_drafting:
+            moves = next(self._proposals(found, precision, budget))
+            return Strategy.of_moves(problem.model, *moves, self._reduction.values(found.guarantee))
         request = Request(WITNESS_SHARE * precision, np.ones_like(self._idling.stops), budget)
         best, near = self.values(request).values, solver.solution(self._reduction.inner.problem)
 

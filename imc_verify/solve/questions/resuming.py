@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from imc_verify.proof.signs import Signs
-from imc_verify.proof.stepwise.stepping import Walk
+from imc_verify.proof.stepwise.stepping import IsLate, Walk
 from imc_verify.proof.values import StateValues
 from imc_verify.solve.questions.phase import ByState
 
@@ -32,17 +33,42 @@ class Reached(Generic[ByState]):
     taken: int = 0
 
 
-Work = TypeVar("Work", Walk, Reached[StateValues], Reached[Signs])
+class Rewinding:
+    """A `Walk` that can also go back, to the bounds that one of its latest calls left."""
+
+    steps = 0
+
+    def __init__(self, start: StateValues, walk_from: Callable[[StateValues], Walk]) -> None:
+        self.start, self._walk_from = start, walk_from
+        self._marks, self._base, self._walk = {0: start}, 0, walk_from(start)
+
+    def after(self, steps: int, is_late: IsLate) -> tuple[StateValues, int]:
+        """As `Walk.after`."""
+        earlier = max(mark for mark in self._marks if mark <= steps)
+        if steps < self._base + self._walk.steps:
+            self._base, self._walk = earlier, self._walk_from(self._marks[earlier])
+        values, taken = self._walk.after(steps - self._base, is_late)
+        self._marks = {0: self.start, earlier: self._marks[earlier], steps: values}
+        return values, self._base + taken
+
+
+Work = TypeVar("Work", Walk, Rewinding, Reached[StateValues], Reached[Signs])
 
 
 @contextmanager
 def resumed(
     kept: list[Work], start: StateValues | Signs, steps: int, make: Callable[[], Work]
 ) -> Iterator[Work]:
-    """Yield the furthest work that serves, or else new work. It is kept unless the block raises."""
+    """Yield the furthest work that serves, or else new work. It is kept unless the block raises.
+
+    What was `Reached` earlier is kept too, for a question that goes back.
+    """
     serving = [work for work in kept if work.steps <= steps and _are_equal(work.start, start)]
     if serving:
         kept.remove(work := max(serving, key=lambda work: work.steps))
+        if isinstance(work, Reached) and work.steps < steps:
+            del kept[: 2 - MOST_ALIKE]
+            kept.append(copy(work))
     else:
         del kept[: 1 - MOST_ALIKE]
         work = make()

@@ -33,6 +33,8 @@ class Request:
     accuracy: Accuracy
     needed: Mask
     budget: Budget
+    is_probing: bool = False
+    """Whether the same will be asked with other bounds, both greater and less."""
     watcher: Callable[[StateValues], None] | None = field(default=None, init=False)
     """Is given the bounds so far, now and then. A changed copy of the request has none, since it
     may be for other numbers."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
@@ -78,10 +79,21 @@ class Solver:
         self._optima, self._resumable = _Recent(1), _Recent(_RESUMED_FACTOR * is_swept)
         self._reversed: WeakKeyDictionary[Model, Predecessors] = WeakKeyDictionary()
         self._latest: dict[str, tuple[Hashable, Any]] = {}
+        self.is_drafting = False
 
     def solve(self, question: Question) -> Solved:
         """Return the answer. No work is done until it is asked for something."""
         return self.deferred(question, partial(self._reduced, question))
+
+    @contextmanager
+    def drafting(self, is_draft: bool = True) -> Iterator[None]:
+        """In this block, strategies are first proposals and guarantee nothing. That is for a caller
+        who evaluates them anyway."""
+        before, self.is_drafting = self.is_drafting, is_draft
+        try:
+            yield
+        finally:
+            self.is_drafting = before
 
     def deferred(self, question: Question, make: Callable[[Budget], Solved]) -> Solved:
         """Return an answer that is made when it is first asked for something."""
@@ -92,7 +104,7 @@ class Solver:
         measure = question.measure
         if question.policy or not isinstance(measure, Steps | FixedPoint | Gain | Parity):
             raise InternalError.of(f"no reduction applies to {type(measure).__name__}")
-        unbounded = Unbounded(partial(self._optimum, question.problem))
+        unbounded = Unbounded(partial(self._optimum, question.problem), lambda: self.is_drafting)
         if not isinstance(measure, Steps):
             return unbounded
         return Stepping(

@@ -21,7 +21,7 @@ from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.horizon import Horizon
 from imc_verify.solve.questions.phase import Phase
-from imc_verify.solve.questions.resuming import Reached, resumed
+from imc_verify.solve.questions.resuming import Reached, Rewinding, resumed
 from imc_verify.solve.questions.solved import EXACT, Found, Request, Solved
 from imc_verify.solve.questions.strategy import Strategy
 from imc_verify.support import thresholds
@@ -121,6 +121,11 @@ class Stepping(Solved):
         problem, budget, steps = phase.problem, request.budget, phase.steps
         if request.accuracy is EXACT:
             return self._exactly_after(phase, start, budget)
+        if request.is_probing:
+            walk_from = partial(Walk, problem, moving=phase.moving, precision=request.accuracy)
+            probed: list[Rewinding] = self._earlier(phase, ("probed", request.accuracy))
+            with resumed(probed, start, steps, partial(Rewinding, start, walk_from)) as probe:
+                return Found(*probe.after(steps, budget.is_late))
         is_until = self._steps.final is not None and problem.objective.terminal.any()
         is_long = phase.number == 0 and steps >= thresholds.LONG_HORIZON and phase.derived is None
         precision = request.accuracy / (4 if is_until and is_long else 1)

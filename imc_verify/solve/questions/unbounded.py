@@ -24,8 +24,10 @@ _WATCHED_EVERY = 0.5
 class Unbounded(Solved):
     """Asks for its Optimum each time, so that the solver may drop a large one in between."""
 
-    def __init__(self, optimum: Callable[[Budget], Optimum]) -> None:
-        self._optimum = optimum
+    def __init__(
+        self, optimum: Callable[[Budget], Optimum], is_drafting: Callable[[], bool]
+    ) -> None:
+        self._optimum, self._is_drafting = optimum, is_drafting
 
     def values(self, request: Request) -> Found:
         optimum = self._worked_out(request)
@@ -40,9 +42,13 @@ class Unbounded(Solved):
 
     def strategy(self, precision: float, budget: Budget) -> Strategy:
         optimum = self._optimum(budget)
+        model, nowhere = optimum.problem.model, np.zeros(len(optimum.lower), np.bool_)
+        if self._is_drafting() and (moves := optimum.proposal(0, nowhere, precision, budget)):
+            unknown = StateValues.trivial(model.state_count, optimum.problem.objective.range)
+            return Strategy.of_moves(model, *moves, unknown)
         if (found := proven_witness(optimum, precision, budget)) is None:
             raise OverBudgetError
-        return Strategy.of_moves(optimum.problem.model, *found)
+        return Strategy.of_moves(model, *found)
 
     def proof(self, request: Request) -> Proof:
         lower, upper = (side.argument(request.needed) for side in self._worked_out(request).sides)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from imc_verify.checking.policy import Policy
 from imc_verify.checking.posing import Posing
+from imc_verify.checking.strategies.policy import Policy
 from imc_verify.errors import InputError
 from imc_verify.language.expression.evaluate import leaves
 from imc_verify.language.expression.tree import (
@@ -18,16 +18,28 @@ from imc_verify.language.expression.tree import (
     Filter,
     Label,
     Quantified,
+    Quantile,
     Query,
     Variable,
 )
 from imc_verify.language.program import Program
 from imc_verify.logic import scope_of
-from imc_verify.logic.namespace import operands_of
+from imc_verify.logic.parts import operands_of
 from imc_verify.model.model import Model
+from imc_verify.policies.rules import Rules
 from imc_verify.reduce.pipeline import new_solver
 from imc_verify.reduce.policy.induced import induced
 from imc_verify.support.text import counted
+
+
+def rules_for(
+    model: Model, policy: Any, constants: Mapping[str, object]
+) -> tuple[Rules | None, list[str]]:
+    """Return a policy's rules where no property picks them, or None on a chain; and warnings."""
+    model.require_whole("a policy")
+    if policy is None:
+        raise InputError("expected a policy, found None")
+    return Policy(Posing(model, new_solver(), True), policy).only(constants)
 
 
 def under(model: Model, policy: Any, constants: Mapping[str, object]) -> tuple[Model, list[str]]:
@@ -35,10 +47,7 @@ def under(model: Model, policy: Any, constants: Mapping[str, object]) -> tuple[M
 
     `constants` helps to find the witness in a file of several.
     """
-    model.require_whole("a policy")
-    if policy is None:
-        raise InputError("expected a policy, found None")
-    rules, said = Policy(Posing(model, new_solver(), True), policy).only(constants)
+    rules, said = rules_for(model, policy, constants)
     if rules is None:
         return model, said
     left = induced(model, rules)
@@ -90,6 +99,8 @@ def _nodes(formula: Expression | None, is_inside: bool) -> Iterator[tuple[Expres
         if isinstance(node, Filter):
             yield from _nodes(node.operand, False)
             yield from _nodes(node.states, False)
+        elif isinstance(node, Quantile):
+            yield from _nodes(node.query, is_inside)
         elif isinstance(node, Query | Quantified):
             for operand in operands_of(node.path):
                 yield from _nodes(operand, True)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from gmpy2 import mpq
 
 from imc_verify.checking.posing import Posing
 from imc_verify.errors import InputError, Location
@@ -51,12 +52,11 @@ class Policy:
         if section not in self._known:
             self._known = {section: self._matched(section)}
         posing, damage = self._known[section]
-        is_witness = section.is_witness if section else isinstance(given, Witness)
+        is_whole = section.is_witness and not section.is_partial if section else False
+        is_witness = is_whole or isinstance(given, Witness)
         said = [f"{damage}; was the file cut short?"] if damage else []
         if posing.policy is not None and (damage or not is_witness):
-            model, rules, _, origin = _without_memory(posing, posing.policy)
-            is_free, is_exact = free_states(model, rules, _horizon(formula))
-            free = union(origin[is_free]).tolist()
+            free, is_exact = left_free(posing, _horizon(formula))
             if damage or len(free):
                 said.append(
                     f"{'It' if damage else 'the policy'} leaves the scheduler free in "
@@ -84,15 +84,23 @@ class Policy:
         """Return the posing under one policy, and how a witness shows that it was cut short."""
         model, given, damage = self._posing.model, self._given, None
         if section is None:
-            rules = _rules(model, given)
+            rules = rules_of(model, given)
         else:
             try:
                 rules = rules_of_section(model, section, given.name)
             except InputError as error:
                 raise InputError(given.with_damage(error.cause), error.location) from None
             if section.is_witness:
-                damage = given.damage or _lack(model, rules)
+                damage = given.damage or (None if section.is_partial else _lack(model, rules))
         return under_policy(self._posing, rules), damage
+
+
+def left_free(posing: Posing, horizon: int | None = None) -> tuple[list[int], bool]:
+    """Return the states in which paths meet a choice and no rule, as `free_states` does."""
+    assert posing.policy is not None
+    model, rules, _, origin = _without_memory(posing, posing.policy)
+    is_free, is_exact = free_states(model, rules, horizon)
+    return union(origin[is_free]).tolist(), is_exact
 
 
 def _lack(model: Model, rules: Rules) -> str | None:
@@ -114,7 +122,8 @@ def _horizon(formula: Expression) -> int | None:
     return 1 if path.operator == "X" else path.last
 
 
-def _rules(model: Model, given: Any) -> Rules:
+def rules_of(model: Model, given: Any) -> Rules:
+    """Return the rules of a policy that is a Python object."""
     if not isinstance(given, Witness):
         return rules_of_object(model, given)
     memory, number, choices = given.memory, given.scheduler, Choices(model)
@@ -139,8 +148,13 @@ def _rules(model: Model, given: Any) -> Rules:
         *(part.tolist() for part in (states[edges.row], memories[edges.row], states[edges.col])),
         strict=True,
     )
+    outcomes = [(mpq(share), memories[start].tolist()) for share, start in memory.draws]
     return replace(
         rules,
+        initial_draws={
+            state: {first[state]: share for share, first in outcomes}
+            for state in range(count * bool(outcomes))
+        },
         memory=memories[node].astype(np.int64),
         initial_memory=dict(enumerate(memories[memory.initial].tolist())),
         next_memory=dict(zip(steps, memories[edges.col].tolist(), strict=True)),
@@ -166,4 +180,8 @@ def _without_memory(posing: Posing, rules: Rules) -> tuple[Model, Rules, Indices
         same = np.arange(posing.model.state_count, dtype=np.int32)
         return posing.model, rules, same, same
     found = remembering(posing.solver, posing.model, rules)
-    return found.model, found.rules, found.start, found.derived.states
+    if not found.draws:
+        return found.model, found.rules, found.start, found.derived.states
+    starts = np.array([start for _, start in found.draws])
+    model = replace(found.model, initial_states=starts[:, posing.model.initial_states].ravel())
+    return model, found.rules, starts.ravel(), found.derived.states

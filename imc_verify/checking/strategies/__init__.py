@@ -1,0 +1,1 @@
+"""Policies that users give, and the witnesses that they get."""

@@ -1,0 +1,1 @@
+"""What people ask after the first number: why, at what price, and what happens along the way."""

@@ -1,0 +1,1 @@
+"""`multi(…)`: what one randomised policy can guarantee for several objectives at once."""
