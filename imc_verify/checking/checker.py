@@ -81,7 +81,7 @@ class Checker:
         started = time.perf_counter()
         formula, operators, warnings = self.prepared(asked, constants)
         second = self._second(asked)
-        wish = second and cast(Query, second.expression)
+        wish = None if second is None else cast(Query, second.expression)
         answering = Answering(operators, self.settings, self.model, self._conditions, wish)
         result = replace(answering.answer(formula), warnings=warnings)
         if second is not None:
@@ -125,8 +125,8 @@ class Checker:
             result = replace(result, then=then, shortfall=result.shortfall or short)
         if self.settings.witness:
             return result
-        ends = result.ends and tuple(replace(end, witness=None) for end in result.ends)
-        return replace(result, witness=None, ends=ends and (ends[0], ends[1]))
+        ends = [replace(end, witness=None) for end in result.ends or ()]
+        return replace(result, witness=None, ends=(ends[0], ends[1]) if ends else None)
 
     def prepared(
         self, asked: Property, constants: Mapping[str, object] | None

@@ -85,7 +85,7 @@ def with_explanation(
 def _as_operator(node: Expression) -> Expression:
     """Write `Pmin=? [ … ] >= 0.9` as a threshold."""
     if isinstance(node, Operation) and node.operator in _TURNED:
-        forms = (node.operands, node.operator), (node.operands[::-1], _TURNED[node.operator])
+        forms: Any = (node.operands, node.operator), (node.operands[::-1], _TURNED[node.operator])
         for (query, number), relation in forms:
             if isinstance(query, Query) and isinstance(number, Constant):
                 return replace(query, type=Type.BOOL, relation=relation, threshold=number)

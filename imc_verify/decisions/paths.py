@@ -90,8 +90,9 @@ class Graph:
             if number % 1000 == 0:
                 poll()
             if (is_wanted := verdict(node, total)) is not None:
-                found += is_wanted
-                yield from [(_unwound(trail), total)] * is_wanted
+                if is_wanted:
+                    found += 1
+                    yield _unwound(trail), total
                 continue
             for edge in range(self._first[node], self._first[node + 1]):
                 target, further = int(self.target[edge]), length - math.log(self.probability[edge])

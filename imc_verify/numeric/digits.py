@@ -46,10 +46,9 @@ def enclosure(low: float, high: float, digits: int) -> str:
     return f"[{', '.join(ends)}]"
 
 
-def bound_text(value: float, digits: int, *, is_lower: bool) -> str:
-    """Return one bound, rounded outward."""
-    context = Context(prec=digits, rounding=ROUND_FLOOR if is_lower else ROUND_CEILING)
-    return in_full(value) or _layout(context.plus(Decimal(value)), digits)
+def upper_text(value: float, digits: int) -> str:
+    """Return a number rounded upward."""
+    return _layout(Context(prec=digits, rounding=ROUND_CEILING).plus(Decimal(value)), digits)
 
 
 def fraction(value: Fraction) -> str:

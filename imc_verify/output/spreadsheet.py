@@ -120,8 +120,8 @@ def save_answers(path: str, answers: Sequence[Answer], *, all_states: bool = Fal
         for answer in answers:
             lines = _lines(answer, len(variables), has_points="point" in ours)
             if has_fronts:  # There are no states then, so an answer has one line.
-                line, corners = "".join(lines)[:-1], _corners(answer) or [("", "", "")]
-                lines = (f"{line},{csv_text(corner)}\n" for corner in corners)
+                line, corners = "".join(lines)[:-1], list(map(csv_text, _corners(answer)))
+                lines = (f"{line},{corner}\n" for corner in corners or [",,"])
             stream.writelines(piece.encode() for piece in lines)
 
 

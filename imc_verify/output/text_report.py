@@ -62,7 +62,7 @@ def verdict_text(check: CrossCheck) -> str:
     if check.engine is None:
         return text
     gap = "" if check.difference is None else f"difference {check.difference:.2g}, "
-    return f"{text}: {check.shown} ({gap}{check.engine.value} engine)"
+    return f"{text}{': ' * bool(check.values)}{check.shown} ({gap}{check.engine.value} engine)"
 
 
 def agreement_text(check: CrossCheck) -> str:

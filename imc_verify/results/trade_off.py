@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imc_verify.errors import InputError, require
-from imc_verify.numeric.digits import bound_text
+from imc_verify.numeric.digits import proven, upper_text
 from imc_verify.support.text import counted, plain
 
 if TYPE_CHECKING:
@@ -68,30 +68,21 @@ class TradeOff:
         return found | ({"guarantees": self.guarantees} if self.guarantees else {})
 
     def lines(self, digits: int) -> Iterator[str]:
-        """Yield the answer for a terminal. Each number is rounded to its safe side."""
+        """Yield the answer for a terminal. What is guaranteed is rounded to so many digits."""
         if self.inner is None:
-            yield "one policy guarantees" if self.guarantees else self.summary
-            for text, is_up, sure in zip(
-                self.objectives, self.maximises, self.guarantees, strict=False
-            ):
-                side = "at least" if is_up else "at most"
-                yield f"  {side} {bound_text(sure, digits, is_lower=is_up)}  in {plain(text)}"
+            yield "one policy guarantees, rounded:" if self.guarantees else self.summary
+            for text, sure in zip(self.objectives, self.guarantees, strict=False):
+                yield f"  {proven(sure, sure, digits).ljust(digits + 2)}  in {plain(text)}"
             return
-        names, sides = zip(*self._axes, strict=True)
+        names = self._axes
         shown = np.unique(np.linspace(0, len(self.inner) - 1, _MOST_ROWS).round().astype(int))
-        rows = [
-            [
-                bound_text(value, digits, is_lower=is_up)
-                for value, is_up in zip(at, sides, strict=True)
-            ]
-            for at in self.inner[shown].tolist()
-        ]
+        rows = [[proven(it, it, digits) for it in own] for own in self.inner[shown].tolist()]
         width = max(len(row[0]) for row in [names, *rows])
         yield from (f"  {first.ljust(width)}  {second}" for first, second in [names, *rows])
         if len(shown) < len(self.inner):
             more = len(self.inner) - len(shown)
             yield f"  ({more:,} more between these; --csv and --json list all)"
-        gap = bound_text(self.gap or 0.0, 2, is_lower=False)
+        gap = upper_text(self.gap or 0.0, 2)
         yield f"each is guaranteed, and no policy is better by over {gap} of the front's extent"
 
     def to_pandas(self) -> Any:
@@ -100,7 +91,7 @@ class TradeOff:
         import pandas
 
         self._require_front()
-        return pandas.DataFrame(self.corners(), columns=["curve", *(n for n, _ in self._axes)])
+        return pandas.DataFrame(self.corners(), columns=["curve", *self._axes])
 
     def plot(self) -> Figure:
         """Draw a front: its inner and its outer curve. Needs matplotlib."""
@@ -115,9 +106,9 @@ class TradeOff:
             )
 
     @property
-    def _axes(self) -> list[tuple[str, bool]]:
-        parts = zip(self.objectives, self.maximises, self.is_asked, strict=True)
-        return [(plain(text), maximises) for text, maximises, is_asked in parts if is_asked]
+    def _axes(self) -> list[str]:
+        parts = zip(self.objectives, self.is_asked, strict=True)
+        return [plain(text) for text, is_asked in parts if is_asked]
 
 
 def front_figure(fronts: Sequence[TradeOff]) -> Figure:
@@ -139,7 +130,7 @@ def _draw(axes: Axes, front: TradeOff) -> None:
         *front.inner.T, color="C0", marker=marker, markersize=4, label="guaranteed by a policy"
     )
     axes.plot(*front.outer.T, color="C1", linestyle="--", label="no policy is beyond this")
-    across, up = (textwrap.fill(name, 60, max_lines=3) for name, _ in front._axes)
+    across, up = (textwrap.fill(name, 60, max_lines=3) for name in front._axes)
     axes.set_xlabel(across, **_LITERAL)
     axes.set_ylabel(up, **_LITERAL)
     limits = [text for text, asks in zip(front.objectives, front.is_asked, strict=True) if not asks]

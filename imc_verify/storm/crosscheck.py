@@ -10,7 +10,7 @@ import numpy as np
 from imc_verify.checking.checker import Checker
 from imc_verify.checking.settings import Settings
 from imc_verify.errors import InputError, NotProvenError
-from imc_verify.language.expression.tree import Path, Query
+from imc_verify.language.expression.tree import Path, Query, TradeOff
 from imc_verify.language.program import Property
 from imc_verify.model.model import Model
 from imc_verify.proof.values import StateValues
@@ -23,6 +23,7 @@ from imc_verify.storm.engine import RefusalError, StormQuery
 from imc_verify.storm.exact import Exact
 from imc_verify.storm.process import StormProcess
 from imc_verify.storm.rates import RateVertices
+from imc_verify.storm.trade_offs import cross_checked
 from imc_verify.support import progress
 
 FINER_PRECISIONS = (1e-10, 1e-14)
@@ -49,6 +50,8 @@ class CrossChecker:
         if difference := self.approximate.difference:
             detail = f"Storm builds another model from the source: {difference}."
             return CrossCheck(Verdict.DISAGREE, detail)
+        if isinstance(asked.expression, TradeOff):
+            return cross_checked(self.model, self.process, asked.expression, result)
         return _Inquiry(self, asked, result, all_states).conclude()
 
     def close(self) -> None:

@@ -34,8 +34,8 @@ from imc_verify.proof.values import StateValues
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.questions.solved import EXACT, Found, Request, Solved
 from imc_verify.storm.engine import LEFT, REWARD, RIGHT, RefusalError, StormQuery
-from imc_verify.storm.hoa import for_storm
-from imc_verify.storm.ltl import storm_text
+from imc_verify.storm.paths.hoa import for_storm
+from imc_verify.storm.paths.ltl import storm_text
 
 AskStorm = Callable[[StormQuery], StateValues]
 

@@ -149,6 +149,25 @@ def exactly(path: str, question: StormQuery, rewards: dict[str, list[list[str]]]
         return list(map(str, _values(model, question, structures, {})))
 
 
+def trade_off(path: str, text: str, precision: float) -> bool | float | list[list[list[float]]]:
+    """Answer `multi(…)` on a UMB file. A front is the corners of its inner and its outer curve."""
+    with refusals():
+        stormpy, recipe = import_stormpy(), Recipe("umb", path)
+        model = _model(recipe)
+        del _built[recipe]  # The file differs with each property.
+        environment = stormpy.environments.sound()
+        environment.modelchecker().multi().precision = stormpy.Rational(repr(precision))
+        formula = stormpy.parse_property(text)
+        found = stormpy.model_checking(
+            model, formula, only_initial_states=True, environment=environment
+        )
+        if found.is_pareto_curve_check_result():
+            curves = found.get_under_approximation(), found.get_over_approximation()
+            return [[list(map(float, corner)) for corner in curve.vertices] for curve in curves]
+        value = found.get_value(next(iter(model.get_initial_states())))
+        return value if isinstance(value, bool) else float(value)
+
+
 def _values(
     model: Any, question: StormQuery, rewards: dict[str, Any], options: dict[str, Any]
 ) -> list[Any]:

@@ -93,6 +93,9 @@ def _judged(
     remark = value_text(result, digits_for(precision))
     # At a coarse precision, the printed digits may lie outside the bounds.
     is_right = expected.startswith("?") or (precision > DEFAULT_PRECISION and expected == remark)
+    if result.trade_off and result.trade_off.inner is not None and not is_right:
+        cause = "a Pareto front is no one value; test a point on it, with a threshold"
+        return case.outcome(Mark.UNSUPPORTED, asked, cause, answer=answer, stated=stated)
     try:
         if not (is_right or expected.startswith("Error")):
             is_right = is_met(expected, result, case.tolerance, expectations.value)
@@ -110,7 +113,8 @@ def _judged(
             remark += f"; {agreement_text(check)}"
         else:
             mark, remark = Mark.UNCHECKED, f"{remark}; {verdict_text(check)}. {check.detail}"
-    is_stale = not (answer.status or (is_right and stated))
+    has_value = result.value is not None or result.ends is not None
+    is_stale = has_value and not (answer.status or (is_right and stated))
     if answer.status or not is_right:
         mark = Mark.FAILED
         remark += f" ({asked.location.file}:{asked.location.line})" if stated else ""

@@ -222,7 +222,7 @@ class _Inquiry:
             number = StateValues.between(number.low, number.high, ends[0].estimate)
         elif low == high:
             number = ends[0] if self.checker.settings.exact else replace(ends[0], exact=None)
-        shortfall = stall and f"the policy and the bound stay apart, since {self._reason(stall)}"
+        shortfall = self._apart("the policy and the bound", stall)
         return without_vectors(numeric_result(goal.query, number, number, shortfall))
 
     def _without_finite_worth(self, search: Search, stall: Exception | None) -> Result:
@@ -263,7 +263,8 @@ class _Inquiry:
             return result
         at = next((at for at, query in enumerate(self.queries) if not query.relation), 0)
         reductions = [*self._restricted, *search.arena.reductions]
-        given = self.posing.model, reductions, mixture, guarantees[at], self._maximises[at]
+        worst = self._goals[at].measure.range[not self._maximises[at]]
+        given = self.posing.model, reductions, mixture, (guarantees[at], worst), self._maximises[at]
         return replace(result, witness=drawn_witness(*given))
 
     def _front(self, search: Search) -> Result:
@@ -279,7 +280,7 @@ class _Inquiry:
 
         curves = {"inner": curve(front.inner, round_down), "outer": curve(front.outer, round_up)}
         result = self._result(None, True, gap=round_up(front.gap), **curves)
-        shortfall = front.stall and f"the curves stay apart, since {self._reason(front.stall)}"
+        shortfall = self._apart("the curves", front.stall)
         return self._no_witness(replace(result, shortfall=shortfall, iterations=search.sums))
 
     def _no_witness(self, result: Result) -> Result:
@@ -290,6 +291,9 @@ class _Inquiry:
         texts, is_asked = zip(*((text_of(it), not it.relation) for it in self.queries), strict=True)
         trade_off = TradeOff(texts, self._maximises, is_asked, is_feasible, **found)
         return Result("", None, value, None, None, trade_off=trade_off)
+
+    def _apart(self, what: str, stall: Exception | None) -> str | None:
+        return None if stall is None else f"{what} stay apart, since {self._reason(stall)}"
 
     def _reason(self, stall: Exception) -> str:
         if isinstance(stall, OverBudgetError):

@@ -68,7 +68,7 @@ class _Sandwich:
 
         def is_enough() -> bool:
             is_new = dot(direction, self._take(direction)) > before + step
-            return is_new or self._gap_in(direction) <= self._gap
+            return bool(is_new or self._gap_in(direction) <= self._gap)
 
         self._search.improve(direction, is_enough)
 

@@ -110,7 +110,7 @@ class Arena:
         if watched := [goal for goal in goals if goal.ends]:
             self._watch(watched, budget)
         factors = {_factor(goal.measure) for goal in goals}
-        self._steps = None
+        self._steps: Indices | None = None
         if len(factors) > 1:
             greatest = nearest(max(factor for factor in factors if factor < 1))
             self._count(math.ceil(math.log(_NEGLECTED * precision) / math.log(greatest or 1e-300)))
@@ -197,7 +197,7 @@ class Arena:
         if total.entries is not None:
             gains |= np.logical_or.reduceat(total.entries.values > 0, model.rows.entry_start[:-1])
         nowhere = np.zeros_like(self._reached)
-        if Prospect(self._solver, model, Amounts(gains * 1.0), nowhere).endless.any():
+        if Prospect(self._solver, model, Amounts(np.where(gains, 1.0, 0.0)), nowhere).endless.any():
             raise Refusal.TRADE_OFF_INFINITE.error(goal.query.location)
 
     def _faded(self, total: Total, factor: Rational) -> Total:

@@ -111,7 +111,10 @@ class Weighing:
         offset = sum(weight * (total.offset + mpq(total.tail)) for weight, total in pairs)
         for bonus, total in zip(self.bonus, arena.totals, strict=True):
             if total.arrival and total.doomed is not None:
-                terms += [(mpq(bonus), total.arrival), (mpq(1), Amounts(0.0 - total.doomed))]
+                terms += [
+                    (mpq(bonus), total.arrival),
+                    (mpq(1), Amounts(np.where(total.doomed, -1.0, 0.0))),
+                ]
                 offset -= mpq(bonus)
         reward = add(terms) or Amounts(np.zeros(arena.model.choice_count))
         entries = add([(weight, total.entries) for weight, total in pairs])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -54,9 +53,16 @@ def presentable(search: Search, best: Mixture, feasible: Mixture, precision: flo
 
 
 def drawn_witness(
-    model: Model, reductions: Sequence[Reduction], mixture: Mixture, sure: float, maximises: bool
+    model: Model,
+    reductions: Sequence[Reduction],
+    mixture: Mixture,
+    sure: tuple[float, float],
+    maximises: bool,
 ) -> Witness:
-    """Return the witness. It has no matrix, since each objective has a nature of its own."""
+    """Return the witness. It has no matrix, since each objective has a nature of its own.
+
+    `sure` is what it guarantees in the initial state, and in any other.
+    """
     parts = [_lifted(model, reductions, point.choice) for point in mixture.points]
     strategy, draws = parts[0], []
     if len(parts) > 1:
@@ -74,10 +80,10 @@ def drawn_witness(
         position = np.concatenate([np.asarray(part.position) for part in parts])
         strategy = replace(strategy, position=position, nodes=joined)
     witness = witness_of(strategy, model, maximises)
-    guarantees = np.full(model.state_count, -math.inf if maximises else math.inf)
-    guarantees[model.initial_states] = sure
+    guarantees = np.full(model.state_count, sure[1])
+    guarantees[model.initial_states] = sure[0]
     memory = witness.memory and replace(witness.memory, draws=tuple(draws))
-    return replace(witness, guarantee=sure, guarantees=guarantees, memory=memory)
+    return replace(witness, guarantee=sure[0], guarantees=guarantees, memory=memory)
 
 
 def _lifted(model: Model, reductions: Sequence[Reduction], choice: Indices) -> Strategy:

@@ -88,7 +88,7 @@ class _Drawn(Solved):
         least, most = each.min(axis=0), each.max(axis=0)
         if ((least < ZERO) & (most > ZERO) & needed).any():
             return None
-        return np.where(least == most, least, np.sign(least + most) * BETWEEN).astype(np.int8)
+        return np.asarray(np.where(least == most, least, np.sign(least + most) * BETWEEN), np.int8)
 
     def strategy(self, precision: float, budget: Budget) -> NoReturn:
         raise Refusal.WITNESS_RANDOMISED.error()

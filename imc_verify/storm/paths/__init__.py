@@ -1,0 +1,1 @@
+"""Path formulas in the forms that Storm reads."""
