@@ -86,6 +86,11 @@ class _Found:
             is_start &= initial.astype(np.bool_)
             for share, start in memory.draws:
                 initial[start[state] == node] = _written(share)
+            if (
+                witness.reached is not None
+            ):  # No path can start where a part of the draw is left out.
+                for _, start in memory.draws:
+                    initial[~witness.reached[start[state]]] = False
             fields |= {"memory": memory.memories[node], "initial": initial}
         sure, is_infinite = witness.guarantees[state].astype(object), np.isinf(witness.guarantees)
         sure[is_infinite[state]] = list(map(str, sure[is_infinite[state]]))

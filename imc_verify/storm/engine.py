@@ -164,8 +164,10 @@ def trade_off(path: str, text: str, precision: float) -> bool | float | list[lis
         if found.is_pareto_curve_check_result():
             curves = found.get_under_approximation(), found.get_over_approximation()
             return [[list(map(float, corner)) for corner in curve.vertices] for curve in curves]
-        value = found.get_value(next(iter(model.get_initial_states())))
-        return value if isinstance(value, bool) else float(value)
+        [start] = model.initial_states
+        if found.is_qualitative():
+            return bool(found.get_truth_values_vector()[start])
+        return float(found.get_value(start))
 
 
 def _values(

@@ -36,7 +36,7 @@ def holds(result, truth, precision=1e-6):
 def test_conditions(kind, way, monkeypatch):
     monkeypatch.setattr(thresholds, "ODDS_SWEPT_FROM", math.inf if way == "restarts" else 0)
     pairs, between = [("a", "goal"), ("goal", "b"), ("b", "a"), ("a", "end")], 0
-    for seed in seeds(6 if way == "large" else 16):
+    for seed in seeds(10 if way == "large" else 16):
         tiny = tiny_model(kind, seed, seed % 5 == 4, seed % 7 == 6)
         model = tq.started(tiny, 101 if way == "large" else 1)
         for (event, given), side in itertools.product(pairs, ("min", "max")):
@@ -187,6 +187,9 @@ class Drawn:
             return None
 
     def assert_read_back(self, result, constraints, folder, name):
+        if self.model.choice_count == self.model.state_count:
+            assert "nothing to choose" in result.notes[0]
+            return
         imc_verify.save_witness(self.model, result, path := folder / name, reachable=len(name) > 6)
         for policy in (result.witness, path):
             assert all(imc_verify.check(self.model, it, policy=policy) for it in constraints)
@@ -215,10 +218,9 @@ def test_one_constraint_on_a_precise_model(is_exact, tmp_path):
             continue
         assert holds(result, truth), (seed, result.text, result.bounds, truth)
         assert not is_exact or result.exact == truth or math.isinf(truth)
-        assert -math.inf < result.witness.guarantee or not drawn.ups[0]
         name = ["w.json", "w.csv", "part.json", "part.csv"][seed // 4 % 4]
         drawn.assert_read_back(result, [constraint], tmp_path, name)
-        mixed += bool(result.witness.memory and result.witness.memory.draws)
+        mixed += bool(result.witness and result.witness.memory and result.witness.memory.draws)
     assert mixed > 5
 
 
@@ -269,10 +271,10 @@ def test_against_nature_the_bounds_hold_the_best_mixture(kind, tmp_path):
 @pytest.mark.parametrize("is_precise", [False, True])
 def test_fronts(is_precise):
     corners = 0
-    for seed in seeds(60 if is_precise else 25):
+    for seed in seeds(100 if is_precise else 50):
         tiny = tiny_model("intervals", seed, False)
         drawn = Drawn(tq.made_precise(tiny) if is_precise else tiny, seed, 2, 1500)
-        points = np.array([it for it in drawn.points if -math.inf not in it], float)
+        points = np.array([it for it in drawn.points if math.inf not in map(abs, it)], float)
         if not len(points) or (result := drawn.check([drawn.asked(0), drawn.asked(1)])) is None:
             continue
         inner, outer = (it * drawn.signs for it in (result.trade_off.inner, result.trade_off.outer))

@@ -61,7 +61,8 @@ def traded_off(checker: Checker, asked: Property, constants: Mapping[str, object
     inquiry = _Inquiry(checker, asked, posing, formulas, queries)
     has_choices = model.kind == "mdp" and model.choice_count > model.state_count
     if not has_choices or (posing.policy and not left_free(posing)[0]):
-        result = inquiry.evaluated(constants)
+        notes = ("no witness: the scheduler has nothing to choose",) * settings.witness
+        result = replace(inquiry.evaluated(constants), notes=notes)
     else:
         result = inquiry.optimised()
     return named(replace(result, warnings=warnings), asked, model, time.perf_counter() - started)

@@ -25,6 +25,7 @@ from imc_verify.objective.measures import Earning
 from imc_verify.objective.probability import Reachability, Safety
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.question import Question
+from imc_verify.objective.rewards import TotalReward
 from imc_verify.policies.gaps import reachable
 from imc_verify.reduce.policy.unrolling import with_step_count
 from imc_verify.reduce.reduction import Reduction, Remembered
@@ -102,6 +103,7 @@ class Arena:
     def __init__(
         self, model: Model, goals: Sequence[Goal], solver: Solver, precision: float, budget: Budget
     ) -> None:
+        goals = [_with_target(goal, model, solver) for goal in goals]
         self.goals, self._solver = goals, solver
         self.reductions: list[Reduction] = []
         self._question = Question(model, goals[0].measure, (True, True))
@@ -193,11 +195,7 @@ class Arena:
         return total
 
     def _require_finite(self, goal: Goal, total: Total) -> None:
-        gains, model = total.reward.values > 0, self.model
-        if total.entries is not None:
-            gains |= np.logical_or.reduceat(total.entries.values > 0, model.rows.entry_start[:-1])
-        nowhere = np.zeros_like(self._reached)
-        if Prospect(self._solver, model, Amounts(np.where(gains, 1.0, 0.0)), nowhere).endless.any():
+        if _prospect(total, self.model, self._solver).endless.any():
             raise Refusal.TRADE_OFF_INFINITE.error(goal.query.location)
 
     def _faded(self, total: Total, factor: Rational) -> Total:
@@ -212,6 +210,35 @@ class Arena:
             total.entries and total.entries * Amounts(powers.repeat(lengths), error=error),
             tail=2 * float(most) * nearest(factor**last / (1 - factor)),
         )
+
+
+def _prospect(earned: Total | Earning, model: Model, solver: Solver) -> Prospect:
+    gains = earned.reward.values > 0
+    if earned.entries is not None:
+        gains |= np.logical_or.reduceat(earned.entries.values > 0, model.rows.entry_start[:-1])
+    return Prospect(solver, model, Amounts(1.0 * gains), np.zeros(model.state_count, np.bool_))
+
+
+def _with_target(goal: Goal, model: Model, solver: Solver) -> Goal:
+    """If no path can wait for free, a total cost is finite just where paths get beyond all costs.
+
+    With that as a target, a sum can rule out endless paths without giving the cost a weight.
+    """
+    cost = goal.measure
+    if not isinstance(cost, Earning) or goal.maximises or goal.ends or cost.is_signed:
+        return goal
+    if cost.discount is not None:
+        return goal
+    beyond, nowhere = (
+        ~_prospect(cost, model, solver).in_reach,
+        np.zeros(model.state_count, np.bool_),
+    )
+    moves = TotalReward(
+        nowhere, nowhere, Amounts(1.0 * ((cost.reward.values > 0) | beyond[model.owners()]))
+    )
+    if not np.isinf(solver.solution(Problem(model, moves, False, False)).qualitative.values).all():
+        return goal
+    return replace(goal, measure=replace(cost, operator="F", target=beyond))
 
 
 def _factor(measure: Measure) -> Rational:

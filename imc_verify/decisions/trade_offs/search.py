@@ -202,7 +202,7 @@ class Search:
             for at in lost:
                 least = mpq(_LEAST_WEIGHT * self._precision) * size / self._scale(at)
                 raised[at] = max(raised[at], least)
-                if weighing.arena.totals[at].arrival and raised[at] == weights[at]:
+                if weighing.arena.totals[at].arrival:
                     weighing.bonus[at] = max(8 * weighing.bonus[at], nearest(size))
             weights = self._weights(raised)
         return self.cuts[first]
