@@ -52,7 +52,7 @@ def simulate(
         nature: `"centre"` takes a point inside each set, and `"random"` a random vertex, the same
             for all paths. A precise Model gives its own rows. A Witness gives its strategies of
             both sides, and so does the text of a query, which is checked under the `policy`. If
-            that counts steps, paths end where it does.
+            that counts steps, its last moves hold from then on.
         start: the states in which paths start, each as likely; by default the initial ones. It is
             given as the target of `hitting_probability` is.
         until: likewise, the states in which paths end.

@@ -22,6 +22,7 @@ from imc_verify.language.expression.tree import (
     Operation,
     Quantified,
     Query,
+    RewardPath,
     Type,
 )
 from imc_verify.language.program import Property
@@ -210,6 +211,8 @@ class _Chain:
         sign, inner = 1 if is_high else -1, self.question.model
         choices = np.repeat(np.arange(inner.choice_count), np.diff(inner.rows.entry_start))
         choices = choices[edges.entries]
+        if isinstance(query.path, RewardPath) and query.path.operator == "I" and query.path.steps:
+            choices = inner.rows.choice_start[graph.target]  # A path ends on entering the state.
         reward = measure.reward.values[choices]
         reward = sign * (reward + (measure.entries.values[edges.entries] if measure.entries else 0))
         discount = np.ones(len(reward))
