@@ -8,7 +8,7 @@ import stormpy
 
 
 def main(path: str, constants: str, query: str, kind: str = "interval") -> None:
-    """Print the value in the initial state. Nature takes the operator's last direction."""
+    """Print the initial state's value, or a front's corners. Nature takes the last direction."""
     direction = "MINIMIZE" if "min=?" in query.replace(" ", "") else "MAXIMIZE"
     query = re.sub(r"(min|max)(min|max)", r"\1", query)
     numbers = float if kind == "precise" else stormpy.Interval
@@ -25,7 +25,11 @@ def main(path: str, constants: str, query: str, kind: str = "interval") -> None:
     result = stormpy.model_checking(
         model, formulas[0], only_initial_states=True, uncertainty_resolution_mode=nature
     )
-    print(json.dumps({"value": result.get_value(model.initial_states[0])}), flush=True)
+    if result.is_pareto_curve_check_result():
+        value = len(result.get_under_approximation().vertices)
+    else:
+        value = result.get_value(model.initial_states[0])
+    print(json.dumps({"value": value}), flush=True)
 
 
 if __name__ == "__main__":

@@ -78,6 +78,8 @@ class Solution(Optimum):
         """Collapsing end components is worth a try for an allowance below this."""
         self._values_may_prove, self._was_iterated = True, False
         """Whether value iteration may have the last word on an SCC, and whether it has had."""
+        self._claims: tuple[Vector, Vector] | None = None
+        """Bounds that the first pass is to try."""
         self.iterations = 0
 
     def values(self) -> StateValues:
@@ -192,6 +194,21 @@ class Solution(Optimum):
         self._was_iterated = other._was_iterated
         self._clamp_values()
 
+    def follow(self, other: Solution) -> None:
+        """Start from the work on a problem with the same states, whose values are similar.
+
+        In SCCs that lead to no difference its bounds hold as they are, but for another shift.
+        """
+        states = self._sccs.states
+        own, its = (getattr(each.problem.objective, "shift", 0.0) for each in (self, other))
+        values, lower, upper = (
+            np.maximum(vector + (own - its), 0)
+            for vector in (other.strategies.values, other.lower, other.upper)
+        )
+        if other._is_near and np.isfinite(upper[states]).all() and values[states].all():
+            self.strategies.values[states], self._claims = values[states], (lower, upper)
+            self._is_near, self._was_iterated = True, other._was_iterated
+
     def _solve_again(self, faulty: Mask, budget: Budget) -> None:
         """Find the strategies again with more care: by policy iteration if value iteration found
         some, and else with more digits where the fault of these states begins."""
@@ -236,12 +253,13 @@ class Solution(Optimum):
         hint = self.strategies.values if self._is_near else None
         plan = plan._replace(
             hint=hint,
+            claims=self._claims,
             values_did_prove=self._was_iterated,
             values_may_prove=self._values_may_prove,
             when_stalled=partial(self._try_collapsing, plan.allowance, budget),
             offer=self._offer,
         )
-        self._first_hard = -1
+        self._first_hard, self._claims = -1, None
         try:
             if len(sccs.states):
                 self._take(Pass(self._multiprecision(budget), sccs, plan))

@@ -16,8 +16,9 @@ from imc_verify.checking.checker import Checker, named
 from imc_verify.checking.formulas import Formulas
 from imc_verify.checking.posing import Posing
 from imc_verify.checking.strategies.policy import left_free
+from imc_verify.decisions.trade_offs.arena import Arena
 from imc_verify.decisions.trade_offs.fronts import Pair, front_of
-from imc_verify.decisions.trade_offs.goals import Arena, Goal
+from imc_verify.decisions.trade_offs.goals import Goal
 from imc_verify.decisions.trade_offs.search import Mixture, Search, StalledError
 from imc_verify.decisions.trade_offs.weighing import Weighing
 from imc_verify.decisions.trade_offs.witnesses import drawn_witness, presentable
@@ -263,9 +264,12 @@ class _Inquiry:
         if not self.checker.settings.witness:
             return result
         at = next((at for at, query in enumerate(self.queries) if not query.relation), 0)
-        reductions = [*self._restricted, *search.arena.reductions]
+        whole = search.arena.whole()
+        choices = (whole.choices_like(search.arena.product, it.choice) for it in mixture.points)
+        drawn = list(zip(mixture.shares, choices, strict=True))
+        reductions = [*self._restricted, *whole.reductions]
         worst = self._goals[at].measure.range[not self._maximises[at]]
-        given = self.posing.model, reductions, mixture, (guarantees[at], worst), self._maximises[at]
+        given = self.posing.model, reductions, drawn, (guarantees[at], worst), self._maximises[at]
         return replace(result, witness=drawn_witness(*given))
 
     def _front(self, search: Search) -> Result:

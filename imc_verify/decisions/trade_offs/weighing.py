@@ -10,13 +10,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
 
-from imc_verify.decisions.trade_offs.goals import Arena
+from imc_verify.decisions.trade_offs.arena import Arena, until_the_end
+from imc_verify.decisions.trade_offs.nodes import OPEN
 from imc_verify.model.amounts import Amounts
 from imc_verify.model.transform.policy import with_choices
 from imc_verify.model.weighted import weighted_amounts
@@ -25,14 +26,18 @@ from imc_verify.numeric.exact import Rational, nearest
 from imc_verify.numeric.rounding import TINY, UNIT
 from imc_verify.objective.measures import Earning
 from imc_verify.objective.question import Question
+from imc_verify.reduce.rewards.shift import power_of_two
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.questions.solved import EXACT, Accuracy, Found, Request, Solved
-from imc_verify.solve.questions.solver import Solver
+from imc_verify.solve.questions.solver import Forerunners, Solver
 from imc_verify.solve.questions.strategy import NoStrategyError
 from imc_verify.solve.witness import FINEST_WITNESS
 
 Weights = tuple[Rational, ...]
-"""One for each goal. None is negative."""
+"""One for each goal. None is negative, and the greatest is 1."""
+
+_LEAST_UNIT = 1e-30
+"""A sum is not divided by a smaller weight, which could make its rewards overflow."""
 
 
 class Cut(NamedTuple):
@@ -63,6 +68,11 @@ class Weighing:
         self.arena, self._solver, self._budget = arena, solver, budget
         self._start = int(arena.model.initial_states[0])
         self._needed = np.arange(arena.model.state_count) == self._start
+        self._latest: list[Forerunners] = [{} for _ in range(len(arena.goals) + 1)]
+        """For each goal, and for the sum."""
+        is_open = arena.product.status == OPEN
+        self._by_size = np.argsort(-(is_open & (is_open.sum(axis=0) == 1)).sum(axis=1)).tolist()
+        """The goals, by the nodes in which all others have ended."""
         self.bonus = [0.0] * len(arena.goals)
         """For reaching a target that must be reached. Every policy that counts earns it, so it
         changes no bound, and makes the best policy for the sum one of them."""
@@ -71,10 +81,13 @@ class Weighing:
         self, weights: Weights, accuracy: Accuracy, *, is_draft: bool
     ) -> tuple[Cut, Indices | None]:
         """Return the bound and, unless that is −∞, a choice for each node."""
-        solved, offset = self._sum(weights, is_exact=accuracy is EXACT)
-        found = solved.values(Request(accuracy, self._needed, self._budget))
-        low, high = self._ends(found)
-        size = abs(nearest(high)) + found.subtracted
+        # While one goal keeps the weight 1, its own nodes keep their values from sum to sum.
+        unit = next(weights[at] for at in self._by_size if weights[at] > _LEAST_UNIT)
+        solved, sign, offset = self._sum(weights, unit, is_exact=accuracy is EXACT)
+        with self._solver.following(self._latest[-1]):
+            found = solved.values(Request(accuracy, self._needed, self._budget))
+        low, high = (sign * unit * end for end in self._ends(found)[::sign])
+        size = abs(nearest(high)) + nearest(unit) * found.subtracted
         doubt = nearest(high - low) + (0.0 if accuracy is EXACT else accuracy * size)
         cut = Cut(weights, high + offset if abs(high) < math.inf else high, doubt)
         if high > -math.inf and not self._budget.timed_out:
@@ -89,9 +102,12 @@ class Weighing:
         """Prove what a policy guarantees for each goal, against that goal's own nature."""
         derived, sure, doubts = with_choices(self.arena.model, choice), [], []
         chain, request = derived.model(), Request(accuracy, self._needed, self._budget)
-        for goal, measure in zip(self.arena.goals, self.arena.measures, strict=True):
+        for at, (goal, measure) in enumerate(
+            zip(self.arena.goals, self.arena.measures, strict=True)
+        ):
             question = Question(chain, measure.on(derived), (goal.nature_maximises,) * 2)
-            low, high = self._ends(self._solver.solve(question).values(request))
+            with self._solver.following(self._latest[at]):
+                low, high = self._ends(self._solver.solve(question).values(request))
             sure.append(low if goal.maximises else -high)
             doubts.append(0.0 if low == high else nearest(high - low))
         return Point(choice, tuple(sure), tuple(doubts), accuracy)
@@ -104,27 +120,34 @@ class Weighing:
         low, high = (end if abs(end) == math.inf else mpq(end) for end in ends)
         return low, high
 
-    def _sum(self, weights: Weights, *, is_exact: bool) -> tuple[Solved, Rational]:
+    def _sum(
+        self, weights: Weights, unit: Rational, *, is_exact: bool
+    ) -> tuple[Solved, int, Rational]:
+        """Return an answer, and the sign and offset that turn `unit` times it into the sum."""
         arena, add = self.arena, weighted_amounts if is_exact else _rounded_up
         pairs = list(zip(weights, arena.totals, strict=True))
-        terms = [(weight, total.reward) for weight, total in pairs]
+        terms = [(weight / unit, total.reward) for weight, total in pairs]
         offset = sum(weight * (total.offset + mpq(total.tail)) for weight, total in pairs)
         for bonus, total in zip(self.bonus, arena.totals, strict=True):
             if total.arrival and total.doomed is not None:
-                terms += [
-                    (mpq(bonus), total.arrival),
-                    (mpq(1), Amounts(np.where(total.doomed, -1.0, 0.0))),
-                ]
-                offset -= mpq(bonus)
+                paid = power_of_two(bonus / nearest(unit)) if bonus else 0
+                terms += [(paid, total.arrival), (1, Amounts(np.where(total.doomed, -1.0, 0.0)))]
+                offset -= paid * unit
         reward = add(terms) or Amounts(np.zeros(arena.model.choice_count))
-        entries = add([(weight, total.entries) for weight, total in pairs])
+        entries = add([(weight / unit, total.entries) for weight, total in pairs])
         has_say = [
             goal.is_helped and (weight or total.arrival)
             for goal, (weight, total) in zip(arena.goals, pairs, strict=True)
         ]
-        sides = True, arena.model.is_precise or any(has_say)
+        is_helped = arena.model.is_precise or any(has_say)
         earning = Earning("C", reward, entries, discount=arena.discount)
-        return self._solver.solve(Question(arena.model, earning, sides)), offset
+        earns = any(it.maximises and isinstance(it.measure, Earning) for it in arena.goals)
+        if earns or not earning.is_signed:
+            return self._solver.solve(Question(arena.model, earning, (True, is_helped))), 1, offset
+        # What a cost must be shifted by is then the probabilities' weights, and needs no solving.
+        cost = replace(earning, reward=-reward, entries=entries and -entries)
+        cost = until_the_end(cost, arena.model, self._solver)
+        return self._solver.solve(Question(arena.model, cost, (False, not is_helped))), -1, offset
 
 
 def _rounded_up(terms: Sequence[tuple[Rational, Amounts | None]]) -> Amounts | None:

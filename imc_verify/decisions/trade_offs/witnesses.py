@@ -55,21 +55,22 @@ def presentable(search: Search, best: Mixture, feasible: Mixture, precision: flo
 def drawn_witness(
     model: Model,
     reductions: Sequence[Reduction],
-    mixture: Mixture,
+    drawn: Sequence[tuple[Rational, Indices]],
     sure: tuple[float, float],
     maximises: bool,
 ) -> Witness:
     """Return the witness. It has no matrix, since each objective has a nature of its own.
 
-    `sure` is what it guarantees in the initial state, and in any other.
+    Each policy is `drawn` with its share. `sure` is what the witness guarantees in the initial
+    state, and in any other.
     """
-    parts = [_lifted(model, reductions, point.choice) for point in mixture.points]
+    parts = [_lifted(model, reductions, choice) for _, choice in drawn]
     strategy, draws = parts[0], []
     if len(parts) > 1:
         members = [part.nodes or _plain_nodes(model, part) for part in parts]
         offsets = np.cumsum([0, *(len(nodes.states) for nodes in members)], dtype=np.int32)
         width = max(int(nodes.memories.max()) for nodes in members) + 1
-        for share, nodes, offset in zip(mixture.shares, members, offsets, strict=False):
+        for (share, _), nodes, offset in zip(drawn, members, offsets, strict=False):
             draws.append((Fraction(*map(int, share.as_integer_ratio())), nodes.initial + offset))
         joined = Nodes(
             np.concatenate([nodes.states for nodes in members]),

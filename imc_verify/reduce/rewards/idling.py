@@ -19,6 +19,7 @@ from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import NEW, Derived, joined, starts, with_rows
 from imc_verify.model.transform.policy import with_choices
 from imc_verify.numeric.arrays import Mask, arrays
+from imc_verify.objective.base import as_key
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.question import Question
 from imc_verify.objective.rewards import IdlingTotal, SignedReward, SignedTotal, TotalReward
@@ -41,6 +42,17 @@ def stopping(question: Question, solver: Solver, budget: Budget) -> Solved | Non
     return _stopping(question, solver, None)
 
 
+def can_idle(model: Model, is_busy: Mask, solver: Solver) -> bool:
+    """Whether some strategies can, from some state, keep away from these choices for ever."""
+
+    def found() -> bool:
+        nowhere = np.zeros(model.state_count, np.bool_)
+        moves = TotalReward(nowhere, nowhere, Amounts(1.0 * is_busy))
+        return not np.isinf(solver.solution(Problem(model, moves, False, False)).lower).all()
+
+    return solver.fact(model, as_key(("idling", is_busy)), found)
+
+
 def _stopping(question: Question, solver: Solver, near: Solution | None) -> Solved | None:
     """`near` is the work on an inner question with nearly the same values, to start from."""
     if not isinstance(total := question.measure, IdlingTotal):
@@ -49,9 +61,7 @@ def _stopping(question: Question, solver: Solver, near: Solution | None) -> Solv
     is_busy = problem.game.reward != 0
 
     def can_idle_outside(states: Mask) -> bool:
-        moves = Amounts(1.0 * (is_busy | states[model.owners()]))
-        fewest = solver.solution(Problem(model, TotalReward(nowhere, nowhere, moves), False, False))
-        return not np.isinf(fewest.lower).all()
+        return can_idle(model, is_busy | states[model.owners()], solver)
 
     def started(inner: Question) -> Question:
         if near is not None:

@@ -12,6 +12,7 @@ from imc_verify.model.amounts import Amounts
 from imc_verify.model.model import Model
 from imc_verify.model.transform.derived import NEW
 from imc_verify.numeric.arrays import Mask
+from imc_verify.objective.base import as_key
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.rewards import TotalReward
 from imc_verify.proof.values import StateValues
@@ -38,10 +39,20 @@ class Prospect:
         return self._solver.solution(Problem(self._model, objective, True, True))
 
     @cached_property
+    def _sets(self) -> tuple[Mask, Mask]:
+        """They are the same for all rewards that are positive in the same places."""
+
+        def found() -> tuple[Mask, Mask]:
+            return ~self.most.qualitative.zero, self.most.qualitative.values == math.inf
+
+        if not (is_earned := self.amounts.values > 0).any():
+            return np.zeros_like(self._ends), np.zeros_like(self._ends)
+        return self._solver.fact(self._model, as_key(("prospect", is_earned, self._ends)), found)
+
+    @property
     def in_reach(self) -> Mask:
         """Where a path can earn some."""
-        is_any = self.amounts.values.any()
-        return ~self.most.qualitative.zero if is_any else np.zeros_like(self._ends)
+        return self._sets[0]
 
     def bound(self, states: Mask, budget: Budget) -> float:
         """Return a proven bound on `most` in these states, which no path leaves.
@@ -56,12 +67,10 @@ class Prospect:
         self.most.refine(_ROUGH, states, budget)
         return float(self.most.upper[states].max())
 
-    @cached_property
+    @property
     def endless(self) -> Mask:
         """Where strategies can earn them for ever, with positive probability."""
-        if not self.in_reach.any():
-            return self.in_reach
-        return np.asarray(self.most.qualitative.values == math.inf)
+        return self._sets[1]
 
 
 def miss_signs(gains: Prospect, losses: Prospect) -> NDArray[np.int8]:

@@ -34,6 +34,9 @@ Kept = TypeVar("Kept")
 Reducer: TypeAlias = "Callable[[Question, Solver, Budget], Solved | None]"
 """Answers a question by way of simpler ones, or gives None if it is not for that question."""
 
+Forerunners: TypeAlias = "dict[Hashable, Solution]"
+"""The latest solution of each kind, in a series of questions with similar values."""
+
 _MOST_KEPT = 16
 """More solutions serve more of the later properties, and take memory."""
 _RESUMED_FACTOR = 4
@@ -78,7 +81,9 @@ class Solver:
         self._reducers = reducers
         self._optima, self._resumable = _Recent(1), _Recent(_RESUMED_FACTOR * is_swept)
         self._reversed: WeakKeyDictionary[Model, Predecessors] = WeakKeyDictionary()
+        self._facts: WeakKeyDictionary[Model, dict[Hashable, Any]] = WeakKeyDictionary()
         self._latest: dict[str, tuple[Hashable, Any]] = {}
+        self._forerunners: Forerunners | None = None
         self.is_drafting = False
 
     def solve(self, question: Question) -> Solved:
@@ -94,6 +99,15 @@ class Solver:
             yield
         finally:
             self.is_drafting = before
+
+    @contextmanager
+    def following(self, forerunners: Forerunners) -> Iterator[None]:
+        """In this block, a new solution starts from the latest of its kind, and takes its place."""
+        before, self._forerunners = self._forerunners, forerunners
+        try:
+            yield
+        finally:
+            self._forerunners = before
 
     def deferred(self, question: Question, make: Callable[[Budget], Solved]) -> Solved:
         """Return an answer that is made when it is first asked for something."""
@@ -144,6 +158,16 @@ class Solver:
         kept: Kept = self._latest[topic][1]
         return kept
 
+    def fact(self, model: Model, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """Return what `make` gave for a model and a key. This is for sets of states and the like,
+        which are small beside the solution from which they come."""
+        known = self._facts.setdefault(model, {})
+        known[key] = known.pop(key) if key in known else make()
+        if len(known) > _MOST_KEPT:
+            del known[next(iter(known))]
+        kept: Kept = known[key]
+        return kept
+
     def resumable(self, model: Model, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """Return what `make` gave for a model and a key, unless later work has crowded it out.
 
@@ -162,7 +186,13 @@ class Solver:
 
     def _optimum(self, problem: Problem, budget: Budget) -> Optimum:
         def start() -> Optimum:
-            return _started(problem, self.predecessors(problem.model), budget)
+            found = _started(problem, self.predecessors(problem.model), budget)
+            if self._forerunners is not None and isinstance(found, Solution):
+                kind = type(problem.objective), problem.directions, problem.model.state_count
+                if kind in self._forerunners:
+                    found.follow(self._forerunners[kind])
+                self._forerunners[kind] = found
+            return found
 
         return self._optima.get(problem.model, (problem.directions, problem.objective.key), start)
 

@@ -15,6 +15,8 @@ class Plan(NamedTuple):
     """The relative slack that an SCC may add on each side."""
     hint: Vector | None = None
     """Values near the true ones."""
+    claims: tuple[Vector, Vector] | None = None
+    """With those, a lower and an upper bound that may hold in some SCCs."""
     focus: Mask | None = None
     """If given, value iteration may leave loose the states on whose bounds these do not rest."""
     values_did_prove: bool = False

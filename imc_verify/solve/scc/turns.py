@@ -56,10 +56,16 @@ class Turns:
         """Return whether the bounds became tight. Policy iteration goes first on a small SCC."""
         task, plan = self._task, self._plan
         if plan.hint is not None:
+            values = ValueIteration(task, plan.hint[task.states])
+            claims = [claim[task.states] for claim in plan.claims or ()]
+            if claims and all(map(task.submit, task.sides, claims)) and task.is_tight(task.states):
+                self._hand_over(values, None)
+                self.rounds = 1
+                return task.finish()
             if plan.values_may_prove and task.is_tight(task.states):
                 return True
             steps = thresholds.FIRST_TURN if plan.values_did_prove else 0
-            return self._alternate(ValueIteration(task, plan.hint[task.states]), steps)
+            return self._alternate(values, steps)
         if task.entries < thresholds.ITERATED_FROM:
             outcome = self._policies.take(thresholds.FIRST_TURN, is_afresh=True)
             if outcome is not None and (outcome or self._is_near()):
