@@ -103,17 +103,17 @@ class _Descent:
         self.proven = ProvenLevels(problem, levels, beyond, window, order, self._cyclic)
         self._share = max(precision / 4 / len(levels.spent), min(precision, _FINEST))
         self._at_once = max(1, thresholds.LEVEL_ENTRIES_AT_ONCE // model.transition_count)
-        self._reversed = cache(predecessors_of)
+        self._reversed, self._precision = cache(predecessors_of), precision
 
     def advance(self, most: int, budget: Budget) -> None:
         """Prove at least one level, and up to `most`."""
 
-        def solve(level: Problem, is_upper: bool) -> ProvenBounds:
+        def solve(level: Problem) -> tuple[ProvenBounds, ProvenBounds]:
             solution = Solution(level, self._reversed(level.model))
             solution.refine(self._share, np.append(self._cyclic, False), budget)
-            return solution.sides[is_upper]
+            return solution.sides
 
-        self.proven.advance(min(most, self._at_once), solve)
+        self.proven.advance(min(most, self._at_once), solve, self._precision / 4)
 
 
 def _ordered(problem: Problem, is_free: Mask) -> tuple[Indices, Mask]:

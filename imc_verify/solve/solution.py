@@ -202,10 +202,10 @@ class Solution(Optimum):
         states = self._sccs.states
         own, its = (getattr(each.problem.objective, "shift", 0.0) for each in (self, other))
         values, lower, upper = (
-            np.maximum(vector + (own - its), 0)
+            np.maximum(vector + (own - its), own / 2)
             for vector in (other.strategies.values, other.lower, other.upper)
         )
-        if other._is_near and np.isfinite(upper[states]).all() and values[states].all():
+        if other._is_near and np.isfinite(upper[states]).all():
             self.strategies.values[states], self._claims = values[states], (lower, upper)
             self._is_near, self._was_iterated = True, other._was_iterated
 

@@ -189,7 +189,7 @@ def test_the_order_of_the_states_on_a_level_of_a_reward_bound(order, cyclic, is_
     given = asked, costs, beyond, 2, np.array(order, np.int32), mask(3, cyclic)
     if is_right:
         proven = ProvenLevels(*given)
-        proven.advance(3, None)
+        proven.advance(3, None, 1e-6)
         assert proven.values().low[0] <= 3 / 4 <= proven.values().high[0] < 0.750001
     else:
         with pytest.raises(InternalError):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imc_verify.decisions.trade_offs.goals import Goal, Measure
-from imc_verify.decisions.trade_offs.nodes import HIT, OPEN, Product
+from imc_verify.decisions.trade_offs.nodes import CLOSED, HIT, OPEN, Product
 from imc_verify.errors.refusals import Refusal
 from imc_verify.model.amounts import Amounts
 from imc_verify.model.model import Model
@@ -65,6 +65,21 @@ class Arena:
         everywhere, factor = np.ones(self.model.choice_count, np.bool_), factors.pop()
         self.discount = None if factors or factor == 1 else Discount(factor, everywhere)
         self.totals = list(map(self._total, self.goals, self.measures, self.product.status))
+
+    @cached_property
+    def end(self) -> Mask | None:
+        """The nodes past all targets that must be reached, if there are some and nothing is earned
+        there. A sum may then count a path that misses them as −∞."""
+        must = [total.arrival is not None for total in self.totals]
+        is_past, rows = (self.product.status[must] == CLOSED).all(axis=0), self.model.rows
+        choices = is_past[self.model.owners()]
+        entries = choices.repeat(np.diff(rows.entry_start))
+        for total in self.totals:
+            if total.reward.values[choices].any() or (
+                total.entries and total.entries.values[entries].any()
+            ):
+                return None
+        return is_past if any(must) else None
 
     @property
     def is_exact(self) -> bool:

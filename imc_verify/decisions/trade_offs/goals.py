@@ -47,7 +47,8 @@ class Goal:
     @property
     def may_be_infinite(self) -> bool:
         """Whether a policy may have the worth −∞."""
-        return isinstance(self.measure, Earning) and self.measure.discount is None
+        is_total = isinstance(self.measure, Earning) and self.measure.discount is None
+        return is_total and (not self.maximises or self.measure.range[0] < 0)
 
     @property
     def ends(self) -> tuple[Mask, Mask] | None:

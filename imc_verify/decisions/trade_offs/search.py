@@ -25,8 +25,9 @@ _MOST_SUMS = 400
 """In one search. They take about two for each digit and goal."""
 _REPAIRS = 10
 """The attempts at a policy whose worths are finite."""
-_LEAST_WEIGHT = 1e-3
-"""Of the precision: the weight that keeps a cost finite, where the search wants none."""
+_TILT = 1e-3
+"""The share of a sum that a cost gets where the search wants less, and the factor by which that
+shrinks. A policy that ignores a cost can take for ever, and is slow to evaluate."""
 _CLEAR_GAP = 50
 """A gap of so many times the numbers' doubt is due to nature, and more digits would leave it."""
 
@@ -69,7 +70,7 @@ class Search:
         self.asked = [at for at, goal in enumerate(goals) if goal.least is None]
         self._bound = [at for at, goal in enumerate(goals) if goal.least is not None]
         self._accuracies = [it for it in accuracies if it is not EXACT or weighing.arena.is_exact]
-        self._is_draft = True
+        self._is_draft, self._tilt = True, _TILT
         self.points: list[Point] = []
         self.cuts: list[Cut] = []
         self.sums = 0
@@ -81,7 +82,9 @@ class Search:
     def feasible(self) -> Mixture | None:
         """Return a mixture that meets all constraints with finite worths; None if there is none."""
         for at in self.asked:
-            self._weigh(self._weights({at: 1}))
+            alone = self._weights({at: 1})
+            if self._weigh(self._tilted(alone, self._tilt)).weights != alone and self.asked[1:]:
+                self._weigh(alone, is_cut_enough=True)
         is_strict = [self.goals[at].is_strict for at in self._bound]
         for _ in range(_MOST_SUMS):
             if any(map(self._excludes_all, self.cuts)):
@@ -161,11 +164,19 @@ class Search:
         def worth(point: Point) -> Rational:
             return dot(weights, point.sure)
 
-        before = max(map(worth, self.points), default=-math.inf)
-        cut = self._weigh(weights)
+        before, tilted = (
+            max(map(worth, self.points), default=-math.inf),
+            self._tilted(weights, self._tilt),
+        )
+        cut = self._weigh(tilted)
         best = max(self.points, key=worth, default=None)
         doubt = cut.doubt + (nearest(dot(weights, best.doubts)) if best else 0)
         if (best and worth(best) > before + doubt / 16) or settles(cut):
+            return
+        if tilted != weights:
+            is_known = any(cut.weights == weights and cut.doubt for cut in self.cuts)
+            if is_known or not settles(self._weigh(weights, is_cut_enough=True)):
+                self._tilt *= _TILT * (self._tilt > self._precision)
             return
         if self._is_draft:
             self._is_draft = False
@@ -182,7 +193,17 @@ class Search:
                 self._budget.poll()
                 self.points[place] = finer
 
-    def _weigh(self, weights: Weights) -> Cut:
+    def _tilted(self, weights: Weights, share: float) -> Weights:
+        """Give each cost that may be infinite at least a share of the sum."""
+        size = mpq(share) * sum(weight * self._scale(at) for at, weight in enumerate(weights))
+        return self._weights(
+            {
+                at: max(weight, size / self._scale(at) if goal.may_be_infinite else 0)
+                for at, (weight, goal) in enumerate(zip(weights, self.goals, strict=True))
+            }
+        )
+
+    def _weigh(self, weights: Weights, *, is_cut_enough: bool = False) -> Cut:
         """Add a sum's cut and its policy. If a worth of that is −∞, make it matter, and repeat."""
         weighing, first = self._weighing, len(self.cuts)
         for _ in range(_REPAIRS):
@@ -190,7 +211,7 @@ class Search:
             with progress.prefixed(lambda: f"weighted sum {self.sums:,}"):
                 cut, choice = weighing.best(weights, self._accuracies[0], is_draft=self._is_draft)
                 self.cuts.append(cut)
-                point = None if choice is None else self._point(choice)
+                point = None if choice is None or is_cut_enough else self._point(choice)
             if self._budget.is_late():
                 raise OverBudgetError
             if point is None or not (
@@ -198,13 +219,9 @@ class Search:
             ):
                 break
             size = sum(w * self._scale(at) for at, w in enumerate(weights)) + abs(cut.bound)
-            raised = dict(enumerate(weights))
             for at in lost:
-                least = mpq(_LEAST_WEIGHT * self._precision) * size / self._scale(at)
-                raised[at] = max(raised[at], least)
-                if weighing.arena.totals[at].arrival:
-                    weighing.bonus[at] = max(8 * weighing.bonus[at], nearest(size))
-            weights = self._weights(raised)
+                weighing.bonus[at] = max(8 * weighing.bonus[at], nearest(size))
+            weights = self._tilted(weights, _TILT * self._precision)
         return self.cuts[first]
 
     def _point(self, choice: Indices) -> Point:

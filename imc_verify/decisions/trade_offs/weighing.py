@@ -68,23 +68,22 @@ class Weighing:
         self.arena, self._solver, self._budget = arena, solver, budget
         self._start = int(arena.model.initial_states[0])
         self._needed = np.arange(arena.model.state_count) == self._start
-        self._latest: list[Forerunners] = [{} for _ in range(len(arena.goals) + 1)]
-        """For each goal, and for the sum."""
+        self._sums, self._worths = ([Forerunners() for _ in arena.goals] for _ in range(2))
         is_open = arena.product.status == OPEN
         self._by_size = np.argsort(-(is_open & (is_open.sum(axis=0) == 1)).sum(axis=1)).tolist()
         """The goals, by the nodes in which all others have ended."""
         self.bonus = [0.0] * len(arena.goals)
-        """For reaching a target that must be reached. Every policy that counts earns it, so it
-        changes no bound, and makes the best policy for the sum one of them."""
+        """For reaching a target that must be reached, where the arena has no `end`. Every policy
+        that counts earns it, so it changes no bound, and makes the sum's best one of them."""
 
     def best(
         self, weights: Weights, accuracy: Accuracy, *, is_draft: bool
     ) -> tuple[Cut, Indices | None]:
         """Return the bound and, unless that is −∞, a choice for each node."""
         # While one goal keeps the weight 1, its own nodes keep their values from sum to sum.
-        unit = next(weights[at] for at in self._by_size if weights[at] > _LEAST_UNIT)
+        at, unit = next((at, weights[at]) for at in self._by_size if weights[at] > _LEAST_UNIT)
         solved, sign, offset = self._sum(weights, unit, is_exact=accuracy is EXACT)
-        with self._solver.following(self._latest[-1]):
+        with self._solver.following(self._sums[at]):
             found = solved.values(Request(accuracy, self._needed, self._budget))
         low, high = (sign * unit * end for end in self._ends(found)[::sign])
         size = abs(nearest(high)) + nearest(unit) * found.subtracted
@@ -106,7 +105,7 @@ class Weighing:
             zip(self.arena.goals, self.arena.measures, strict=True)
         ):
             question = Question(chain, measure.on(derived), (goal.nature_maximises,) * 2)
-            with self._solver.following(self._latest[at]):
+            with self._solver.following(self._worths[at]):
                 low, high = self._ends(self._solver.solve(question).values(request))
             sure.append(low if goal.maximises else -high)
             doubts.append(0.0 if low == high else nearest(high - low))
@@ -129,7 +128,7 @@ class Weighing:
         terms = [(weight / unit, total.reward) for weight, total in pairs]
         offset = sum(weight * (total.offset + mpq(total.tail)) for weight, total in pairs)
         for bonus, total in zip(self.bonus, arena.totals, strict=True):
-            if total.arrival and total.doomed is not None:
+            if total.arrival and total.doomed is not None and arena.end is None:
                 paid = power_of_two(bonus / nearest(unit)) if bonus else 0
                 terms += [(paid, total.arrival), (1, Amounts(np.where(total.doomed, -1.0, 0.0)))]
                 offset -= paid * unit
@@ -142,11 +141,15 @@ class Weighing:
         is_helped = arena.model.is_precise or any(has_say)
         earning = Earning("C", reward, entries, discount=arena.discount)
         earns = any(it.maximises and isinstance(it.measure, Earning) for it in arena.goals)
+        miss = np.ones(arena.model.state_count, np.int8)
+        if arena.end is not None:
+            earning = replace(earning, operator="F", target=arena.end, miss=-miss)
         if earns or not earning.is_signed:
             return self._solver.solve(Question(arena.model, earning, (True, is_helped))), 1, offset
         # What a cost must be shifted by is then the probabilities' weights, and needs no solving.
         cost = replace(earning, reward=-reward, entries=entries and -entries)
-        cost = until_the_end(cost, arena.model, self._solver)
+        cost = until_the_end(replace(cost, miss=None), arena.model, self._solver)
+        cost = replace(cost, miss=miss) if cost.is_signed and arena.end is not None else cost
         return self._solver.solve(Question(arena.model, cost, (False, not is_helped))), -1, offset
 
 

@@ -20,6 +20,7 @@ from imc_verify.jit import kernel, run, together
 from imc_verify.model.amounts import Amounts
 from imc_verify.model.transform.levels import Levels, with_exits
 from imc_verify.numeric.arrays import Indices, Longs, Mask, Vector, arrays
+from imc_verify.numeric.rounding import TINY, UNIT
 from imc_verify.objective.problem import Game, Problem
 from imc_verify.objective.rewards import TotalReward
 from imc_verify.proof.bounds import ProvenBounds
@@ -45,8 +46,8 @@ class _LevelSide(NamedTuple):
     scratch: RowScratch
 
 
-SolveSide = Callable[[Problem, bool], ProvenBounds]
-"""Solves a problem, and returns its lower or its upper side."""
+Solve = Callable[[Problem], tuple[ProvenBounds, ProvenBounds]]
+"""Solves a problem, and returns its lower and its upper side."""
 
 
 class ProvenLevels:
@@ -87,8 +88,11 @@ class ProvenLevels:
         self.done = len(levels.spent)
         """The levels from this one on are proven."""
 
-    def advance(self, most: int, solve: SolveSide) -> None:
-        """Prove the next levels: up to `most`, or one if some states are cyclic."""
+    def advance(self, most: int, solve: Solve, precision: float) -> None:
+        """Prove the next levels: up to `most`, or one if some states are cyclic.
+
+        Work is saved only while the bounds are within the `precision`.
+        """
         levels, window, size = self._levels, self._window, self._problem.model.transition_count
         last, end = len(levels.spent), self.done
         first = max(end - (most if self._within is None else 1), 0)
@@ -103,8 +107,8 @@ class ProvenLevels:
             run(_take_levels, 6.0 * last * size, self._problem.game, side, slots, sources)
 
         together((end - first) * size, *(partial(take, side) for side in self._sides))
-        for side in self._sides if self._within is not None else ():
-            self._complete(side, int(slots[0]), solve)
+        if self._within is not None:
+            self._complete(int(slots[0]), solve, precision)
         self.done = first
 
     def values(self) -> StateValues:
@@ -121,20 +125,36 @@ class ProvenLevels:
         first = len(self._cyclic) * (level % self._window)
         return StateValues.between(*(side.values[first + states] for side in self._sides))
 
-    def _complete(self, side: _LevelSide, slot: int, solve: SolveSide) -> None:
+    def _complete(self, slot: int, solve: Solve, precision: float) -> None:
+        """A value grows in proportion to the rewards. So while the two sides' rewards differ by
+        little, the lower side's problem gives the upper bound too."""
         count, cyclic = len(self._cyclic), self._cyclic
-        values = side.values[count * slot : count * (slot + 1)]
+        low, high = (side.values[count * slot : count * (slot + 1)] for side in self._sides)
+        least, most = map(self._earned, (low, high), self._sides)
+        with np.errstate(all="ignore"):
+            factor = float(np.max(most / least, where=most > 0, initial=1.0))
+        lower, upper = self._solved(least, solve)
+        if factor <= 1 + precision:
+            upper = np.where(upper > 0, upper * (factor * (1 + 4 * UNIT)) + TINY, 0.0)
+        else:
+            upper = self._solved(most, solve)[1]
+        low[cyclic], high[cyclic] = (np.minimum(it[:-1][cyclic], 1.0) for it in (lower, upper))
+
+    def _earned(self, values: Vector, side: _LevelSide) -> Vector:
         earned = np.append(np.where(self._is_kept, 0.0, values[self._owners]), 0.0)
         earned[self._waiting] = side.worth
-        sink = np.arange(count + 1) == count
+        return earned
+
+    def _solved(self, earned: Vector, solve: Solve) -> tuple[Vector, Vector]:
+        sink = np.arange(len(self._cyclic) + 1) == len(self._cyclic)
         reward = Amounts(earned, lambda choice: mpq(float(earned[choice])))
         assert self._within is not None
         objective = TotalReward(sink & False, sink, reward)
         problem = replace(self._problem, model=self._within, objective=objective)
-        found = solve(problem, side.is_upper)
-        if found.problem is not problem or found.is_upper != side.is_upper:
-            raise ValueError("not that side of the level's problem")
-        values[cyclic] = np.minimum(found.bound[:-1][cyclic], 1.0)
+        lower, upper = solve(problem)
+        if not (lower.problem is upper.problem is problem and upper.is_upper > lower.is_upper):
+            raise ValueError("not the sides of the level's problem")
+        return lower.bound, upper.bound
 
 
 def _check_order(problem: Problem, is_free: Mask, order: Indices, cyclic: Mask) -> None:

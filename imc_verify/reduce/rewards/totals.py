@@ -18,7 +18,7 @@ from imc_verify.errors.refusals import Refusal
 from imc_verify.model.build.layout import groups_of
 from imc_verify.numeric.arrays import Mask
 from imc_verify.numeric.rounding import LARGEST
-from imc_verify.objective.base import ANY_NUMBER
+from imc_verify.objective.base import ANY_NUMBER, as_key
 from imc_verify.objective.measures import Earning
 from imc_verify.objective.probability import Reachability
 from imc_verify.objective.problem import Problem
@@ -156,7 +156,13 @@ class _Totals(Solved):
             downward = (own if given is None else np.where(given == 0, own, given)) < 0
         if self._target is not None and (downward | self._losses.in_reach).any():
             reaching = Problem(self._model, Reachability(self._target, self._nowhere), False, False)
-            may_miss = self._solver.solution(reaching).lower < 1
+            key, solution = (
+                ("missed", as_key(self._target)),
+                partial(self._solver.solution, reaching),
+            )
+            may_miss = self._solver.fact(
+                self._model, key, lambda: solution().qualitative.values < 1
+            )
         parts: list[_Part] = []
         for is_shifted in (False, True):
             for is_negated, losses in ((False, self._losses), (True, self._gains)):

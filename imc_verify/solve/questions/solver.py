@@ -34,7 +34,7 @@ Kept = TypeVar("Kept")
 Reducer: TypeAlias = "Callable[[Question, Solver, Budget], Solved | None]"
 """Answers a question by way of simpler ones, or gives None if it is not for that question."""
 
-Forerunners: TypeAlias = "dict[Hashable, Solution]"
+Forerunners = dict[Hashable, Solution]
 """The latest solution of each kind, in a series of questions with similar values."""
 
 _MOST_KEPT = 16
@@ -188,7 +188,7 @@ class Solver:
         def start() -> Optimum:
             found = _started(problem, self.predecessors(problem.model), budget)
             if self._forerunners is not None and isinstance(found, Solution):
-                kind = type(problem.objective), problem.directions, problem.model.state_count
+                kind = problem.objective.least, problem.directions, problem.model.state_count
                 if kind in self._forerunners:
                     found.follow(self._forerunners[kind])
                 self._forerunners[kind] = found
