@@ -29,7 +29,7 @@ from imc_verify.solve.optimum import Optimum, Proposal
 from imc_verify.solve.policy.completion import complete
 from imc_verify.solve.policy.component import new_strategies
 from imc_verify.solve.scc.passes import Pass
-from imc_verify.solve.scc.plan import Plan
+from imc_verify.solve.scc.plan import Earlier, Plan
 from imc_verify.support import progress
 
 _ROUGHEST = 0.01
@@ -78,8 +78,7 @@ class Solution(Optimum):
         """Collapsing end components is worth a try for an allowance below this."""
         self._values_may_prove, self._was_iterated = True, False
         """Whether value iteration may have the last word on an SCC, and whether it has had."""
-        self._claims: tuple[Vector, Vector] | None = None
-        """Bounds that the first pass is to try."""
+        self._earlier: Earlier | None = None
         self.iterations = 0
 
     def values(self) -> StateValues:
@@ -199,15 +198,22 @@ class Solution(Optimum):
 
         In SCCs that lead to no difference its bounds hold as they are, but for another shift.
         """
-        states = self._sccs.states
+        states, moves = self._sccs.states, other.strategies
         own, its = (getattr(each.problem.objective, "shift", 0.0) for each in (self, other))
         values, lower, upper = (
             np.maximum(vector + (own - its), own / 2)
-            for vector in (other.strategies.values, other.lower, other.upper)
+            for vector in (moves.values, other.lower, other.upper)
         )
-        if other._is_near and np.isfinite(upper[states]).all():
-            self.strategies.values[states], self._claims = values[states], (lower, upper)
-            self._is_near, self._was_iterated = True, other._was_iterated
+        if not (other._has_moves and other._is_near and np.isfinite(upper[states]).all()):
+            return
+        if has_moves := other.problem.model is self.problem.model:
+            complete(other.problem, other.qualitative, moves)
+            self.strategies.choice[:], self.strategies.mass[:] = moves.choice, moves.mass
+        self.strategies.values[states], self._earlier = (
+            values[states],
+            Earlier(lower, upper, has_moves),
+        )
+        self._is_near, self._was_iterated = True, other._was_iterated
 
     def _solve_again(self, faulty: Mask, budget: Budget) -> None:
         """Find the strategies again with more care: by policy iteration if value iteration found
@@ -253,13 +259,13 @@ class Solution(Optimum):
         hint = self.strategies.values if self._is_near else None
         plan = plan._replace(
             hint=hint,
-            claims=self._claims,
+            earlier=self._earlier,
             values_did_prove=self._was_iterated,
             values_may_prove=self._values_may_prove,
             when_stalled=partial(self._try_collapsing, plan.allowance, budget),
             offer=self._offer,
         )
-        self._first_hard, self._claims = -1, None
+        self._first_hard, self._earlier = -1, None
         try:
             if len(sccs.states):
                 self._take(Pass(self._multiprecision(budget), sccs, plan))

@@ -8,6 +8,16 @@ from typing import NamedTuple
 from imc_verify.numeric.arrays import Indices, Mask, Vector
 
 
+class Earlier(NamedTuple):
+    """The bounds of a similar problem, which may hold in some SCCs."""
+
+    lower: Vector
+    upper: Vector
+    has_moves: bool
+    """Whether the strategies have its moves. Those are a safer start than the best for its values,
+    which may linger where the values are now worse."""
+
+
 class Plan(NamedTuple):
     """How a pass goes about its work."""
 
@@ -15,8 +25,8 @@ class Plan(NamedTuple):
     """The relative slack that an SCC may add on each side."""
     hint: Vector | None = None
     """Values near the true ones."""
-    claims: tuple[Vector, Vector] | None = None
-    """With those, a lower and an upper bound that may hold in some SCCs."""
+    earlier: Earlier | None = None
+    """If those come from another problem."""
     focus: Mask | None = None
     """If given, value iteration may leave loose the states on whose bounds these do not rest."""
     values_did_prove: bool = False

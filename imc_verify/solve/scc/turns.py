@@ -44,6 +44,7 @@ class Turns:
     def __init__(self, task: Task, plan: Plan, space: Workspace, agenda: Agenda) -> None:
         self._task, self._plan, self._space = task, plan, space
         self._policies = PolicyTurns(task, space, agenda)
+        self._has_earlier_moves = bool(plan.earlier and plan.earlier.has_moves)
         self.rounds = 0
         """Sweeps and steps, if value iteration gave the proof."""
 
@@ -57,10 +58,10 @@ class Turns:
         task, plan = self._task, self._plan
         if plan.hint is not None:
             values = ValueIteration(task, plan.hint[task.states])
-            claims = [claim[task.states] for claim in plan.claims or ()]
+            claims = [claim[task.states] for claim in (plan.earlier or ())[:2]]
             if claims and all(map(task.submit, task.sides, claims)) and task.is_tight(task.states):
                 self._hand_over(values, None)
-                self.rounds = 1
+                self.rounds = plan.values_did_prove
                 return task.finish()
             if plan.values_may_prove and task.is_tight(task.states):
                 return True
@@ -118,7 +119,9 @@ class Turns:
         Where a probability has not yet moved from its start, the players go by the distance.
         """
         task, objective = self._task, self._task.problem.objective
-        if achieved is None:
+        if self._has_earlier_moves:
+            self._has_earlier_moves = False
+        elif achieved is None:
             blank = np.full(len(task.states), 0.0 if objective.least else math.inf)
             if (objective.least and not objective.discount) or objective.maximum == 1:
                 distance = self._distance()
