@@ -18,6 +18,7 @@ from benchmarks import (
     growth,
     parameters,
     planning,
+    questions,
     scaling,
 )
 from benchmarks.abstraction import abstraction
@@ -170,3 +171,12 @@ def test_rows_of_the_tables_of_parameters():
     *_, ours, storm = parameters.extreme_row(case, options).strip("| ").split(" | ")
     assert re.fullmatch(r"[\d.]+ s", ours) and re.fullmatch(r"[\d.]+ s", storm)
     assert parameters.ranking_row(case, options).split(" | ")[3] == "2"
+
+
+@pytest.mark.parametrize("at", [1, 9, 11])
+def test_a_row_of_the_table_of_questions(at):
+    case = questions.CASES[at]._replace(size=6)
+    row = questions.table_row(case, Namespace(repeats=1, limit=60)).split(" | ")
+    *_, ours, storm, _, error, alone = row
+    assert ours.endswith(" s") and storm.endswith(" s") and (error == "none" or float(error) < 1e-3)
+    assert alone.endswith(" s |") == case.query.startswith("quantile")
