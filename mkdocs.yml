@@ -20,6 +20,7 @@ nav:
       - Properties: docs/properties.md
       - LTL: docs/ltl.md
       - Rewards: docs/rewards.md
+      - Why, and at what price: docs/decisions.md
       - Continuous time: docs/continuous-time.md
       - What is refused: docs/refusals.md
       - Robustness: docs/robustness.md

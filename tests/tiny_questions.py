@@ -71,9 +71,13 @@ def conditional(points, event, given, start, maximises):
         chain = [{} for _ in nodes]
         while True:
             won, lost = (
-                oracle.solve(chain, range(len(nodes)), [0 if m else end[side] for m, end in zip(chain, ends, strict=True)])
+                oracle.solve(
+                    chain,
+                    range(len(nodes)),
+                    [0 if m else end[side] for m, end in zip(chain, ends, strict=True)],
+                )
                 for side in (0, 1)
-            )  # fmt: skip
+            )
             gains = [(1 - share) * w - share * other for w, other in zip(won, lost, strict=True)]
 
             def gain(move, gains=gains):

@@ -77,8 +77,8 @@ def _summary(side: Expression, values: StateValues) -> Result:
     for operator in ("min", "max"):
         summary = aggregate(operator, values)
         result = numeric_result(side, summary, summary, None)
-        is_rough = not summary.high[0] - summary.low[0] <= 0.01 * abs(summary.estimate[0])
-        is_rough = is_rough and summary.low[0] != summary.high[0]
+        low, high, estimate = (float(it[0]) for it in (summary.low, summary.high, summary.estimate))
+        is_rough = low != high and not high - low <= 0.01 * abs(estimate) < math.inf
         ends.append(
             replace(
                 without_vectors(result),

@@ -28,7 +28,7 @@ from imc_verify.language.expression.tree import (
 from imc_verify.language.program import Property
 from imc_verify.logic.parts import is_conditional
 from imc_verify.model.model import Model
-from imc_verify.numeric.arrays import Longs, Mask, Vector
+from imc_verify.numeric.arrays import Indices, Longs, Mask, Vector
 from imc_verify.numeric.exact import nearest
 from imc_verify.objective.base import Objective
 from imc_verify.objective.continuous import Accrual
@@ -209,8 +209,7 @@ class _Chain:
         if isinstance(measure, Accrual):
             raise _UnexplainedError("what a path earns depends on when it jumps")
         sign, inner = 1 if is_high else -1, self.question.model
-        choices = np.repeat(np.arange(inner.choice_count), np.diff(inner.rows.entry_start))
-        choices = choices[edges.entries]
+        choices: Indices | Longs = edges.choices
         if isinstance(query.path, RewardPath) and query.path.operator == "I" and query.path.steps:
             choices = inner.rows.choice_start[graph.target]  # A path ends on entering the state.
         reward = measure.reward.values[choices]

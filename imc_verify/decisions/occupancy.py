@@ -20,7 +20,7 @@ from imc_verify.numeric.arrays import Indices, Mask, Vector
 from imc_verify.numeric.rounding import UNDERFLOW, UNIT
 from imc_verify.objective.base import PROBABILITIES
 from imc_verify.policies.gaps import reachable
-from imc_verify.proof.flows import Flows, group_sums, within
+from imc_verify.proof.long_run.flows import Flows, group_sums, within
 from imc_verify.proof.values import StateValues, are_apart, combine, looser_than
 from imc_verify.results.occupancy import ByState, Distribution
 from imc_verify.robustness.visits import inverse_of

@@ -136,7 +136,7 @@ class Refusal(Enum):
     )
     QUANTILE_SEVERAL = (
         "a quantile is",
-        "of several bounds",
+        "for several bounds",
         "give the others numbers, or sweep them",
     )
     TRADE_OFF_FRONT = (

@@ -28,10 +28,10 @@ def quantile(
 ) -> Quantile:
     """Read `quantile(k, P>0.9 [ F<=k a ])`, perhaps with `min k` or `max k`."""
     words, asked = tree.children[2:-3], tree.children[-2]
-    if len(words) > 1 and tokens.words[edge(words[0])] not in ("min", "max"):
-        raise tokens.error("expected min, max or the name of the bound", edge(words[0]))
     if "," in words:
         raise Refusal.QUANTILE_SEVERAL.error(tokens.locate(edge(words[words.index(",") + 1])))
+    if len(words) > 1 and tokens.words[edge(words[0])] not in ("min", "max"):
+        raise tokens.error("expected min, max or the name of the bound", edge(words[0]))
     name, is_greatest = tokens.words[edge(words[-1])], tokens.words[edge(words[0])] == "max"
     bound, unbounded = _without_unknown(tokens, asked, name)
     query = resolve(unbounded)

@@ -71,8 +71,9 @@ class TradeOff:
         """Yield the answer for a terminal. What is guaranteed is rounded to so many digits."""
         if self.inner is None:
             yield "one policy guarantees, rounded:" if self.guarantees else self.summary
-            for text, sure in zip(self.objectives, self.guarantees, strict=False):
-                yield f"  {proven(sure, sure, digits).ljust(digits + 2)}  in {plain(text)}"
+            numbers = [proven(sure, sure, digits) for sure in self.guarantees]
+            for text, number in zip(self.objectives, numbers, strict=False):
+                yield f"  {number.ljust(max(map(len, numbers)))}  in {plain(text)}"
             return
         names = self._axes
         shown = np.unique(np.linspace(0, len(self.inner) - 1, _MOST_ROWS).round().astype(int))
@@ -124,12 +125,13 @@ def front_figure(fronts: Sequence[TradeOff]) -> Figure:
 def _draw(axes: Axes, front: TradeOff) -> None:
     assert front.inner is not None and front.outer is not None
     marker = "o" if len(front.inner) <= _MOST_MARKERS else ""
-    between = np.vstack([front.inner, front.outer[::-1]])
+    outer = _extended(front)
+    between = np.vstack([front.inner, outer[::-1]])
     axes.fill(*between.T, color="C1", alpha=0.18, linewidth=0)
     axes.plot(
         *front.inner.T, color="C0", marker=marker, markersize=4, label="guaranteed by a policy"
     )
-    axes.plot(*front.outer.T, color="C1", linestyle="--", label="no policy is beyond this")
+    axes.plot(*outer.T, color="C1", linestyle="--", label="no policy is beyond this")
     across, up = (textwrap.fill(name, 60, max_lines=3) for name in front._axes)
     axes.set_xlabel(across, **_LITERAL)
     axes.set_ylabel(up, **_LITERAL)
@@ -139,3 +141,16 @@ def _draw(axes: Axes, front: TradeOff) -> None:
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False)
+
+
+def _extended(front: TradeOff) -> NDArray[np.float64]:
+    """Return the outer curve, which goes on along the axes, as far as the inner one reaches."""
+    assert front.inner is not None and front.outer is not None
+    if not len(front.outer):
+        return front.outer
+    is_up = [up for up, asks in zip(front.maximises, front.is_asked, strict=True) if asks]
+    signs = np.where(is_up, 1, -1)
+    worst = (np.vstack([front.inner, front.outer]) * signs).min(axis=0)
+    best = (front.outer * signs).max(axis=0)
+    first, last = (np.array([[worst[0], best[1]], [best[0], worst[1]]]) * signs)[:: signs[0]]
+    return np.vstack([first, front.outer, last])

@@ -45,8 +45,8 @@ def cross_checked(model: Model, process: StormProcess, node: TradeOff, ours: Res
     slack = _TOLERANCE * precision
     if isinstance(theirs, list) and ours.trade_off.inner is not None:
         signs = np.where([ours.trade_off.maximises[at] for at in asked], 1, -1)
-        curves = ours.trade_off.inner * signs, np.asarray(ours.trade_off.outer) * signs
-        return _of_fronts(*curves, *(np.array(each) * signs for each in theirs), slack)
+        curves = ours.trade_off.inner, ours.trade_off.outer, *theirs
+        return _of_fronts([np.reshape(np.array(it), (-1, 2)) * signs for it in curves], slack)
     if isinstance(theirs, float) and ours.bounds is not None:
         nearest = min(max(theirs, ours.bounds[0]), ours.bounds[1])
         agrees = nearest == theirs or abs(nearest - theirs) <= slack * max(1, abs(nearest))
@@ -59,12 +59,13 @@ def cross_checked(model: Model, process: StormProcess, node: TradeOff, ours: Res
     return CrossCheck(Verdict.INCONCLUSIVE, detail, Engine.FLOATING_POINT, (theirs is not False,))
 
 
-def _of_fronts(inner: Any, outer: Any, its_inner: Any, its_outer: Any, slack: float) -> CrossCheck:
+def _of_fronts(curves: list[Any], slack: float) -> CrossCheck:
     """In no direction may the inner curve of one lie beyond the outer curve of the other."""
-    if not (len(outer) and len(its_inner) and len(its_outer)):
+    inner, _, its_inner, _ = curves
+    if not all(map(len, curves)):
         return CrossCheck(Verdict.INCONCLUSIVE, "A curve is missing.", Engine.FLOATING_POINT)
     sizes = np.maximum(abs(inner).max(axis=0), 1)
-    curves = [curve / sizes for curve in (inner, outer, its_inner, its_outer)]
+    curves = [curve / sizes for curve in curves]
     edges = np.vstack([np.diff(curve[np.argsort(curve[:, 0])], axis=0) for curve in curves])
     directions = np.vstack([np.eye(2), abs(edges[edges.any(axis=1), ::-1])])
     directions /= directions.sum(axis=1, keepdims=True)

@@ -54,3 +54,12 @@ def test_the_workaround_changes_only_the_zeros():
     raised = imc_verify.load(STUDIES / "learned" / "raised.prism", {"unseen": 1e-4}).rows
     assert np.array_equal(raised.lower, np.maximum(learned.lower, 1e-4))
     assert np.array_equal(raised.upper, learned.upper)
+
+
+def test_the_robots_front_ends_in_the_values_of_the_reference():
+    """`reference.py 18 0.05` gives the best chance of staying dry, and the least time."""
+    model = imc_verify.load(STUDIES / "robot" / "robot.prism", {"N": 18, "slip": 0.05})
+    asked = 'multi(Pminmax=? [ F "water" ], Rminmax=? [ F "depot" ])'
+    front = imc_verify.check(model, asked).trade_off
+    for curve in (front.inner, front.outer):
+        assert curve.min(axis=0) == pytest.approx([1 - 0.9473684211, 40.49683057])

@@ -168,3 +168,15 @@ def test_a_row_that_narrowly_misses_1_is_rescaled():
 def test_a_faulty_model_is_refused(old, new):
     with pytest.raises(standalone.MalformedError):
         standalone.read_drn(COIN.replace(old, new).splitlines(True))
+
+
+def test_a_stored_weighted_sum_holds_and_a_forged_weight_does_not():
+    """The van takes the valley road twice: 3.96 hours, at 3 of fuel each."""
+    stored = json.loads((STORED.parent / "version4/van.json").read_text())
+    model = imc_verify.load(STORED.parents[2] / "docs/examples/van.prism")
+    low, high = imc_verify.verify(model, stored)[0].bounds
+    assert stored["version"] == 4 and low <= Fraction(396, 100) * (3 + 4) <= high < low + 1e-9
+    [terms] = stored["claims"][0]["query"]["sums"].values()
+    terms[0][0] = "2"
+    with pytest.raises(imc_verify.NotProvenError):
+        imc_verify.verify(model, stored)

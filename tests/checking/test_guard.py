@@ -11,7 +11,7 @@ from samples import load_text
 
 import imc_verify
 from imc_verify import credal
-from imc_verify.checking import witnesses
+from imc_verify.checking.strategies import witnesses
 from imc_verify.cli import main
 from imc_verify.errors import InternalError
 from imc_verify.model.amounts import Amounts

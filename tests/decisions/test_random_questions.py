@@ -64,9 +64,16 @@ def test_conditions_on_precise_chains_and_under_a_randomised_policy():
         tiny = tq.made_precise(tiny_model("intervals", seed, seed % 3 == 2, seed % 4 == 3))
         shares = [[0.25, 0.75] if len(each) > 1 else [1.0, 0.0] for each in tiny.points]
         chain = [
-            [[{y: sum(mpq(w) * row.get(y, 0) for w, (row,) in zip(ws, each, strict=False)) for y in {y for (row,) in each for y in row}}]]
+            [
+                [
+                    {
+                        y: sum(mpq(w) * row.get(y, 0) for w, (row,) in zip(ws, each, strict=False))
+                        for y in {y for (row,) in each for y in row}
+                    }
+                ]
+            ]
             for ws, each in zip(shares, tiny.points, strict=True)
-        ]  # fmt: skip
+        ]
         truth = tq.conditional(chain, {1}, {2, GOAL}, 0, True)
         text, model = 'P=? [ F "a" || F "b" | "goal" ]', tq.started(tiny)
         if truth is not None:
@@ -82,7 +89,9 @@ def test_quantiles_of_steps(kind, copies, monkeypatch):
     for seed in seeds(10 if copies == 1 else 3):
         tiny = tiny_model(kind, seed, False)
         model, rng = blown_up(tiny, copies), random.Random(seed)
-        limits = enumeration.optimal(lambda chain, _: oracle.reach(chain, {GOAL}), tiny, enumeration.all_choices(tiny))  # fmt: skip
+        limits = enumeration.optimal(
+            lambda chain, _: oracle.reach(chain, {GOAL}), tiny, enumeration.all_choices(tiny)
+        )
         for sides in enumeration.DIRECTIONS:
             level, is_strict = mpq(rng.choice([0, 37, 50, 83, 100]), 100), rng.random() < 0.5
             values, truth = enumeration.indicator({GOAL}), [math.inf] * COUNT
@@ -90,7 +99,13 @@ def test_quantiles_of_steps(kind, copies, monkeypatch):
                 for x, value in enumerate(values):
                     if value > level or (value == level and not is_strict):
                         truth[x] = min(truth[x], steps)
-                if all(k < math.inf or v <= level for k, v in zip(truth, limits[sides], strict=True)) and steps > 12:  # fmt: skip
+                if (
+                    all(
+                        k < math.inf or v <= level
+                        for k, v in zip(truth, limits[sides], strict=True)
+                    )
+                    and steps > 12
+                ):
                     break
                 values = oracle.step_over(tiny.points, values, *sides)
             asks = f"P{named(sides)}{'>' if is_strict else '>='}{float(level)}"
@@ -153,7 +168,10 @@ class Drawn:
         self.rng = rng = random.Random(seed)
         pool = DISCOUNTED if seed % 4 == 3 else OBJECTIVES
         self.forms = rng.sample(list(pool), count)
-        self.ups = [rng.random() < (0.5 if form[0] == "P" or pool is DISCOUNTED else 0.2) for form in self.forms]  # fmt: skip
+        self.ups = [
+            rng.random() < (0.5 if form[0] == "P" or pool is DISCOUNTED else 0.2)
+            for form in self.forms
+        ]
         self.signs, objectives = (
             [1 if up else -1 for up in self.ups],
             list(map(pool.get, self.forms)),
@@ -295,11 +313,18 @@ def test_the_second_query_is_best_among_the_optimal_policies(kind):
     for seed, nature in itertools.product(seeds(25), (False, True)):
         tiny = tiny_model(kind, seed, False)
         model, sides = tq.started(tiny), ((True, nature), (False, True))
-        best = enumeration.optimal(lambda chain, _: oracle.reach(chain, {GOAL}), tiny, enumeration.all_choices(tiny))[sides[0]]  # fmt: skip
+        best = enumeration.optimal(
+            lambda chain, _: oracle.reach(chain, {GOAL}), tiny, enumeration.all_choices(tiny)
+        )[sides[0]]
         costs = {}
         for choices in itertools.product(*enumeration.all_choices(tiny)):
             allowed = [[choice] for choice in choices]
-            if enumeration.optimal(lambda chain, _: oracle.reach(chain, {GOAL}), tiny, allowed)[sides[0]] == best:  # fmt: skip
+            if (
+                enumeration.optimal(lambda chain, _: oracle.reach(chain, {GOAL}), tiny, allowed)[
+                    sides[0]
+                ]
+                == best
+            ):
                 costs[choices] = enumeration.optimal(
                     lambda chain, means: oracle.cost(chain, LABELS["end"], means("cost")),
                     tiny,

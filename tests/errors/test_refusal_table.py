@@ -1,5 +1,6 @@
 """Each row of the table of refusals is true, and the manual shows the table."""
 
+import re
 from functools import partial
 from pathlib import Path
 
@@ -58,6 +59,17 @@ EXAMPLES = {
     Refusal.TOTAL_UNDEFINED: ('R{"signed"}max=? [ C ]', ""),
     Refusal.DISCOUNT_RATE: ('R{"plain"}min=? [ C discountrate=0.1 ]', ""),
     Refusal.EXACT_IRRATIONAL: (f"pow(2, 0.5) * {REACH}", "--exact"),
+    Refusal.THEN_QUERY: ("Smin=? [ s=2 ]", "--then Pmin=?[F(s=2)]"),
+    Refusal.THEN_SECOND: (REACH, "--then 1+1"),
+    Refusal.CERTIFICATE_CONDITION: ("Pmin=? [ F s=2 || F s>1 ]", CERTIFICATE),
+    Refusal.CONDITION_OPERATOR: ('R{"plain"}min=? [ F s=2 || F s>1 ]', ""),
+    Refusal.CONDITION_GAME: ("Pmaxmin=? [ F s=2 || F s>1 ]", ""),
+    Refusal.QUANTILE_QUERY: ("quantile(k, Pmin=? [ F<=k s=2 ])", ""),
+    Refusal.QUANTILE_SEVERAL: ("quantile(j, k, P>0.5 [ F<=k s=2 ])", ""),
+    Refusal.TRADE_OFF_FRONT: (f"multi({REACH}, {REACH}, {REACH})", ""),
+    Refusal.TRADE_OFF_INITIAL: (f"multi({REACH}, {REACH})", ""),
+    Refusal.TRADE_OFF_OPTIONS: (f"multi({REACH}, {REACH})", "--all-states"),
+    Refusal.TRADE_OFF_OPERAND: ("!multi(P>0.5 [ F s=2 ])", ""),
 }
 LEFT = {
     Refusal.UNDER_DRAW_PARTIAL: (3, {0: [0.5, 0.5]}, "Pmin=? [ X s=2 ]"),
@@ -101,7 +113,33 @@ def loose(count=2):
     return imc_verify.from_intervals(np.zeros((count, count)), np.ones((count, count)))
 
 
+def traded(query, **options):
+    def call():
+        model = imc_verify.loads(MODEL.replace("s>1 | s=0", "s=0"), {"unused": 1})
+        imc_verify.check(model, f"multi({query}, Pmaxmax=? [ F s=3 ])", **options)
+
+    return call
+
+
+def under_a_mixture():
+    model = imc_verify.load(ROOT / "docs/examples/van.prism")
+    asked = 'multi(R{"hours"}min=? [ C ], P<=0.1 [ F "ditch" ])'
+    model.under(imc_verify.check(model, asked, witness=True).witness)
+
+
 CALLS = {
+    Refusal.TRADE_OFF_OBJECTIVE: traded("P>0.1 [ F<=3 s=2 ]"),
+    Refusal.TRADE_OFF_INFINITE: traded('R{"plain"}>=3 [ C ]'),
+    Refusal.TRADE_OFF_NO_FRONT: traded('R{"plain"}minmax=? [ C ]'),
+    Refusal.TRADE_OFF_HELPED: traded("Pmaxmax=? [ F s=2 ]"),
+    Refusal.TRADE_OFF_POLICY: traded("P>0.1 [ F s=2 ]", policy=np.array([[0, -1, -1, -1]])),
+    Refusal.POLICY_MIXTURE: under_a_mixture,
+    Refusal.PARAMETER_QUERY: with_parameter("quantile(k, P>0.5 [ F<=k s=1 ])"),
+    Refusal.PARAMETER_CHOICES: with_parameter(explain=True),
+    Refusal.SIMULATED_NATURE: lambda: imc_verify.simulate(
+        loose(), nature="Pmin=? [ F<=99999 s=1 ]"
+    ),
+    Refusal.DISTRIBUTION_UNCERTAIN: lambda: imc_verify.distribution(loose()),
     Refusal.PARAMETER_EXACT: with_parameter(exact=True),
     Refusal.PARAMETER_CERTIFICATE: with_parameter(certificate=True),
     Refusal.PARAMETER_PAPER: with_parameter(method="paper"),
@@ -181,9 +219,9 @@ def test_the_model_that_a_policy_leaves_is_refused(refusal, monkeypatch):
 
 
 @pytest.mark.parametrize("refusal", CALLS)
-@pytest.mark.filterwarnings("ignore:.*only enclose the rates")
+@pytest.mark.filterwarnings("ignore:.*only enclose the rates", "ignore:.*the scheduler free")
 def test_a_function_refuses(refusal):
-    with pytest.raises(imc_verify.UnsupportedError, match=refusal.value[1]):
+    with pytest.raises(imc_verify.UnsupportedError, match=re.escape(refusal.value[1])):
         CALLS[refusal]()
 
 

@@ -93,7 +93,7 @@ def test_a_variable_after_a_comma_keeps_its_name(word):
         ('G<=3,{"fuel"}<=4 "a"', "not supported on G, W and R", UnsupportedError),
         ('X F<=3,{"fuel"}<=4 "a"', "stands alone", UnsupportedError),
         ('!F{"fuel"}<=4,{"time"}>=2 "a"', "stands alone", UnsupportedError),
-        ('multi(F{"fuel"}<=4 "a", F{"time"}<=2 x=2)', "multi", UnsupportedError),
+        ('multi(F{"fuel"}<=4 "a", F{"time"}<=2 x=2)', "reward bound", UnsupportedError),
         ('X<=1,<=2 "a"', "X takes no step bound", InputError),
         ('F<=3,[2,1] "a"', "reversed", InputError),
         ('F<=3,{"fuel"}[2,1] "a"', "reversed", InputError),

@@ -70,7 +70,7 @@ PATHS = {
     "large components": Way(
         "SWEPT_FROM REFINED_FROM MIRRORED_FROM POLLED_FROM UNPOLLED_EFFORT SCC_SORTED_FROM "
         "FEW_CYCLES LIGHT_UP_TO ROW_SORTED_UP_TO KEPT_TRANSITIONS FIRST_FILL CLAIMS_AT_ONCE "
-        "PLAIN_ROUNDS",
+        "PLAIN_ROUNDS HASTENED_UP_TO",
         compiled=False,
         copies=2,
         width=4,
@@ -115,6 +115,8 @@ EXPLORING = (
 )
 POLYTOPES = "FEW_VERTICES SMALL_POLYTOPE ASKED_UP_TO"
 DOUBT = "BOX_ENTRIES_AT_ONCE SOLVED_AGAIN_UP_TO"
+DECISIONS = "ODDS_SWEPT_FROM"
+"""`decisions` has random models on both sides of it."""
 
 
 @pytest.fixture
@@ -158,6 +160,8 @@ def certified(case, rng):
 
 
 OPTIONS = [with_witness, with_policy, exactly, with_time_limit]
+CONDITIONAL = 'F "goal" || F true'
+"""Such queries meet their random models in `decisions`."""
 ON_EVERY_PATH = [*QUERIES, next(iter(SEVERAL_BOUNDS))]
 
 
@@ -246,7 +250,9 @@ def test_parameters_of_a_model_that_counts_as_large(set_to_zero):
 
 
 def test_every_threshold_is_on_a_path():
-    covered = " ".join([*(way.zeros for way in PATHS.values()), EXPLORING, POLYTOPES, DOUBT])
+    covered = " ".join(
+        [*(way.zeros for way in PATHS.values()), EXPLORING, POLYTOPES, DOUBT, DECISIONS]
+    )
     assert set(covered.split()) == {name for name in vars(thresholds) if name.isupper()}
 
 
@@ -279,6 +285,7 @@ def ask_everything(folder):
                 imc_verify.check(blown_up(tiny), query.format(side), policy=policy)
     for kind, seed in itertools.product(KINDS, range(10)):  # Few models let a path idle.
         imc_verify.check(blown_up(tiny_model(kind, seed, False)), 'R{"rare"}max=? [ C ]')
+    imc_verify.check(blown_up(tiny), f"Pmax=? [ {CONDITIONAL} ]")
     imc_verify.check(imc_verify.from_rates([[0, 1], [2, 0]]), "S=? [ s=1 ]")  # See `continuous`.
 
 
@@ -306,7 +313,8 @@ def test_every_objective_and_reduction_has_a_query(monkeypatch, tmp_path):
 
 def test_every_kind_of_path_formula_and_operator_on_rewards_has_a_query():
     scope = scope_of(blown_up(tiny_model("intervals", 0, False)))
-    parsed = (parse_properties(Source("", query.format("min")), scope) for query in QUERIES)
+    texts = [*(query.format("min") for query in QUERIES), f"Pmin=? [ {CONDITIONAL} ]"]
+    parsed = (parse_properties(Source("", text), scope) for text in texts)
     paths = [asked.expression.path for (asked,) in parsed]
     assert set(map(type, paths)) == set(get_args(get_type_hints(Query)["path"]))
     operators = {path.operator for path in paths if isinstance(path, RewardPath)}

@@ -216,7 +216,7 @@ def test_headings_in_other_case_and_extra_columns(outcome, text, tenths, warning
         ("s,S,action\n0,1,b\n", "two columns are named s"),
         ("s,action,Action\n0,a,b\n", "two columns are named Action"),
         ('s,action,note\n1,,"open\n0,b,\n', "p.csv:2: a quotation mark is not closed"),
-        ("s,action,initial\n0,b,yes\n", "initial must be true or false"),
+        ("s,action,initial\n0,b,yes\n", "initial must be true, false or a probability"),
     ],
 )
 def test_a_column_that_could_matter_is_not_passed_over(outcome, text, message):

@@ -12,7 +12,7 @@ from samples import NASTY, TENTHS, random_row
 
 from imc_verify.jit import forced
 from imc_verify.objective.rewards import TotalReward
-from imc_verify.proof.gain import Bias, ProvenGains, Regions
+from imc_verify.proof.long_run.gain import Bias, ProvenGains, Regions
 
 INSIDE = 3
 """The states of the region. One more lies outside."""

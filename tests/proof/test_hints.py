@@ -19,9 +19,9 @@ from imc_verify.objective.gain import Gain
 from imc_verify.objective.parity import Parity
 from imc_verify.objective.probability import Reachability, Safety
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.averages import ProvenAverages
-from imc_verify.proof.gain import Bias
 from imc_verify.proof.levels import staying_choices
+from imc_verify.proof.long_run.averages import ProvenAverages
+from imc_verify.proof.long_run.gain import Bias
 from imc_verify.proof.parity import ProvenParity
 from imc_verify.proof.stepwise.reward_levels import ProvenLevels
 from imc_verify.proof.values import StateValues

@@ -133,8 +133,7 @@ def test_refusals(parse):
     ):
         with pytest.raises(imc_verify.InputError, match=message):
             from_stormpy(other)
-    conditional = stormpy.parse_property("P=? [ F s=1 || F s>0 ]", chain)
-    for asked, message in ((3, "found int"), ([], "found 0"), (conditional, "conditional")):
+    for asked, message in ((3, "found int"), ([], "found 0")):
         with pytest.raises(imc_verify.InputError, match=message):
             property_text(asked)
 

@@ -179,6 +179,15 @@ def _doubt(folder: Path) -> None:
         imc_verify.sensitivity(imc_verify.widen(precise, kind, 0.1), "Pmax=? [ F<=3 x=2 ]")
 
 
+def _decisions(folder: Path) -> None:
+    (folder / "fair.prism").write_text(_WALK.replace("[0.4999,0.5001]", "0.5"), "utf-8")
+    precise = imc_verify.load(folder / "fair.prism", {"N": thresholds.ODDS_SWEPT_FROM})
+    for kind in ("absolute", "tv"):
+        model = imc_verify.widen(precise, kind, 0.2)
+        imc_verify.check(model, "Pmin=? [ F x=2 || F x=0 | x=3 ]")
+        imc_verify.simulate(model, nature="random")
+
+
 def _files_and_arrays(folder: Path) -> None:
     third = [[Fraction(1, 3), Fraction(2, 3)], [0, 1]]
     imc_verify.from_intervals(third, third)
@@ -201,6 +210,7 @@ REHEARSALS: list[Callable[[Path], None]] = [
     _long_run,
     _continuous_time,
     _doubt,
+    _decisions,
     _files_and_arrays,
 ]
 """Each takes an empty folder of its own."""

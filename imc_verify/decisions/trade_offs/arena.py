@@ -147,7 +147,9 @@ def _prospect(earned: Total | Earning, model: Model, solver: Solver) -> Prospect
     gains = earned.reward.values > 0
     if earned.entries is not None:
         gains |= np.logical_or.reduceat(earned.entries.values > 0, model.rows.entry_start[:-1])
-    return Prospect(solver, model, Amounts(1.0 * gains), np.zeros(model.state_count, np.bool_))
+    return Prospect(
+        solver, model, Amounts(np.where(gains, 1.0, 0.0)), np.zeros(model.state_count, np.bool_)
+    )
 
 
 def _with_target(goal: Goal, model: Model, solver: Solver) -> Goal:

@@ -47,7 +47,7 @@ def can_idle(model: Model, is_busy: Mask, solver: Solver) -> bool:
 
     def found() -> bool:
         nowhere = np.zeros(model.state_count, np.bool_)
-        moves = TotalReward(nowhere, nowhere, Amounts(1.0 * is_busy))
+        moves = TotalReward(nowhere, nowhere, Amounts(is_busy.astype(np.float64)))
         return not np.isinf(solver.solution(Problem(model, moves, False, False)).lower).all()
 
     return solver.fact(model, as_key(("idling", is_busy)), found)

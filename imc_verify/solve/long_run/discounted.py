@@ -23,7 +23,7 @@ from imc_verify.model.graph import Predecessors
 from imc_verify.numeric.arrays import Indices, Vector, members
 from imc_verify.numeric.error_free import two_sum
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.gain import Bias, Regions
+from imc_verify.proof.long_run.gain import Bias, Regions
 from imc_verify.solve.long_run.chain import best_in_groups
 from imc_verify.solve.long_run.iteration import DOUBLES, Iteration
 from imc_verify.solve.long_run.moves import Routing

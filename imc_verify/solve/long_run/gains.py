@@ -17,8 +17,8 @@ from imc_verify.numeric.exact import Rational
 from imc_verify.numeric.rounding import UNIT
 from imc_verify.objective.gain import Gain
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.averages import ProvenAverages
-from imc_verify.proof.gain import Bias, Regions
+from imc_verify.proof.long_run.averages import ProvenAverages
+from imc_verify.proof.long_run.gain import Bias, Regions
 from imc_verify.proof.signs import BETWEEN, Signs
 from imc_verify.proof.values import are_apart
 from imc_verify.solve.budget import Budget

@@ -21,7 +21,7 @@ from imc_verify.numeric.error_free import two_sum
 from imc_verify.numeric.exact import stored_bound
 from imc_verify.numeric.rounding import UNIT
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.gain import Bias, Regions
+from imc_verify.proof.long_run.gain import Bias, Regions
 from imc_verify.solve.graph.search import queue_frontier
 from imc_verify.solve.long_run.chain import Chain, Cycles, best_in_groups
 from imc_verify.solve.long_run.moves import (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from imc_verify.jit import Callback, ask, inline, kernel
 from imc_verify.numeric.arrays import Indices, Number, Vector
 from imc_verify.objective.problem import Game, reward_of
-from imc_verify.proof.gain import Bias, Regions
+from imc_verify.proof.long_run.gain import Bias, Regions
 from imc_verify.solve.graph.search import QueueFrontier, grow, wake
 from imc_verify.uncertainty.rows import RowScratch, adopt_extreme_point, adopt_row, row_error
 

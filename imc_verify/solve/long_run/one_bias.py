@@ -15,8 +15,8 @@ import numpy as np
 from imc_verify.model.graph import Predecessors
 from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.averages import ProvenAverages
-from imc_verify.proof.gain import Bias
+from imc_verify.proof.long_run.averages import ProvenAverages
+from imc_verify.proof.long_run.gain import Bias
 from imc_verify.proof.signs import Signs
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.long_run.discounted import Discounted

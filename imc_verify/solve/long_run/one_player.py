@@ -2,7 +2,7 @@
 
 Almost every path ends up in one maximal end component, where the players can earn its gain and no
 better. So the average is the value of a stopping problem (`stopping.py`). That problem only
-proposes a vector, which `proof/averages.py` checks on the model itself.
+proposes a vector, which `proof/long_run/averages.py` checks on the model itself.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from imc_verify.model.graph import Predecessors, predecessors_of
 from imc_verify.numeric.arrays import Mask, Vector
 from imc_verify.numeric.exact import Rational, nearest
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.gain import Bias
+from imc_verify.proof.long_run.gain import Bias
 from imc_verify.proof.signs import Signs
 from imc_verify.solve.budget import Budget, OverBudgetError
 from imc_verify.solve.long_run.gains import Gains, gain_signs

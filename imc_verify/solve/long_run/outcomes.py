@@ -14,7 +14,7 @@ import numpy as np
 from imc_verify.model.graph import Predecessors, predecessors_of
 from imc_verify.numeric.arrays import Indices, Longs, Vector
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.gain import Bias, ProvenGains, Regions
+from imc_verify.proof.long_run.gain import Bias, ProvenGains, Regions
 from imc_verify.proof.values import are_apart
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.graph.end_components import controlled_components

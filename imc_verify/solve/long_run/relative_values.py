@@ -9,7 +9,7 @@ import numpy as np
 
 from imc_verify.numeric.arrays import Indices, Vector
 from imc_verify.objective.problem import Problem
-from imc_verify.proof.gain import Regions
+from imc_verify.proof.long_run.gain import Regions
 from imc_verify.solve.values.estimates import Estimates
 
 _STRIDE = 8

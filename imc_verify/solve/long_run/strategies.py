@@ -16,7 +16,7 @@ from imc_verify.objective.discount import Discount
 from imc_verify.objective.gain import Gain
 from imc_verify.objective.problem import Problem
 from imc_verify.objective.rewards import TotalReward
-from imc_verify.proof.gain import Bias
+from imc_verify.proof.long_run.gain import Bias
 from imc_verify.solve.budget import Budget
 from imc_verify.solve.long_run.discounted import LEAKS, Discounted
 from imc_verify.solve.long_run.one_bias import OneBias

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from imc_verify.jit import ask, inline, kernel
 from imc_verify.model.graph import Predecessors
 from imc_verify.numeric.arrays import Mask, Vector
-from imc_verify.proof.gain import Bias
+from imc_verify.proof.long_run.gain import Bias
 from imc_verify.solve.long_run.moves import GainSpace
 from imc_verify.uncertainty.rows import adopt_row, row_error
 

@@ -27,6 +27,7 @@ def test_text_shows_the_model_and_each_answer(run):
         *("", f'"best": {BEST}', "  0.9600000  proven within [0.95999999, 0.96000001]"),
         *("", BOTH, "  0.7800000 to 0.9600000  proven within [0.77999999, 0.96000001]"),
         *("", 'P>0.7 [ F "delivered" ]', "  true"),
+        f"  {WORST} is 0.7800000  proven within [0.77999999, 0.78000001]",
         *("", "Pmax=?[F true]", "  1  exactly"),
     ]
 

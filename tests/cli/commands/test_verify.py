@@ -121,7 +121,7 @@ def test_refusals(run, options, words):
     [
         ("", "c.json:1:1: a certificate must be JSON"),
         ("[]", "no version"),
-        ('{"version": 4, "claims": [{}]}', "version 4"),
+        ('{"version": 5, "claims": [{}]}', "version 5"),
         ('{"version": 1, "claims": []}', "no claims"),
         ('{"version": 1, "claims": [{}]}', "missing"),
         ('{"version": 1, "claims": [3]}', "malformed"),

@@ -32,8 +32,8 @@ from imc_verify.objective.problem import Problem
 from imc_verify.proof.bounds import ProvenBounds
 from imc_verify.proof.double_doubles import DoubleDoubleGames
 from imc_verify.proof.evidence import Argument, Rationals
-from imc_verify.proof.gain import ProvenGains, Regions
 from imc_verify.proof.levels import staying_choices, with_a_choice
+from imc_verify.proof.long_run.gain import ProvenGains, Regions
 from imc_verify.support import thresholds
 
 
