@@ -126,7 +126,7 @@ class Refusal(Enum):
     CONDITION_OPERATOR = "a condition (||) is", "in R, S, E and A", "it goes in a P query"
     CONDITION_GAME = (
         "a condition (||) is",
-        "where the scheduler and nature are opposed",
+        "where the scheduler and nature are opposed, as they also are in a ranking",
         "give both one direction, or fix the scheduler with --policy",
     )
     QUANTILE_QUERY = (

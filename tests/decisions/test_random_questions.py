@@ -286,14 +286,15 @@ def test_against_nature_the_bounds_hold_the_best_mixture(kind, tmp_path):
     assert tight > 3
 
 
-@pytest.mark.parametrize("is_precise", [False, True])
-def test_fronts(is_precise):
+@pytest.mark.parametrize(("is_precise", "is_exact"), [(False, False), (True, False), (True, True)])
+def test_fronts(is_precise, is_exact):
     corners = 0
     for seed in seeds(100 if is_precise else 50):
         tiny = tiny_model("intervals", seed, False)
         drawn = Drawn(tq.made_precise(tiny) if is_precise else tiny, seed, 2, 1500)
         points = np.array([it for it in drawn.points if math.inf not in map(abs, it)], float)
-        if not len(points) or (result := drawn.check([drawn.asked(0), drawn.asked(1)])) is None:
+        asked = [drawn.asked(0), drawn.asked(1)]
+        if not len(points) or (result := drawn.check(asked, exact=is_exact)) is None:
             continue
         inner, outer = (it * drawn.signs for it in (result.trade_off.inner, result.trade_off.outer))
         directions = np.linspace([0, 1], [1, 0], 41).T
@@ -302,6 +303,7 @@ def test_fronts(is_precise):
         if is_precise:
             assert (sure <= true + 1e-12).all() and result.shortfall is None, seed
             assert (bound - sure <= 2e-4 * abs(points).max() + 1e-300).all(), seed
+            assert not is_exact or sure == pytest.approx(bound, 1e-14), seed
         corners += len(inner) > 1
     assert corners > 3
 

@@ -164,14 +164,12 @@ class Search:
         def worth(point: Point) -> Rational:
             return dot(weights, point.sure)
 
-        before, tilted = (
-            max(map(worth, self.points), default=-math.inf),
-            self._tilted(weights, self._tilt),
-        )
+        before = max(map(worth, self.points), default=-math.inf)
+        tilted = self._tilted(weights, self._tilt)
         cut = self._weigh(tilted)
         best = max(self.points, key=worth, default=None)
         doubt = cut.doubt + (nearest(dot(weights, best.doubts)) if best else 0)
-        if (best and worth(best) > before + doubt / 16) or settles(cut):
+        if (best and worth(best) - before > doubt / 16) or settles(cut):
             return
         if tilted != weights:
             is_known = any(cut.weights == weights and cut.doubt for cut in self.cuts)
