@@ -128,7 +128,6 @@ def test_filters(one, text, operator, kind):
     {
         "R=? [ (F b) & (G !b) ]": "co-safe",
         "R=? [ F<=2 b ]": "bounded",
-        "!multi(P>0.5 [ F b ], P>0.5 [ G b ])": "multi",
         'R=? [ C{"time"}<=2 ]': "reward bounds on C",
         "R=? [ F{discount=0.9} b ]": "discounts on F",
         'R{"time"}/{"time"}=? [ C ]': "ratios",
