@@ -12,6 +12,7 @@ import numpy as np
 from imc_verify.errors import InternalError
 from imc_verify.jit import expect, together
 from imc_verify.model.graph import NEVER, Predecessors, predecessors_of
+from imc_verify.model.transform.derived import Derived
 from imc_verify.numeric.arrays import Indices, Mask, Vector, arrays
 from imc_verify.numeric.enclosure import require_enclosure
 from imc_verify.numeric.exact import Rational
@@ -193,26 +194,29 @@ class Solution(Optimum):
         self._was_iterated = other._was_iterated
         self._clamp_values()
 
-    def follow(self, other: Solution) -> None:
-        """Start from the work on a problem with the same states, whose values are similar.
+    def follow(self, other: Solution, derived: Derived | None = None) -> None:
+        """Start from the work on a problem with similar values. It has the same states, or is on
+        the model from which this one was `derived`.
 
         In SCCs that lead to no difference its bounds hold as they are, but for another shift.
         """
-        states, moves = self._sccs.states, other.strategies
+        states, moves, model = self._sccs.states, other.strategies, self.problem.model
         own, its = (getattr(each.problem.objective, "shift", 0.0) for each in (self, other))
+        origin = slice(None) if derived is None else derived.states
         values, lower, upper = (
-            np.maximum(vector + (own - its), own / 2)
+            np.maximum(vector[origin] + (own - its), own / 2)
             for vector in (moves.values, other.lower, other.upper)
         )
         if not (other._has_moves and other._is_near and np.isfinite(upper[states]).all()):
             return
-        if has_moves := other.problem.model is self.problem.model:
+        if has_moves := other.problem.model is (model if derived is None else derived.base):
             complete(other.problem, other.qualitative, moves)
-            self.strategies.choice[:], self.strategies.mass[:] = moves.choice, moves.mass
-        self.strategies.values[states], self._earlier = (
-            values[states],
-            Earlier(lower, upper, has_moves),
-        )
+            start = model.rows.choice_start
+            position = (moves.choice - other.problem.model.rows.choice_start[:-1])[origin]
+            self.strategies.choice[:] = np.minimum(start[:-1] + position, start[1:] - 1)
+            self.strategies.mass[:] = moves.mass if derived is None else moves.mass[derived.entries]
+        self.strategies.values[states] = values[states]
+        self._earlier = Earlier(lower, upper, has_moves)
         self._is_near, self._was_iterated = True, other._was_iterated
 
     def _solve_again(self, faulty: Mask, budget: Budget) -> None:

@@ -216,7 +216,21 @@ class Drawn:
             assert max(self.signs[0] * end for end in again.bounds) >= sure
 
 
+@pytest.fixture(
+    params=[
+        "small",
+        *(pytest.param(it, marks=pytest.mark.slow) for it in ("by values", "by policies")),
+    ]
+)
+def components(request, monkeypatch):
+    """Only components that count as large start from the work on the last sum."""
+    names = {"small": [], "by values": ["ITERATED_FROM"], "by policies": ["POLLED_FROM"]}
+    for name in names[request.param]:
+        monkeypatch.setattr(thresholds, name, 0)
+
+
 @pytest.mark.parametrize("is_exact", [False, True])
+@pytest.mark.usefixtures("components")
 def test_one_constraint_on_a_precise_model(is_exact, tmp_path):
     mixed = 0
     for seed in seeds(100):
@@ -265,6 +279,7 @@ def test_two_constraints_on_a_precise_model():
 
 
 @pytest.mark.parametrize("kind", ["intervals", "balls"])
+@pytest.mark.usefixtures("components")
 def test_against_nature_the_bounds_hold_the_best_mixture(kind, tmp_path):
     tight = 0
     for seed in seeds(40):

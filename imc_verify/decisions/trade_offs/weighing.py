@@ -68,7 +68,9 @@ class Weighing:
         self.arena, self._solver, self._budget = arena, solver, budget
         self._start = int(arena.model.initial_states[0])
         self._needed = np.arange(arena.model.state_count) == self._start
-        self._sums, self._worths = ([Forerunners() for _ in arena.goals] for _ in range(2))
+        watching = next((each.derived for each in arena.product.reductions), None)
+        self._sums = [Forerunners(watching) for _ in arena.goals]
+        self._worths, self._is_first = [Forerunners() for _ in arena.goals], True
         is_open = arena.product.status == OPEN
         self._by_size = np.argsort(-(is_open & (is_open.sum(axis=0) == 1)).sum(axis=1)).tolist()
         """The goals, by the nodes in which all others have ended."""
@@ -84,6 +86,8 @@ class Weighing:
         at, unit = next((at, weights[at]) for at in self._by_size if weights[at] > _LEAST_UNIT)
         solved, sign, offset = self._sum(weights, unit, is_exact=accuracy is EXACT)
         with self._solver.following(self._sums[at]):
+            if self._is_first:
+                self._solve_alone(at, accuracy)
             found = solved.values(Request(accuracy, self._needed, self._budget))
         low, high = (sign * unit * end for end in self._ends(found)[::sign])
         size = abs(nearest(high)) + nearest(unit) * found.subtracted
@@ -110,6 +114,16 @@ class Weighing:
             sure.append(low if goal.maximises else -high)
             doubts.append(0.0 if low == high else nearest(high - low))
         return Point(choice, tuple(sure), tuple(doubts), accuracy)
+
+    def _solve_alone(self, at: int, accuracy: Accuracy) -> None:
+        """Give the first sum a start. On the product, a cost would head for the nearest end of any
+        goal, from which policy iteration may take a round for each state."""
+        goal, self._is_first = self.arena.goals[at], False
+        if self.arena.totals[at].arrival and self.arena.is_exact and accuracy is not EXACT:
+            model = self.arena.product.reductions[0].outer.model
+            sides = False, goal.nature_maximises and not model.is_precise
+            request = Request(accuracy, np.ones(model.state_count, np.bool_), self._budget)
+            self._solver.solve(Question(model, goal.measure, sides)).values(request)
 
     def _ends(self, found: Found) -> tuple[Rational, Rational]:
         values, state = found.values, self._start

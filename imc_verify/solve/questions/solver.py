@@ -13,6 +13,7 @@ import numpy as np
 from imc_verify.errors import InternalError
 from imc_verify.model.graph import Predecessors, predecessors_of
 from imc_verify.model.model import Model
+from imc_verify.model.transform.derived import Derived
 from imc_verify.numeric.arrays import Mask
 from imc_verify.objective.base import FixedPoint
 from imc_verify.objective.gain import Gain
@@ -34,8 +35,6 @@ Kept = TypeVar("Kept")
 Reducer: TypeAlias = "Callable[[Question, Solver, Budget], Solved | None]"
 """Answers a question by way of simpler ones, or gives None if it is not for that question."""
 
-Forerunners = dict[Hashable, Solution]
-"""The latest solution of each kind, in a series of questions with similar values."""
 
 _MOST_KEPT = 16
 """More solutions serve more of the later properties, and take memory."""
@@ -71,6 +70,29 @@ class _Recent:
         self._unused = set(self._kept)
 
 
+class Forerunners:
+    """The latest solution of each kind, in a series of questions with similar values.
+
+    The series may begin on a model, and go on with one that is `derived` from it.
+    """
+
+    def __init__(self, derived: Derived | None = None) -> None:
+        self._derived = derived
+        self._latest: dict[Hashable, Solution] = {}
+
+    def add(self, solution: Solution) -> None:
+        """Start a new solution from the latest, whose place it takes."""
+        problem, model, derived = solution.problem, solution.problem.model, self._derived
+        kind = problem.objective.least, problem.directions
+        count = 0 if derived and model is derived.base else model.state_count
+        size = derived and (len(derived.states), len(derived.entries))
+        if earlier := self._latest.get((kind, count)):
+            solution.follow(earlier)
+        elif size == (count, model.transition_count) and (kind, 0) in self._latest:
+            solution.follow(self._latest.pop((kind, 0)), derived)
+        self._latest[kind, count] = solution
+
+
 class Solver:
     """Answers questions. What it keeps between them saves time, and changes no answer.
 
@@ -102,7 +124,7 @@ class Solver:
 
     @contextmanager
     def following(self, forerunners: Forerunners) -> Iterator[None]:
-        """In this block, a new solution starts from the latest of its kind, and takes its place."""
+        """In this block, a new solution starts from one of these."""
         before, self._forerunners = self._forerunners, forerunners
         try:
             yield
@@ -188,10 +210,7 @@ class Solver:
         def start() -> Optimum:
             found = _started(problem, self.predecessors(problem.model), budget)
             if self._forerunners is not None and isinstance(found, Solution):
-                kind = problem.objective.least, problem.directions, problem.model.state_count
-                if kind in self._forerunners:
-                    found.follow(self._forerunners[kind])
-                self._forerunners[kind] = found
+                self._forerunners.add(found)
             return found
 
         return self._optima.get(problem.model, (problem.directions, problem.objective.key), start)
