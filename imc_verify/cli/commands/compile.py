@@ -184,7 +184,7 @@ def _decisions(folder: Path) -> None:
     precise = imc_verify.load(folder / "fair.prism", {"N": thresholds.ODDS_SWEPT_FROM})
     for kind in ("absolute", "tv"):
         model = imc_verify.widen(precise, kind, 0.2)
-        imc_verify.check(model, "Pmin=? [ F x=2 || F x=0 | x=3 ]")
+        imc_verify.check(model, "Pmin=? [ F x=3 || F x=0 ]")
         imc_verify.simulate(model, nature="random")
 
 
