@@ -180,10 +180,11 @@ def _doubt(folder: Path) -> None:
 
 
 def _decisions(folder: Path) -> None:
-    (folder / "fair.prism").write_text(_WALK.replace("[0.4999,0.5001]", "0.5"), "utf-8")
-    precise = imc_verify.load(folder / "fair.prism", {"N": thresholds.ODDS_SWEPT_FROM})
+    """The walk drifts home, so that sweeps settle its odds."""
+    drifting = _WALK.replace("[0.4999,0.5001]", "0.8", 1).replace("[0.4999,0.5001]", "0.2")
+    precise = imc_verify.loads(drifting, {"N": thresholds.ODDS_SWEPT_FROM})
     for kind in ("absolute", "tv"):
-        model = imc_verify.widen(precise, kind, 0.2)
+        model = imc_verify.widen(precise, kind, 0.05)
         imc_verify.check(model, "Pmin=? [ F x=3 || F x=0 ]")
         imc_verify.simulate(model, nature="random")
 
